@@ -11,6 +11,7 @@ from support_reduction import WORKED, phi3, phi4, random_tree, widened
 
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided, flow, load, solve
 from radialflow.algebra.curves.transfer import transfer
+from radialflow.numeric.reduction import upward
 from radialflow.numeric.reduction.spline import Spline
 from radialflow.numeric.reduction.tree import reduce_tree
 
@@ -31,6 +32,19 @@ def test_splines_are_scipys_not_a_knot_splines(count):
     x, at = np.cumsum(random.uniform(0.2, 1, count)), np.linspace(0, count, 50)
     for y in (np.sin(x), np.exp(1j * x)):
         assert Spline.through(x, y)(at) == pytest.approx(CubicSpline(x, y)(at), rel=1e-10)
+
+
+def test_splines_fitted_at_once_are_scipys_one_by_one():
+    random = np.random.default_rng(0)
+    runs = [np.linspace(0, 1, 5), np.linspace(1, 2, 9), np.cumsum(random.uniform(0.01, 1, 30))]
+    values = [np.exp(1j * x) * size for x, size in zip(runs, (1, 1e9, 1e-9), strict=True)]
+    ends = np.array([0, 5, 14]), np.array([4, 13, 43])
+    joined = Spline.through(np.concatenate(runs), np.concatenate(values), ends)
+    for x, y, first, last in zip(runs, values, *ends, strict=True):
+        at = np.linspace(x[0] - 0.01, x[-1] + 0.01, 50)
+        assert joined.part(first, last)(at) == pytest.approx(CubicSpline(x, y)(at), rel=1e-10, abs=0)
+        alone = Spline.through(x, y).errors()
+        assert joined.errors(ends)[first:last] == pytest.approx(alone, rel=1e-6, abs=0)
 
 
 def test_the_error_estimate_is_above_the_error_and_near_it():
@@ -115,6 +129,45 @@ def test_random_trees_agree_with_solve(seed):
     assert proved.complete
     assert_same_points(magnitudes(points), magnitudes(proved.solutions))
     assert all(mismatch(network, point.voltage) < 1e-6 for point in points)
+
+
+def comb(seed):
+    """Eight laterals of two buses, so that levels are wide. Some end in a generator, some can fold."""
+    random = np.random.default_rng(seed)
+    buses, lines = [Bus(0, "slack", v_min=0.9, v_max=1.1)], []
+    for k in range(1, 17):
+        p, r, x, tap = random.uniform([0.1, 0.02, 0.02, 0.98], [0.4, 0.08, 0.08, 1.02]).round(3).tolist()
+        if k % 2 == 0 and random.random() < 0.4:
+            buses.append(Bus(k, "pv", p=p, v=1, q_min=-2, q_max=2))
+        else:
+            low = 0.05 if k in (3, 4) else 0.7
+            buses.append(Bus(k, p=-p, q=-0.1, b_shunt=0.05 * (k % 3), v_min=low, v_max=1.3))
+        lines.append(Line(0 if k % 2 else k - 1, k, r, x, tap=tap))
+    return Network(buses, lines)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_buses_taken_together_get_the_curves_that_they_get_alone(seed, monkeypatch):
+    network = comb(seed)
+    together = reduce_tree(network)
+    monkeypatch.setattr(upward, "LEVEL", 1)
+    alone = reduce_tree(network)
+    assert together.counts == alone.counts and together.error < 1e-9
+    for bus in range(1, 17):
+        for ours, theirs in zip(together.transfer(bus), alone.transfer(bus), strict=True):
+            v = np.linspace(theirs.low, theirs.high, 41)[1:-1]
+            assert ours(v) == pytest.approx(theirs(v), abs=1e-11)
+    (points,) = together.expand([1])
+    assert points[0].voltage == pytest.approx(flow(network).voltage, abs=1e-8)
+    assert all(mismatch(network, point.voltage) < 1e-7 for point in points)
+
+
+def test_of_two_conflicts_the_last_is_named_whatever_their_heights():
+    buses = [Bus(0, "slack"), Bus(1, p=-1), Bus(2, v_min=0.9, v_max=1), Bus(3, v_min=1.1, v_max=1.2)]
+    lines = [Line(0, 1, 0.01, 0, i_max=0.1), Line(0, 2, 0.01, 0), Line(2, 3, 0.01, 0)]
+    reduction = reduce_tree(Network(buses, lines))
+    assert reduction.conflict.startswith("No voltage is left at bus 2")
+    assert [count[:2] for count in reduction.counts.values()] == [(0, 0), (0, 0), (0, 1), (1, 1)]
 
 
 def test_all_sixteen_solutions_of_a_real_feeder():
@@ -209,6 +262,7 @@ def test_violations_measure_each_kind_of_breach():
     stricter = WORKED.with_bus(3, v_min=1, p=-0.43, q=-0.34).with_bus(4, v=1.01, p=0.27, q_max=-0.9)
     expected = (1 - point.vm["3"], 0.05, 0.01, 0.02, point.injection["4"].imag + 0.9)
     assert reduce_tree(stricter).violations([point]) == pytest.approx(expected)
+    assert reduce_tree(stricter).violations(point) == pytest.approx(expected)
 
 
 def test_too_many_combinations_are_refused():
@@ -248,6 +302,9 @@ def test_bad_questions_to_a_reduction_are_named():
         (lambda: reduction.expand(1.0), "takes a list"),
         (lambda: reduction.expand([-1]), "positive voltage"),
         (lambda: reduction.expand([{2: 1}]), "bus 2 is not a slack"),
+        (lambda: reduction.violations(1.0), "takes an operating point.*float"),
+        (lambda: reduction.violations(reduction.expand([1])), "takes an operating point.*got a list"),
+        (lambda: reduction.violations(flow(load("case33bw"))), "other buses"),
     ):
         with pytest.raises(InputError, match=words):
             call()

@@ -13,8 +13,10 @@ those of its children. At the slack, the whole feasible set is left as curves in
 | problem | what each bus is free to do, and its limits |
 | spline, search | one-dimensional interpolation, root finding and minimisation |
 | curves | one curve as a spline, and its monotone arcs (4.7, 4.9) |
-| upward | the reduction (Algorithm 1, 4.8, 4.9) |
+| pieces | the curves of one bus, from the arcs of its children (4.8, 4.9) |
+| together | the splines of many buses, fitted at once |
+| upward, clashes | the reduction (Algorithm 1), and what it says when nothing is left |
 | downward | the expansion (Algorithm 2) |
 | tree | the reduction as users keep it |
-| objectives, violations, opf | the optimisation (Algorithm 3) and its error (6.1) |
+| objectives, interpolant, violations, opf | the optimisation (Algorithm 3) and its error (6.1) |
 """

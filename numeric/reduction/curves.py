@@ -7,7 +7,8 @@ Either way, x is the variable of the splines.
 """
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from radialflow.network.forest import Complexes, Reals
 from radialflow.numeric.reduction.search import RESOLUTION, Span
-from radialflow.numeric.reduction.spline import Spline
+from radialflow.numeric.reduction.spline import Ends, Spline
 
 Shape = Callable[[Reals], tuple[Reals, Complexes]]  # t ↦ (ṽ, σ̃)
 TOLERANCE = 1e-9  # of σ̃, relative to |σ̃| plus a unit of power; and of ṽ², relative
@@ -26,13 +27,18 @@ ROUNDING = 4e-15
 EVEN = np.linspace(0, 1, 49)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Curve:
     """`power` is σ̃, and `square` is ṽ², or None where x = ṽ. `error` is relative, as TOLERANCE is."""
 
     power: Spline
     square: Spline | None
     error: float
+
+    @property
+    def direct(self) -> bool:
+        """Whether φ is just the spline `power`."""
+        return self.square is None and not math.isnan(self.error)
 
     def voltage(self, x: Reals) -> Reals:
         """ṽ."""
@@ -44,7 +50,7 @@ class Curve:
         return np.unique(np.concatenate([[low, high], knots[(low < knots) & (knots < high)]]))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Arc:
     """The part of a curve from x = `start` to x = `stop`, on which ṽ rises through `span`.
 
@@ -67,7 +73,7 @@ class Arc:
         if square is None:
             # A fixed grid, which has no error estimate, can miss a short arc by far more than its
             # width. Extending the cubic that far would overflow.
-            return v.clip(self.span.low, self.span.high) if math.isnan(self.curve.error) else v
+            return v if self.curve.direct else v.clip(self.span.low, self.span.high)
         if self.start == self.stop:
             return np.full(len(v), self.start)
         sign = 1 if self.start < self.stop else -1
@@ -94,17 +100,25 @@ class Arc:
 
 def first_grid(domain: Span, hints: list[Reals]) -> Reals:
     """Where `traced` starts: the finest of the `hints`, knots that children needed in the same variable."""
-    best = EVEN[:0]
+    best = None
+    count = len(EVEN) // 2 - 1
     for knots in hints:
-        # The knots nearest to the ends move onto them.
-        first, last = (knots[1:] + knots[:-1]).searchsorted((2 * domain.low, 2 * domain.high)).tolist()
-        if last - first >= len(best):
-            best = knots[first : last + 1]
-    if len(best) < len(EVEN) // 2:
+        if len(knots) > count:
+            view = knots.data  # its entries are plain floats
+            first, last = _nearest(view, domain.low), _nearest(view, domain.high)
+            if last - first >= count:
+                best, count = knots[first : last + 1], last + 1 - first
+    if best is None:
         return even_grid(domain, EVEN)
+    # The knots nearest to the ends move onto them.
     t = best.copy()
-    t[0], t[-1] = domain[:2]
+    t[0], t[-1] = domain.low, domain.high
     return t
+
+
+def _nearest(knots: Sequence[float], x: float) -> int:
+    i = bisect_left(knots, x, 1, len(knots) - 1)
+    return i - (2 * x <= knots[i - 1] + knots[i])
 
 
 def even_grid(domain: Span, shares: Reals) -> Reals:
@@ -117,39 +131,50 @@ def even_grid(domain: Span, shares: Reals) -> Reals:
 
 
 def traced(shape: Shape, domain: Span, t: Reals, unit: float, lever: float) -> tuple[Curve, Span]:
-    """The curve within TOLERANCE, and the range of its x. The cells of t are divided where the error is.
-
-    If x = ṽ, the expansion must recover t from σ̃, with `lever` times the error of σ̃. Where that
-    would come back magnified in σ̃, as above a pv bus on a very short line, x stays t.
-    """
+    """The curve within TOLERANCE, and the range of its x. The cells of t are divided where the error is."""
     history = [np.inf] * 3
     while True:
         v, power = shape(t)
         if len(t) == 1:
             point = domain._replace(high=domain.low)
             return Curve(Spline.through(t, power), Spline.through(t, v * v), 0.0), point
-        h = t[1:] - t[:-1]
-        slope = (v[1:] - v[:-1]) / h
+        slope = (v[1:] - v[:-1]) / (t[1:] - t[:-1])
         least, greatest = slope.item(slope.argmin()), slope.item(slope.argmax())
-        gain = lever * abs(power.item(-1) - power.item(0)) / (domain.high - domain.low)
-        if gain < MAGNIFIED and (least > STEEP * greatest > 0 or greatest < STEEP * least < 0):
-            order = 1 if least > 0 else -1
-            spline, square, span = Spline.through(v[::order], power[::order]), None, _image(domain, v)
-            errors = _errors(spline, unit)[::order]
+        if order := sense(least, greatest, power.item(-1) - power.item(0), domain, lever):
+            spline, square = Spline.through(v[::order], power[::order]), None
+            span, errors = image(domain, v.item(0), v.item(-1)), relative_errors(spline, unit)[::order]
         else:
             spline, square, span = Spline.through(t, power), Spline.through(t, v * v), domain
-            errors = np.maximum(_errors(spline, unit), _errors(square, 1e-6 * min(v.max(), 1) ** 2))
+            floor = 1e-6 * min(v.max(), 1) ** 2
+            errors = np.maximum(relative_errors(spline, unit), relative_errors(square, floor))
         curve = Curve(spline, square, errors.item(errors.argmax()))
         # A small error that three rounds have not halved is rounding noise.
         if not curve.error > TOLERANCE or history[-3] / 2 < curve.error < 100 * TOLERANCE:
             return curve, span
         history.append(curve.error)
-        # The error falls as h⁴. Aim well below the tolerance, so that the parent can use the same knots.
-        wide = h > RESOLUTION * max(abs(domain.low), abs(domain.high))
-        parts = np.ceil((1.6 * (errors * wide / TOLERANCE) ** 0.25).clip(1, 6)).astype(int)
-        if not len(h) < parts.sum() < MAX_KNOTS:
+        coarse, t = t, divided(t, errors)
+        if not len(coarse) < len(t) <= MAX_KNOTS:
             return curve, span
-        t = np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), t)
+
+
+def sense(least: float, greatest: float, change: complex, domain: Span, lever: float) -> int:
+    """1 or −1 if x can be ṽ, as ṽ rises or falls; else 0. It takes the slopes of ṽ and the change of σ̃.
+
+    If x = ṽ, the expansion must recover t from σ̃, with `lever` times the error of σ̃. Where that
+    would come back magnified in σ̃, as above a pv bus on a very short line, x stays t.
+    """
+    if not lever * abs(change) / (domain.high - domain.low) < MAGNIFIED:
+        return 0
+    return (least > STEEP * greatest > 0) - (greatest < STEEP * least < 0)
+
+
+def divided(t: Reals, errors: Reals) -> Reals:
+    """The next grid. The error falls as h⁴. Aim well below TOLERANCE, so the parent can use the knots."""
+    wide = t[1:] - t[:-1] > RESOLUTION * max(abs(t.item(0)), abs(t.item(-1)))
+    parts = np.ceil(1.6 * np.sqrt(np.sqrt(errors * wide / TOLERANCE)))
+    places = np.zeros(len(t))
+    np.minimum(np.maximum(parts, 1.0), 6.0).cumsum(out=places[1:])
+    return np.interp(np.arange(places[-1] + 1), places, t)
 
 
 def gridded(shape: Shape, domain: Span, d: int, turn: str) -> list[tuple[Curve, Span]]:
@@ -163,7 +188,7 @@ def gridded(shape: Shape, domain: Span, d: int, turn: str) -> list[tuple[Curve, 
     for (a, b), (first, last) in zip(pairwise(cuts), pairwise(causes), strict=True):
         order = 1 if v[a] < v[b] else -1
         spline = Spline.through(v[a : b + 1][::order], power[a : b + 1][::order])
-        curves.append((Curve(spline, None, np.nan), _image(Span(0, 1, first, last), v[a : b + 1])))
+        curves.append((Curve(spline, None, np.nan), image(Span(0, 1, first, last), v.item(a), v.item(b))))
     return curves
 
 
@@ -182,17 +207,17 @@ def monotone(curve: Curve, part: Span, turn: str) -> list[tuple[float, float, Sp
     return [(a[1], b[1], Span(a[0], b[0], a[2], b[2])) for a, b in map(sorted, pairwise(ends))]
 
 
-def _image(domain: Span, v: Reals) -> Span:
-    first, last = v.item(0), v.item(-1)
+def image(domain: Span, first: float, last: float) -> Span:
+    """The range of a monotone ṽ, from its values at the ends of the domain."""
     if first <= last:
         return Span(first, last, domain.low_cause, domain.high_cause)
     return Span(last, first, domain.high_cause, domain.low_cause)
 
 
-def _errors(spline: Spline, unit: float) -> Reals:
-    """Relative errors by cell. What the rounding of x alone explains is not counted."""
-    size = unit + np.abs(spline.coefficients[0])
-    errors = spline.errors() / size
+def relative_errors(spline: Spline, unit: float, ends: Ends | None = None) -> Reals:
+    """By cell. What the rounding of x alone explains is not counted."""
+    size = unit + np.abs(spline.coefficients[:, 0])
+    errors = spline.errors(ends) / size
     if errors.item(errors.argmax()) <= TOLERANCE:
         return errors
-    return np.maximum(errors - ROUNDING * np.abs(spline.knots[:-1] * spline.coefficients[1]) / size, 0)
+    return np.maximum(errors - ROUNDING * np.abs(spline.knots[:-1] * spline.coefficients[:, 1]) / size, 0)

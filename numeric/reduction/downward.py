@@ -1,11 +1,14 @@
-"""The tree expansion: Algorithm 2, at many points at once."""
+"""The tree expansion: Algorithm 2, at many points and all the buses of one depth at once."""
 
+from bisect import bisect_left
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.network.forest import Complexes, Forest, Reals
+from radialflow.network.forest import Complexes, Forest, Indices, Reals
 from radialflow.numeric.reduction.curves import Arc
+from radialflow.numeric.reduction.spline import evaluate
 
 
 class States(NamedTuple):
@@ -20,42 +23,84 @@ class States(NamedTuple):
         return States(*(array[:, columns].copy() for array in self))
 
 
-def expand(forest: Forest, arcs: list[list[Arc]], slack: int, top: Arc, x: Reals) -> States:
-    """The states of one tree, at the points x of one of its slack's arcs.
+class Level(NamedTuple):
+    """The buses at one depth: their `rows`, and each one's parent as a position in the level above.
 
-    The injections are those that the voltages imply, s = Q(v), so the splines' error shows as a
-    distance from the set points. They are summed from the currents, which stays exact as z → 0.
+    Usually a bus's x is the parent's ν, and ν follows from |V|. `unusual` lists the positions of the rest.
     """
-    a, rows = forest.arrays, slice(slack, forest.end[slack])
-    v, current = np.zeros((2, rows.stop - slack, len(x)), complex)
-    z, ratio = a.z[rows].tolist(), a.ratio[rows].tolist()
-    v[0] = top.curve.voltage(x)
-    pending: list[tuple[int, Arc, Reals, Reals | None]] = [(slack, top, x, None)]
-    while pending:
-        j, arc, x, drift = pending.pop()
-        here = v[j - slack]
-        # |V| carries the splines' error, which a steep φ would magnify. So ν is taken from x where x
-        # gives it, and the `drift` of |V| from it is taken off the buses further down.
-        magnitude = np.abs(here)
-        if arc.fixed is not None:
-            nu = np.full(len(x), arc.fixed)
-        elif arc.lead is not None:
-            nu = arcs[forest.children[j][arc.lead]][arc.below[arc.lead]].curve.voltage(x)
-        elif arc.curve.square is not None:
-            nu = x
-        else:
-            nu = magnitude if drift is None else magnitude - drift
-        drift = None if nu is magnitude else magnitude - nu
-        for position, (k, i) in enumerate(zip(forest.children[j], arc.below, strict=True)):
-            child, row = arcs[k][i], k - slack
-            at = x if position == arc.lead else child.locate(nu)
+
+    rows: slice
+    parents: Indices
+    unusual: list[int]
+
+
+class Expansion:
+    """The way down from one arc of a slack. Its rows are the tree's buses in order of depth."""
+
+    def __init__(self, forest: Forest, arcs: list[list[Arc]], slack: int, top: Arc) -> None:
+        buses, self._arcs, parents = [slack], [top], [0]
+        self._leads: dict[int, int] = {}  # the row of the child that shares a row's x
+        for row, (j, arc) in enumerate(zip(buses, self._arcs, strict=True)):  # both grow
+            if arc.lead is not None:
+                self._leads[row] = len(buses) + arc.lead
+            for position, k in enumerate(forest.children[j]):
+                buses.append(k)
+                self._arcs.append(arcs[k][arc.below[position]])
+                parents.append(row)
+        self._parents, order, a = np.array(parents), np.array(buses), forest.arrays
+        self._z, self._shunt = a.z[order, None], a.shunt[order, None]
+        self._per_ratio = (1 / a.ratio[order, None]).astype(complex)
+        self._back = order.argsort()
+        # Siblings are neighbours. These are the rows that have children, and where in rows[1:] they start.
+        self._inner, self._eldest = np.unique(self._parents[1:], return_index=True)
+        self._powers = [arc.curve.power for arc in self._arcs]
+        self._levels: list[Level] = []
+        above, rows = slice(0, 0), slice(0, 1)
+        while own := self._arcs[rows]:
+            unusual = [
+                i
+                for i, arc in enumerate(own)
+                if arc.fixed is not None or arc.lead is not None or not arc.curve.direct
+            ]
+            self._levels.append(Level(rows, self._parents[rows] - above.start, unusual))
+            above, rows = rows, slice(rows.stop, bisect_left(parents, rows.stop))
+
+    def states(self, x: Reals) -> States:
+        """The states of the tree at the points x of the slack's arc.
+
+        The injections are those that the voltages imply, s = Q(v), so the splines' error shows as a
+        distance from the set points. They are summed from the currents, which stays exact as z → 0.
+        """
+        v, current = np.zeros((2, len(self._arcs), len(x)), complex)
+        v[0] = self._arcs[0].curve.voltage(x)
+        here, at, drift = v[:1], x[None], np.zeros((1, len(x)))
+        for above, (rows, parents, unusual) in pairwise(self._levels):
+            # |V| carries the splines' error, which a steep φ would magnify. So ν is taken from x where x
+            # gives it, and the `drift` of |V| from it is taken off the buses further down.
+            magnitude = np.abs(here)
+            nu = magnitude - drift
+            for i in above.unusual:
+                if (known := self._nu(above.rows.start + i, at[i])) is not None:
+                    nu[i], drift[i] = known, magnitude[i] - known
+            shared, at, drift = at, nu.take(parents, 0), drift.take(parents, 0)
+            for i in unusual:
+                row = rows.start + i
+                led = self._leads.get(self._parents.item(row)) == row
+                at[i] = shared[parents[i]] if led else self._arcs[row].locate(at[i])
             # (10). `flowing` goes up the line.
-            sent = here if ratio[row] == 1 else here / ratio[row]
-            flowing = np.conjugate(child.curve.power(at) / sent, out=current[row])
-            np.add(sent, z[row] * flowing, out=v[row])
-            if child.below:
-                pending.append((k, child, at, drift))
-    own = current + a.shunt[rows, None] * v
-    cells = (a.parent[rows][1:, None] - slack) * len(x) + np.arange(len(x))
-    np.subtract.at(own.ravel(), cells.ravel(), (current[1:] * (1 / a.ratio[rows][1:, None])).ravel())
-    return States(v, v * own.conj(), -current)
+            sent = here.take(parents, 0) * self._per_ratio[rows]
+            power = evaluate(self._powers[rows], at, at.ravel()).reshape(at.shape)
+            flowing = np.conjugate(power / sent, out=current[rows])
+            here = np.add(sent, self._z[rows] * flowing, out=v[rows])
+        own = current + self._shunt * v
+        own[self._inner] -= np.add.reduceat(current[1:] * self._per_ratio[1:], self._eldest)
+        return States(*(array.take(self._back, 0) for array in (v, v * own.conj(), -current)))
+
+    def _nu(self, row: int, x: Reals) -> Reals | float | None:
+        """The voltage magnitude of a bus, if its x gives it."""
+        arc = self._arcs[row]
+        if arc.fixed is not None:
+            return arc.fixed
+        if arc.lead is not None:
+            return self._arcs[self._leads[row]].curve.voltage(x)
+        return None if arc.curve.square is None else x

@@ -10,9 +10,10 @@ from radialflow.network.errors import InputError
 from radialflow.network.forest import Forest, Reals
 from radialflow.network.optimum import cost_polynomial, voltage_target
 from radialflow.numeric.reduction.downward import States
+from radialflow.numeric.reduction.interpolant import Blend
 
 UserFunction = Callable[[Mapping[Any, complex], Mapping[Any, complex]], Any]
-Score = Callable[[States], Reals]
+Score = Callable[[States | Blend], Reals]
 
 
 class _ByBus(dict[str, complex]):

@@ -14,8 +14,10 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import Optimum, check_objective
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
+from radialflow.numeric.reduction.clashes import limit_clash
 from radialflow.numeric.reduction.curves import TOLERANCE, Arc
-from radialflow.numeric.reduction.downward import States, expand
+from radialflow.numeric.reduction.downward import Expansion, States
+from radialflow.numeric.reduction.interpolant import Blend, interpolant
 from radialflow.numeric.reduction.objectives import Score, UserFunction, named, supplied
 from radialflow.numeric.reduction.problem import LeafCurve
 from radialflow.numeric.reduction.search import ON_LIMIT, VALLEYS, Span, descend, feasible, union, valleys
@@ -27,7 +29,6 @@ from radialflow.numeric.reduction.tree import (
     intervals_text,
     reduce_tree,
 )
-from radialflow.numeric.reduction.upward import limit_clash
 from radialflow.numeric.reduction.violations import Violations
 
 # Points of the first grid. A named objective is smooth or nearly convex; a user's may be anything.
@@ -69,6 +70,7 @@ class Family(NamedTuple):
     reduction: Reduction
     arcs: dict[int, Arc]
     moving: int
+    expansions: dict[int, Expansion]
 
     @property
     def batch(self) -> int:
@@ -77,9 +79,8 @@ class Family(NamedTuple):
 
     def states(self, x: Reals) -> States:
         """The states of these trees."""
-        forest, arcs = rooted(self.reduction.network), self.reduction._reduced.arcs
         trees = [
-            expand(forest, arcs, k, arc, x if k == self.moving else np.full(len(x), arc.start))
+            self.expansions[k].states(x if k == self.moving else np.full(len(x), arc.start))
             for k, arc in self.arcs.items()
         ]
         return trees[0] if len(trees) == 1 else States(*map(np.concatenate, zip(*trees, strict=True)))
@@ -193,8 +194,10 @@ def _families(reduction: Reduction, slacks: list[int]) -> Iterator[Family]:
         )
     if len(slacks) > 1:
         check_product(map(len, arcs))
+    expansion = partial(Expansion, rooted(reduction.network), reduction._reduced.arcs)
     for choice in product(*arcs):
-        yield Family(reduction, dict(zip(slacks, choice, strict=True)), (free or slacks)[0])
+        chosen = dict(zip(slacks, choice, strict=True))
+        yield Family(reduction, chosen, (free or slacks)[0], {k: expansion(k, chosen[k]) for k in slacks})
 
 
 def _allowed(
@@ -231,7 +234,7 @@ def _least(family: Family, score: Score, grid: Reals, refine: bool) -> tuple[flo
         # The states are smooth even where the objective is not, so a polynomial through the nearest
         # ones can stand in for the expansion. It is checked at the answer and between its nodes.
         first = max(min(start - 4, len(grid) - 9), 0)
-        model = partial(_interpolated, grid[first : first + 9], on_grid(slice(first, first + 9)))
+        model = interpolant(grid[first : first + 9], on_grid(slice(first, first + 9)))
         x = descend(partial(_composed, score, model), grid, [start])[0]
         x = np.array([x[0], grid[start], *(grid[max(start - 1, 0) : start + 2][[0, -1]] + grid[start]) / 2])
         states = family.states(x)
@@ -245,13 +248,5 @@ def _least(family: Family, score: Score, grid: Reals, refine: bool) -> tuple[flo
     return min(found, key=lambda entry: entry[0])
 
 
-def _interpolated(nodes: Reals, states: States, x: Reals) -> States:
-    """Lagrange's polynomial through the states at `nodes`."""
-    own = np.eye(len(nodes), dtype=bool)[:, :, None]
-    factors = (x - nodes[:, None]) / np.where(own, 1, (nodes[:, None] - nodes)[:, :, None])
-    weights = np.where(own, 1, factors).prod(axis=1)
-    return States(*(array @ weights for array in states))
-
-
-def _composed(score: Score, model: Callable[[Reals], States], x: Reals) -> Reals:
+def _composed(score: Score, model: Callable[[Reals], Blend], x: Reals) -> Reals:
     return score(model(x))

@@ -39,16 +39,6 @@ class Node:
     limits: list[tuple[str, str, int, float]]
     windowed: bool = False
 
-    def upward(self, nu: Reals, sigma: Complexes) -> tuple[Reals, Complexes]:
-        """(ṽ, σ̃) at the parent: (4) and (5), with a tap."""
-        if self.z == 0:
-            return self.ratio * nu, sigma
-        voltage = nu.astype(complex)
-        current = sigma / voltage  # its conjugate
-        drop = self.z * current.conj()
-        above = np.abs(voltage - drop)
-        return above if self.ratio == 1 else self.ratio * above, sigma - drop * current
-
     def excess(self, v: Reals, power: Complexes) -> Reals:
         """By how much each limit is passed, one row a limit, at points (ṽ, σ̃)."""
         v = v / self.ratio
@@ -63,6 +53,16 @@ class Node:
             "angle": np.abs(np.angle(below)),
         }
         return np.array([sign * (quantity[which] - bound) for _, which, sign, bound in self.limits])
+
+
+def carried(
+    nu: Reals, sigma: Complexes, z: complex | Complexes, ratio: float | Reals
+) -> tuple[Reals, Complexes]:
+    """(ṽ, σ̃) at the parent: (4) and (5), with a tap."""
+    voltage = nu.astype(complex)
+    current = sigma / voltage  # its conjugate
+    drop = z * current.conj()
+    return ratio * np.abs(voltage - drop), sigma - drop * current
 
 
 def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
@@ -131,14 +131,16 @@ def flat(node: Node) -> Refused:
 
 def _close(node: Node, unit: float) -> None:
     """Put the window in place of missing voltage limits."""
-    span, cause = node.voltage, f"the search window at bus {node.name}"
+    span = node.voltage
+    if span.low > 0 and span.high < math.inf:
+        return
+    cause = f"the search window at bus {node.name}"
     if span.low <= 0:
         share = WINDOW[0] if span.low < 0 else NEAR_ZERO
         span = span._replace(low=share * min(unit, span.high), low_cause=cause)
     if span.high == math.inf:
         span = span._replace(high=WINDOW[1] * max(unit, span.low), high_cause=cause)
-    node.windowed |= span is not node.voltage
-    node.voltage = span
+    node.voltage, node.windowed = span, True
 
 
 def _bus_limits(bus: Bus, quantities: str) -> list[tuple[str, str, int, float]]:

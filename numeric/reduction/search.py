@@ -26,10 +26,14 @@ class Span(NamedTuple):
 
     def meet(self, other: "Span", slop: float) -> "Span | None":
         """The intersection. A gap below `slop` is rounding, and leaves this span's nearest end."""
-        if other.low > self.high + slop or other.high < self.low - slop:
+        low, high, low_cause, high_cause = self
+        if other.low > high + slop or other.high < low - slop:
             return None
-        lower, upper = (other if other.low > self.low else self), (other if other.high < self.high else self)
-        return Span(min(lower.low, self.high), max(upper.high, self.low), lower.low_cause, upper.high_cause)
+        if other.low > self.low:
+            low, low_cause = other.low if other.low < self.high else self.high, other.low_cause
+        if other.high < self.high:
+            high, high_cause = other.high if other.high > self.low else self.low, other.high_cause
+        return Span(low, high, low_cause, high_cause)
 
 
 def valleys(values: Reals, level: float) -> list[int]:
@@ -51,7 +55,7 @@ def descend(function: Function, grid: Reals, starts: list[int]) -> tuple[Reals, 
     low, high = grid[np.maximum(at - 1, 0)], grid[np.minimum(at + 1, len(grid) - 1)]
     resolution = RESOLUTION * max(abs(grid[0]), abs(grid[-1]))
     while True:
-        x = np.outer(low, 1 - ZOOM) + np.outer(high, ZOOM)
+        x = low[:, None] * (1 - ZOOM) + high[:, None] * ZOOM
         values = function(x.ravel()).reshape(x.shape)
         at = values.argmin(axis=1)
         low, high = x[rows, np.maximum(at - 1, 0)], x[rows, np.minimum(at + 1, len(ZOOM) - 1)]
@@ -112,7 +116,8 @@ def _edge(function: Function, cell: Reals, values: Reals) -> float:
     while abs(x[1] - x[0]) > 1e-3 * RESOLUTION * np.abs(cell).max():
         shares = np.concatenate([ZOOM[::4], values[0] / (values[0] - values[1]) + CLOSING])
         inner = x[0] + (x[1] - x[0]) * np.sort(shares[(shares > 0) & (shares < 1)])
-        x, values = np.insert(x, 1, inner), np.insert(values, 1, function(inner))
+        x = np.concatenate([x[:1], inner, x[1:]])
+        values = np.concatenate([values[:1], function(inner), values[1:]])
         first = int((values > 0).argmax())
         x, values = x[first - 1 : first + 1], values[first - 1 : first + 1]
     return float(x[0])

@@ -16,10 +16,11 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
 from radialflow.numeric.reduction.curves import Arc
-from radialflow.numeric.reduction.downward import expand
+from radialflow.numeric.reduction.downward import Expansion
+from radialflow.numeric.reduction.pieces import MAX_COMBINATIONS, SLOP
 from radialflow.numeric.reduction.problem import NEAR_ZERO, WINDOW, LeafCurve, Node, leaf_curves, nodes_of
 from radialflow.numeric.reduction.search import union
-from radialflow.numeric.reduction.upward import MAX_COMBINATIONS, MAX_SAMPLES, SLOP, Reduced, reduce
+from radialflow.numeric.reduction.upward import MAX_SAMPLES, Reduced, reduce
 from radialflow.numeric.reduction.violations import Violations, measure
 
 Intervals = tuple[tuple[float, float], ...]
@@ -126,8 +127,18 @@ class Reduction(Report):
             answers.append([OperatingPoint(self.network, *state) for state in states])
         return answers
 
-    def violations(self, points: Iterable[OperatingPoint]) -> Violations:
-        """The paper's five measures, each at its worst over the points."""
+    def violations(self, points: OperatingPoint | Iterable[OperatingPoint]) -> Violations:
+        """The paper's five measures at a point, or each at its worst over several."""
+        points, forest = list(points) if isinstance(points, Iterable) else [points], rooted(self.network)
+        for point in points:
+            if not isinstance(point, OperatingPoint):
+                raise InputError(
+                    f"violations takes an operating point or a list of them; it got a {type(point).__name__}"
+                )
+            if point.network is not self.network and rooted(point.network).index != forest.index:
+                raise InputError(
+                    "violations: a point is of a network with other buses, or another order of them"
+                )
         states = np.array([(p._v, p._s) for p in points]).reshape(-1, 2, len(self._nodes))
         return measure(self._nodes, self._given, states[:, 0].T, states[:, 1].T)
 
@@ -157,7 +168,7 @@ class Reduction(Report):
         for arc in () if self.conflict else arcs[slack]:
             inside = np.flatnonzero((arc.span.low - SLOP <= v) & (v <= arc.span.high + SLOP))
             if len(inside):
-                states = np.array(expand(forest, arcs, slack, arc, arc.locate(v[inside]))[:2])
+                states = np.array(Expansion(forest, arcs, slack, arc).states(arc.locate(v[inside]))[:2])
                 for column, i in enumerate(inside):
                     state = states[:, :, column]
                     if all(np.abs(state[0] - other[0]).max() > 1e-8 for other in found[i]):

@@ -25,9 +25,10 @@ class Violations(NamedTuple):
 
 def measure(nodes: list[Node], skipped: Collection[int], v: Complexes, s: Complexes) -> Violations:
     """The worst over all columns. Slacks and the buses `skipped` are not measured."""
-    rows = [k for k, node in enumerate(nodes) if not node.slack and k not in skipped]
-    table = np.array([(*n.voltage[:2], *n.sweep[:2]) for n in nodes])[rows, :, None]
-    set_point, direction = np.array([(n.s, n.direction) for n in nodes])[rows].T[:, :, None]
+    rows = np.array([k for k, node in enumerate(nodes) if not node.slack and k not in skipped], int)
+    numbers = [x for n in nodes for x in (n.voltage.low, n.voltage.high, n.sweep.low, n.sweep.high)]
+    table = np.array(numbers).reshape(-1, 4, 1)[rows]
+    set_point, direction = np.array([[n.s for n in nodes], [n.direction for n in nodes]])[:, rows, None]
     pv = direction[:, 0] != 0
     voltage = _distance(np.abs(v[rows]), table[:, 0], table[:, 1])
     error = s[rows] - set_point
