@@ -3,27 +3,31 @@
     OMP_NUM_THREADS=1 python benchmarks/reduction.py [CASE]
 
 CASE is by default beck-123b, if ../shared has it, and else a generated feeder of that size.
-Times are CPU times. A peer is timed only if its optimum agrees.
+Times are medians of CPU time. PYPOWER is timed once its optimum agrees, in turns with the tree method,
+so that both see the same load on the machine. SCIP runs once, and its time counts only if its optimum
+agrees or it finds none. Peak memory is that of a new process which solves the case once.
 """
 
 import sys
 import tracemalloc
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import numpy as np
-from harness import timed
+from harness import agree, isolated, table, timed
 
 from radialflow import Bus, Line, Network, load
 from radialflow.local import local_opf
 from radialflow.network.model import rooted
 from radialflow.network.optimum import allowed, voltage_target
-from radialflow.network.report import View
 from radialflow.numeric.reduction.opf import tree_opf
 
 BECK = Path(__file__).resolve().parents[2] / "shared/reference/networks/beck-123b"
 SCIP_SECONDS = 10
+TURNS = 21
+AGREEMENT = 2e-3  # of 1 + |value|; PYPOWER's default stopping test is loose
 
 
 def feeder(n, seed=0):
@@ -78,37 +82,58 @@ def scip(network, objective):
     return model.getObjVal() if model.getStatus() in ("optimal", "gaplimit") else None
 
 
+def tree(network, objective):
+    return tree_opf(network, objective).value
+
+
+def pypower(network, objective):
+    return local_opf(network, objective).value
+
+
+def once(solver, network, objective):
+    return timed(partial(solver, network, objective))
+
+
+def in_turns(network, objective):
+    """Median times on a network that no method has seen, and on one used before: ours, then PYPOWER's."""
+    turns = []
+    for _ in range(TURNS):
+        turn = []
+        for solver in (tree, pypower):
+            new = replace(network)
+            turn.append([once(solver, new, objective)[1] for _ in ("first", "again")])
+        turns.append(turn)
+    return np.median(turns, axis=0).tolist()
+
+
 def peers(network):
     rows = []
     for objective in ("stability", "slack-power"):
-        # The runs alternate, so that both see the same load on the machine.
-        runs = [
-            (timed(partial(tree_opf, network, objective)), timed(partial(local_opf, network, objective)))
-            for _ in range(9)
-        ]
-        (best, _), (local, _) = runs[0]
-        ours, theirs = (median(run[i][1] for run in runs) for i in (0, 1))
-        rows.append([objective, "tree", f"{best.value:.9f}", f"{ours * 1e3:.1f}", ""])
-        for peer, value, seconds in (
-            ("PYPOWER", local.value, theirs),
-            ("SCIP", *timed(partial(scip, network, objective))),
-        ):
-            if value is not None and abs(value - best.value) > 2e-3 * (1 + abs(best.value)):
-                sys.exit(f"{objective}: {peer} finds {value}, and the tree method {best.value}")
-            shown = ("no answer", ">") if value is None else (f"{value:.9f}", "")
-            rows.append(
-                [objective, peer, shown[0], f"{seconds * 1e3:.1f}", f"{shown[1]}{seconds / ours:.1f}"]
-            )
-    return View(
-        [f"Optimal power flow on {network.name}"], ["objective", "solver", "value", "ms", "ratio"], rows
-    )
+        runs = {solver: isolated(once, solver, network, objective) for solver in (tree, pypower, scip)}
+        values = {solver: value for solver, ((value, _), _) in runs.items()}
+        for solver, value in values.items():
+            what = f"{objective}, {solver.__name__}"
+            if value is not None:
+                agree(what, values[tree], value, AGREEMENT * (1 + abs(value)))
+            elif solver is not scip:
+                sys.exit(f"{what}: no optimum was found")
+        ours, theirs = in_turns(network, objective)
+        for solver, times in ((tree, ours), (pypower, theirs), (scip, [runs[scip][0][1]])):
+            value, more = ("no answer", ">") if values[solver] is None else (f"{values[solver]:.9f}", "")
+            cells = ["", "", "", ""]
+            for i, seconds in enumerate(times):
+                ratio = "" if solver is tree else f"{more}{seconds / ours[i]:.1f}"
+                cells[2 * i : 2 * i + 2] = f"{more}{seconds * 1e3:.1f}", ratio
+            rows.append([objective, solver.__name__, value, *cells, runs[solver][1]])
+    header = ["objective", "solver", "value", "first call, ms", "ratio", "again, ms", "ratio", "peak MB"]
+    table(f"Optimal power flow on {network.name}", header, rows)
 
 
 def growth():
     rows = []
     for n in (1000, 2000, 5000, 10000):
         network = feeder(n)
-        runs = [timed(partial(tree_opf, network, "stability")) for _ in range(3)]
+        runs = [timed(partial(tree_opf, replace(network), "stability")) for _ in range(3)]
         best, seconds = runs[0][0], median(seconds for _, seconds in runs)
         if best.status != "optimal":
             sys.exit(best.message)
@@ -117,11 +142,11 @@ def growth():
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         figures = seconds, seconds / n * 1e6, peak / 1e6, peak / n / 1e3, max(best.violations)
-        rows.append([str(n), *(f"{x:.3g}" for x in figures)])
-    return View(["Growth"], ["buses", "s", "µs a bus", "peak MB", "kB a bus", "violation"], rows)
+        rows.append([n, *figures])
+    table("Growth", ["buses", "s", "µs a bus", "allocated MB", "kB a bus", "violation"], rows)
 
 
 if __name__ == "__main__":
     case = load(sys.argv[1]) if sys.argv[1:] else load(BECK) if BECK.exists() else feeder(122)
-    print(peers(case).text(), end="\n\n", flush=True)
-    print(growth().text())
+    peers(case)
+    growth()
