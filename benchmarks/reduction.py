@@ -26,7 +26,7 @@ from radialflow.numeric.reduction.opf import tree_opf
 
 BECK = Path(__file__).resolve().parents[2] / "shared/reference/networks/beck-123b"
 SCIP_SECONDS = 10
-TURNS = 21
+TURNS = 15
 AGREEMENT = 2e-3  # of 1 + |value|; PYPOWER's default stopping test is loose
 
 
