@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from flint import acb, arb, ctx, fmpq_poly, fmpz, fmpz_poly
@@ -17,6 +17,7 @@ from radialflow.algebra.elimination.functions import fresh, labels
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
 from radialflow.algebra.elimination.quotient import eliminant_under
 from radialflow.algebra.elimination.recovery import MAX_MATRIX, Enclosure, Interval, real_solutions, too_large
+from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.symbolic import check_size, symbolic_coefficients
@@ -26,6 +27,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 
 SHOWN_CHARACTERS = 600
+Coefficients = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -208,16 +210,12 @@ def eliminate(network: Network, bus: Any) -> Eliminant:
         u = node.fixed * node.scale[k]
         coefficients = (-u.numerator, u.denominator)
     else:
-        if top.degree > MAX_MATRIX and not Spine.takes(node):
-            raise too_large(top)
-        found = None
-        if Spine.takes(node):
-            found = run(top.degree > 512 or shape(node)[0] > 32, _by_spine, network, k)
+        found = _by_spine_or_roots(network, node)
         if found is None:
             if top.degree > MAX_MATRIX:
                 raise too_large(top)
             found, start = run(top.degree > 32 or _resonant(top), _by_matrices, network, k), None
-        coefficients = found
+        coefficients = _rescaled(found, node.scale[k])
     if not node.held and len(coefficients) - 1 < top.degree and not notes:
         notes.append(
             f"Note: generic data give degree {top.degree}; here the other solutions are at infinity"
@@ -234,28 +232,46 @@ def _resonant(top: Node) -> bool:
     return False
 
 
-def _by_spine(network: Network, k: int) -> tuple[int, ...] | None:
-    node = nodes_of(rooted(network))[k]
+def _by_spine_or_roots(network: Network, node: Node) -> Coefficients | None:
+    """The faster of the two first. Each gives None in some degenerate cases."""
+    top, methods = node.spine()[-1], []
+    if Spine.takes(node):
+        methods.append(partial(run, top.degree > 512 or shape(node)[0] > 32, _by_spine, network, node.index))
+    if Roots.takes(top):
+        methods.insert(int(shape(node)[0] == 1), partial(_by_roots, node))
+    return next((found for method in methods if (found := method()) is not None), None)
+
+
+def _by_spine(network: Network, k: int) -> Coefficients | None:
     try:
-        polynomial = Spine(node).eliminant()
+        polynomial = Spine(nodes_of(rooted(network))[k]).eliminant()
     except Resonance:
         return None
-    return None if polynomial is None else _rescaled(polynomial, node.scale[k])
+    return None if polynomial is None else _listed(polynomial)
 
 
-def _by_matrices(network: Network, k: int) -> tuple[int, ...]:
+def _by_roots(node: Node) -> Coefficients | None:
+    roots = Roots.under(node.spine()[-1])
+    return None if roots is None else _listed(roots.eliminant(node))
+
+
+def _by_matrices(network: Network, k: int) -> Coefficients:
     node = nodes_of(rooted(network))[k]
     top = node.spine()[-1]
     assert top.parent is not None
-    return _rescaled(eliminant_under(top, rational(top.parent.fixed), ("u", node.index)), node.scale[k])
+    return _listed(eliminant_under(top, rational(top.parent.fixed), ("u", node.index)))
 
 
-def _rescaled(polynomial: fmpz_poly, scale: Fraction) -> tuple[int, ...]:
-    if scale != 1:
-        polynomial = primitive(fmpq_poly(polynomial)(fmpq_poly([0, 1 / rational(scale)])))
+def _rescaled(coefficients: Coefficients, scale: Fraction) -> Coefficients:
+    if scale == 1:
+        return coefficients
+    return _listed(primitive(fmpq_poly(list(coefficients))(fmpq_poly([0, 1 / rational(scale)]))))
+
+
+def _listed(polynomial: fmpz_poly) -> Coefficients:
     return tuple(map(int, polynomial.coeffs()))
 
 
-def _isolated(coefficients: tuple[int, ...]) -> list[tuple[Algebraic, int]]:
+def _isolated(coefficients: Coefficients) -> list[tuple[Algebraic, int]]:
     factors = fmpz_poly(list(coefficients)).factor_squarefree()[1]
     return sorted((root, int(times)) for factor, times in factors for root in real_roots(factor))

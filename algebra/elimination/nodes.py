@@ -57,6 +57,11 @@ class Node:
         """Whether the node itself draws no more than a shunt's current."""
         return not self.held and self.p == 0 and self.q == 0
 
+    @property
+    def joint(self) -> bool:
+        """Whether its equation stays quadratic: it has a load or a fixed voltage, or it sums two currents."""
+        return not self.unloaded or sum(not child.linear for child in self.children) > 1
+
     def below(self) -> Iterator[Node]:
         """This node and all under it, parents first."""
         stack = [self]

@@ -14,6 +14,7 @@ from flint import acb, acb_mat, arb, ctx
 from radialflow.algebra.algebraic import Algebraic, ends, rational, real_roots, squarefree
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, feeders, nodes_of, tie
 from radialflow.algebra.elimination.quotient import Continuum, Point, accurate, form, points_under, weights
+from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree
 from radialflow.algebra.worker import detached
@@ -52,7 +53,7 @@ def real_solutions(network: Network, bits: int = 64, timeout: float | None = Non
     `Continuum` if the solutions are not isolated, and `Undecided` after `timeout` seconds.
     """
     for top in feeders(nodes_of(rooted(network))):
-        if top.degree > MAX_MATRIX and _best_leaf(top) is None:
+        if top.degree > MAX_MATRIX and not Roots.takes(top) and _best_leaf(top) is None:
             raise too_large(top)
     return detached(enclosures, network, bits, timeout=timeout)
 
@@ -156,8 +157,10 @@ def _best_leaf(top: Node) -> Node | None:
 
 
 def _points(top: Node) -> list[Point]:
-    """By the spine where its real roots are simple, and else by the matrices."""
+    """From all complex solutions, or by the spine if its real roots are simple, or else by the matrices."""
     assert top.parent is not None and top.parent.fixed is not None
+    if Roots.takes(top) and (roots := Roots.under(top)):
+        return roots.real_points()
     try:
         if start := _best_leaf(top):
             spine = Spine(start)
