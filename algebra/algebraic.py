@@ -16,6 +16,7 @@ from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
 from radialflow.network.errors import InputError
 
 MAX_DIGITS = 100_000
+Interval = tuple[Fraction, Fraction]
 
 
 def rational(value: Any) -> Any:
@@ -31,7 +32,7 @@ def fraction(value: fmpq | arb) -> Fraction:
     return Fraction(int(value.p), int(value.q))
 
 
-def ends(ball: arb) -> tuple[Fraction, Fraction]:
+def ends(ball: arb) -> Interval:
     """The exact ends of a finite ball."""
     middle, radius = fraction(ball.mid()), fraction(ball.rad())
     return middle - radius, middle + radius
@@ -77,7 +78,7 @@ class Algebraic:
     def _of(cls, value: Fraction | int) -> Algebraic:
         return cls((-value.numerator, value.denominator), [Fraction(value)] * 2)
 
-    def enclosure(self, digits: int = 15) -> tuple[Fraction, Fraction]:
+    def enclosure(self, digits: int = 15) -> Interval:
         """Rational bounds that agree to `digits` significant digits."""
         return self._narrowed(bits_for(digits))
 
@@ -143,7 +144,7 @@ class Algebraic:
         low, high = self._narrowed(bits)
         return arb(rational(low)).union(arb(rational(high)))
 
-    def _narrowed(self, bits: int) -> tuple[Fraction, Fraction]:
+    def _narrowed(self, bits: int) -> Interval:
         """Abbott's quadratic interval refinement: try the secant's cell in an ever finer grid."""
         low, high = self._interval
         grid = 2
@@ -195,7 +196,7 @@ def real_roots(polynomial: fmpz_poly, *, positive: bool = False) -> list[Algebra
     return roots + [Algebraic(coefficients, [a, b]) for a, b in _isolate(f)]
 
 
-def _isolate(f: fmpz_poly) -> list[tuple[Fraction, Fraction]]:
+def _isolate(f: fmpz_poly) -> list[Interval]:
     """Isolating intervals of the positive roots, by halving first the exponent and then the interval."""
     if f.degree() < 1:
         return []

@@ -11,12 +11,22 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq_poly, fmpz, fmpz_poly
 
-from radialflow.algebra.algebraic import Algebraic, bits_for, ends, primitive, rational, real_roots, root_in
+from radialflow.algebra.algebraic import (
+    Algebraic,
+    Interval,
+    bits_for,
+    ends,
+    primitive,
+    rational,
+    real_roots,
+    root_in,
+    squarefree,
+)
 from radialflow.algebra.elimination.derivation import Derivation
 from radialflow.algebra.elimination.functions import fresh, labels
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
 from radialflow.algebra.elimination.quotient import eliminant_under
-from radialflow.algebra.elimination.recovery import MAX_MATRIX, Enclosure, Interval, real_solutions, too_large
+from radialflow.algebra.elimination.recovery import MAX_MATRIX, Enclosure, real_solutions, too_large
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
@@ -74,7 +84,14 @@ class Eliminant(Report):
 
     @cached_property
     def _roots(self) -> list[tuple[Algebraic, int]]:
-        rooted(self.network)
+        forest = rooted(self.network)
+        k = forest.index[self.bus]
+        node = nodes_of(forest)[k]
+        # From degree 256 on, proving all complex solutions is faster than Descartes' rule.
+        roots = self.degree >= 256 and Roots.takes(top := node.spine()[-1]) and Roots.under(top)
+        if roots and (intervals := roots.isolating(node)) is not None:
+            simple = tuple(map(int, squarefree(fmpz_poly(list(self.coefficients))).coeffs()))
+            return [(Algebraic(simple, [end * node.scale[k] for end in pair]), 1) for pair in intervals]
         return run(self.degree > 512, _isolated, self.coefficients)
 
     def _json(self) -> dict[str, Any]:
@@ -210,12 +227,12 @@ def eliminate(network: Network, bus: Any) -> Eliminant:
         u = node.fixed * node.scale[k]
         coefficients = (-u.numerator, u.denominator)
     else:
-        found = _by_spine_or_roots(network, node)
+        found = _by_spine_or_roots(network, node, k)
         if found is None:
             if top.degree > MAX_MATRIX:
                 raise too_large(top)
             found, start = run(top.degree > 32 or _resonant(top), _by_matrices, network, k), None
-        coefficients = _rescaled(found, node.scale[k])
+        coefficients = found
     if not node.held and len(coefficients) - 1 < top.degree and not notes:
         notes.append(
             f"Note: generic data give degree {top.degree}; here the other solutions are at infinity"
@@ -232,43 +249,41 @@ def _resonant(top: Node) -> bool:
     return False
 
 
-def _by_spine_or_roots(network: Network, node: Node) -> Coefficients | None:
+def _by_spine_or_roots(network: Network, node: Node, k: int) -> Coefficients | None:
     """The faster of the two first. Each gives None in some degenerate cases."""
     top, methods = node.spine()[-1], []
     if Spine.takes(node):
-        methods.append(partial(run, top.degree > 512 or shape(node)[0] > 32, _by_spine, network, node.index))
+        methods.append(partial(run, top.degree > 512 or shape(node)[0] > 32, _by_spine, network, k))
     if Roots.takes(top):
-        methods.insert(int(shape(node)[0] == 1), partial(_by_roots, node))
+        small_laterals = shape(node)[0] == 1
+        methods.insert(1 if small_laterals else 0, partial(_by_roots, node, k))
     return next((found for method in methods if (found := method()) is not None), None)
 
 
 def _by_spine(network: Network, k: int) -> Coefficients | None:
+    node = nodes_of(rooted(network))[k]
     try:
-        polynomial = Spine(nodes_of(rooted(network))[k]).eliminant()
+        polynomial = Spine(node).eliminant()
     except Resonance:
         return None
-    return None if polynomial is None else _listed(polynomial)
+    return None if polynomial is None else _rescaled(polynomial, node.scale[k])
 
 
-def _by_roots(node: Node) -> Coefficients | None:
+def _by_roots(node: Node, k: int) -> Coefficients | None:
     roots = Roots.under(node.spine()[-1])
-    return None if roots is None else _listed(roots.eliminant(node))
+    return None if roots is None else _rescaled(roots.eliminant(node), node.scale[k])
 
 
 def _by_matrices(network: Network, k: int) -> Coefficients:
     node = nodes_of(rooted(network))[k]
     top = node.spine()[-1]
     assert top.parent is not None
-    return _listed(eliminant_under(top, rational(top.parent.fixed), ("u", node.index)))
+    return _rescaled(eliminant_under(top, rational(top.parent.fixed), ("u", node.index)), node.scale[k])
 
 
-def _rescaled(coefficients: Coefficients, scale: Fraction) -> Coefficients:
-    if scale == 1:
-        return coefficients
-    return _listed(primitive(fmpq_poly(list(coefficients))(fmpq_poly([0, 1 / rational(scale)]))))
-
-
-def _listed(polynomial: fmpz_poly) -> Coefficients:
+def _rescaled(polynomial: fmpz_poly, scale: Fraction) -> Coefficients:
+    if scale != 1:
+        polynomial = primitive(fmpq_poly(polynomial)(fmpq_poly([0, 1 / rational(scale)])))
     return tuple(map(int, polynomial.coeffs()))
 
 

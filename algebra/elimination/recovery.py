@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from fractions import Fraction
 from functools import partial
 from itertools import combinations, count, product
 from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb, ctx
 
-from radialflow.algebra.algebraic import Algebraic, ends, rational, real_roots, squarefree
+from radialflow.algebra.algebraic import Algebraic, Interval, ends, rational, real_roots, squarefree
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, feeders, nodes_of, tie
 from radialflow.algebra.elimination.quotient import Continuum, Point, accurate, form, points_under, weights
 from radialflow.algebra.elimination.roots import Roots
@@ -24,7 +23,6 @@ from radialflow.network.model import Network, rooted
 
 MAX_MATRIX = 256
 MAX_SOLUTIONS = 10_000
-Interval = tuple[Fraction, Fraction]
 
 
 class Enclosure(NamedTuple):

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.algebraic import primitive
+from radialflow.algebra.algebraic import Interval, ends, primitive
 from radialflow.algebra.elimination.homotopy import Array, guesses
 from radialflow.algebra.elimination.newton import Jacobian, State, residuals, states
 from radialflow.algebra.elimination.nodes import Key, Node
@@ -98,6 +98,17 @@ class Roots:
         if whole is None:
             raise Undecided("the solutions did not determine the eliminant's coefficients")
         return primitive(fmpq_poly(primitive(whole))(fmpq_poly([0, scale])))
+
+    def isolating(self, node: Node) -> list[Interval] | None:
+        """Ascending intervals, each around one real root of a node's eliminant, if all those are simple."""
+        joint, row = self.system.voltages[node.index]
+        with ctx.workprec(2 * BOX_BITS):
+            values = Form.of(row)(self._states(self.enclosures)[joint])
+            # The margin keeps a root off the ends of its interval.
+            real = sorted(ends(v.real * arb(1, 2.0**-BOX_BITS)) for v in values[~self.paired])
+        if any(v.imag.contains(0) for v in values[self.paired]):
+            return None
+        return real if all(a[1] < b[0] for a, b in pairwise(real)) else None
 
     def real_points(self) -> list[Point]:
         """Every real solution."""
