@@ -82,7 +82,11 @@ def agree(what, ours, theirs, tolerance):
 
 def table(title, header, rows):
     """Print a table."""
-    cells = [[f"{x:.3g}" if isinstance(x, float) else str(x) for x in row] for row in rows]
+
+    def cell(x):
+        return (f"{x:.3g}" if x < 999 else f"{x:.0f}") if isinstance(x, float) else str(x)
+
+    cells = [list(map(cell, row)) for row in rows]
     print(View([title], header, cells).text(), end="\n\n", flush=True)
 
 

@@ -1,11 +1,11 @@
-"""The tree method beside a local and a global solver, and its growth with the number of buses.
+"""The tree method beside two local solvers and a global one, and its growth with the number of buses.
 
     OMP_NUM_THREADS=1 python benchmarks/reduction.py [CASE]
 
 CASE is by default beck-123b, if ../shared has it, and else a generated feeder of that size.
-Times are medians of CPU time. PYPOWER is timed once its optimum agrees, in turns with the tree method,
-so that both see the same load on the machine. SCIP runs once, and its time counts only if its optimum
-agrees or it finds none. Peak memory is that of a new process which solves the case once.
+Times are medians of CPU time. The local solvers are timed once their optima agree, in turns with the tree
+method, so that all see the same load on the machine. SCIP runs once, and its time counts only if its
+optimum agrees or it finds none. Peak memory is that of a new process which solves the case once.
 """
 
 import sys
@@ -16,17 +16,16 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from branch_flow import ipopt_model, scip
 from harness import agree, isolated, table, timed
 
 from radialflow import Bus, Line, Network, load
 from radialflow.local import local_opf
-from radialflow.network.model import rooted
-from radialflow.network.optimum import allowed, voltage_target
 from radialflow.numeric.reduction.opf import tree_opf
 
 BECK = Path(__file__).resolve().parents[2] / "shared/reference/networks/beck-123b"
-SCIP_SECONDS = 10
 TURNS = 15
+MODEL = {}
 AGREEMENT = 2e-3  # of 1 + |value|; PYPOWER's default stopping test is loose
 
 
@@ -45,43 +44,6 @@ def feeder(n, seed=0):
     return Network(buses, lines, name=f"generated, {n} buses")
 
 
-def scip(network, objective):
-    """The branch flow equations, solved globally: the optimum, or None if the time runs out."""
-    from pyscipopt import Model, quicksum
-
-    forest, model = rooted(network), Model()
-    a = forest.arrays
-
-    def variable(limits):
-        return model.addVar(
-            lb=None if limits[0] is None else float(limits[0]), ub=limits[1] and float(limits[1])
-        )
-
-    vm, p, q = ([variable(allowed(bus, quantity)) for bus in forest.buses] for quantity in "vpq")
-    u, current = ([model.addVar() for _ in vm] for _ in range(2))
-    flow_p, flow_q = ([variable((0, 0) if slack else (None, None)) for slack in a.slack] for _ in range(2))
-    distances = []
-    for k, bus in enumerate(forest.buses):
-        r, x, below = a.z[k].real, a.z[k].imag, forest.children[k]
-        model.addCons(u[k] == vm[k] * vm[k])
-        for flows, s, series, shunt in ((flow_p, p, r, a.shunt[k].real), (flow_q, q, x, -a.shunt[k].imag)):
-            model.addCons(
-                flows[k] - series * current[k] + s[k] == shunt * u[k] + quicksum(flows[c] for c in below)
-            )
-        if not a.slack[k]:
-            above = u[a.parent[k]] / a.ratio[k] ** 2
-            model.addCons(u[k] == above - 2 * (r * flow_p[k] + x * flow_q[k]) + (r * r + x * x) * current[k])
-            model.addCons(current[k] * above == flow_p[k] * flow_p[k] + flow_q[k] * flow_q[k])
-        if (target := voltage_target(bus)) is not None:
-            distances.append(model.addVar())
-            model.addConss([distances[-1] >= sign * (vm[k] - float(target)) for sign in (1, -1)])
-    model.setObjective(quicksum(distances if objective == "stability" else (p[k] for k in forest.slacks)))
-    model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-6, "timing/clocktype": 1})
-    model.hideOutput()
-    model.optimize()
-    return model.getObjVal() if model.getStatus() in ("optimal", "gaplimit") else None
-
-
 def tree(network, objective):
     return tree_opf(network, objective).value
 
@@ -90,16 +52,23 @@ def pypower(network, objective):
     return local_opf(network, objective).value
 
 
+def ipopt(network, objective):
+    """A second call on a network reuses the model, and so times the solver alone."""
+    if MODEL.get("for") is not network:
+        MODEL.update({"for": network, "solve": ipopt_model(network, objective)})
+    return MODEL["solve"]()
+
+
 def once(solver, network, objective):
     return timed(partial(solver, network, objective))
 
 
 def in_turns(network, objective):
-    """Median times on a network that no method has seen, and on one used before: ours, then PYPOWER's."""
+    """Median times on a network that no method has seen and on one used before, for all but SCIP."""
     turns = []
     for _ in range(TURNS):
         turn = []
-        for solver in (tree, pypower):
+        for solver in (tree, pypower, ipopt):
             new = replace(network)
             turn.append([once(solver, new, objective)[1] for _ in ("first", "again")])
         turns.append(turn)
@@ -109,7 +78,7 @@ def in_turns(network, objective):
 def peers(network):
     rows = []
     for objective in ("stability", "slack-power"):
-        runs = {solver: isolated(once, solver, network, objective) for solver in (tree, pypower, scip)}
+        runs = {solver: isolated(once, solver, network, objective) for solver in (tree, pypower, ipopt, scip)}
         values = {solver: value for solver, ((value, _), _) in runs.items()}
         for solver, value in values.items():
             what = f"{objective}, {solver.__name__}"
@@ -117,8 +86,9 @@ def peers(network):
                 agree(what, values[tree], value, AGREEMENT * (1 + abs(value)))
             elif solver is not scip:
                 sys.exit(f"{what}: no optimum was found")
-        ours, theirs = in_turns(network, objective)
-        for solver, times in ((tree, ours), (pypower, theirs), (scip, [runs[scip][0][1]])):
+        medians = in_turns(network, objective)
+        ours = medians[0]
+        for solver, times in zip(runs, [*medians, [runs[scip][0][1]]], strict=True):
             value, more = ("no answer", ">") if values[solver] is None else (f"{values[solver]:.9f}", "")
             cells = ["", "", "", ""]
             for i, seconds in enumerate(times):

@@ -255,8 +255,7 @@ def _by_spine_or_roots(network: Network, node: Node, k: int) -> Coefficients | N
     if Spine.takes(node):
         methods.append(partial(run, top.degree > 512 or shape(node)[0] > 32, _by_spine, network, k))
     if Roots.takes(top):
-        small_laterals = shape(node)[0] == 1
-        methods.insert(1 if small_laterals else 0, partial(_by_roots, node, k))
+        methods.insert(1 if Spine.quick(node) else 0, partial(_by_roots, node, k))
     return next((found for method in methods if (found := method()) is not None), None)
 
 

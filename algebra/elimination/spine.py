@@ -53,6 +53,13 @@ class Spine:
             return total == 1 or (degree <= cls.MAX_PATH // 2 and total <= 1024)
         return flat <= 64 and flat * degree <= 2**15 and degree <= 1024
 
+    @staticmethod
+    def quick(start: Node) -> bool:
+        """Whether the laterals are so small that this is faster than the product over all solutions."""
+        nodes = start.spine()
+        larger = [sum(child.degree > 2 for child in node.children if child not in nodes) for node in nodes]
+        return shape(start)[0] == 1 and larger[0] < 2 and sum(larger) < 3
+
     def __init__(self, start: Node) -> None:
         self.nodes = start.spine()
         assert self.nodes[-1].parent is not None and self.nodes[-1].parent.fixed is not None
