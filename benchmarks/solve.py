@@ -20,7 +20,7 @@ FEEDERS = ["case15da", "case33bw", "case69", "case85", "case141", "sce56", "case
 BESIDE_PANDAPOWER = ["case33bw", "case141"]
 WINDOWS = [
     ("case1197", 0.7),
-    *((f"case533mt_{end}", v) for end in ("hi", "lo") for v in (0.7, 0.01, 0.003, 0.001)),
+    *((f"case533mt_{end}", v) for end in ("hi", "lo") for v in (0.7, 0.01, 0.005, 0.003, 0.001)),
 ]
 WINDOWS += [("case533mt_hi", None), ("case533mt_lo", None)]
 PEER_SECONDS = 180

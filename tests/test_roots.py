@@ -17,6 +17,7 @@ from radialflow.algebra.elimination.quadrics import Quadrics
 from radialflow.algebra.elimination.quotient import eliminant_under
 from radialflow.algebra.elimination.recovery import enclosures
 from radialflow.algebra.elimination.roots import Roots
+from radialflow.algebra.elimination.spine import Spine
 from radialflow.network.model import rooted
 
 
@@ -33,10 +34,11 @@ def test_every_bus_agrees_with_the_matrices(seed):
                 assert roots.eliminant(node) == eliminant_under(top, source, ("u", node.index))
 
 
-@pytest.mark.parametrize("bus", [1, 7])
-def test_large_laterals_agree_with_the_norms(bus):
-    network = tree([0, 1, 2, 3, 1, 5, 6] if bus == 7 else [0, 1, 2, 3, 1, 5])
+@pytest.mark.parametrize(("parents", "bus"), [([0, 1, 2, 3, 1, 5], 1), ([0, 1, 2, 2, 1, 5, 5], 7)])
+def test_large_laterals_agree_with_the_norms(parents, bus):
+    network = tree(parents)
     k = rooted(network).index[str(bus)]
+    assert not Spine.quick(nodes_of(rooted(network))[k])
     assert eliminate(network, bus).coefficients == _by_spine(network, k)
 
 

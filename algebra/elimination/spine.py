@@ -58,6 +58,8 @@ class Spine:
         """Whether the laterals are so small that this is faster than the product over all solutions."""
         nodes = start.spine()
         larger = [sum(child.degree > 2 for child in node.children if child not in nodes) for node in nodes]
+        if shape(start) == (8, 8):
+            return len(nodes) > 1 and larger[-1] == 1  # Its matrices go through one line only.
         return shape(start)[0] == 1 and larger[0] < 2 and sum(larger) < 3
 
     def __init__(self, start: Node) -> None:
