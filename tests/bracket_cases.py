@@ -72,6 +72,22 @@ def random_tree(rng, size, *, features=True, v0=1.0):
     return Network(buses, lines)
 
 
+def long_feeder(seed, size, chain):
+    """Loads over three decades, and a wide generation range at every fifth bus.
+
+    A bus continues the line of the one before it with the probability `chain`.
+    """
+    rng = np.random.default_rng(seed)
+    buses, lines = [Bus(0, "slack")], []
+    for k in range(1, size):
+        p = round(-(10 ** rng.uniform(-3, 0)) / size, 12)
+        room = {"p_min": p, "p_max": -200 * p} if k % 5 == 0 else {}
+        buses.append(Bus(k, p=p, q=p / 4, v_min=0.9, v_max=1.05, **room))
+        parent = k - 1 if rng.random() < chain else rng.integers(k // 2, k)
+        lines.append(Line(parent, k, *(rng.uniform(0.001, 0.004, 2) / (1 + chain * size / 50)).round(9)))
+    return Network(buses, lines)
+
+
 def limited(rng, network, *, free, fixed_v=False):
     """With costs, and with every kind of limit set a little outside the power flow, which stays feasible.
 

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from radialflow.network.errors import InputError, Refused
-from radialflow.network.forest import Complexes, Reals
+from radialflow.network.forest import Complexes, Indices, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
 from radialflow.numeric.bracket.problem import Problem, by_bus, count, path_sums
@@ -40,12 +40,22 @@ WIDEST = 0.25
 class Dispatch(NamedTuple):
     """What is chosen, as numbers or expressions: the split loads, a bound on their moduli, and V0.
 
+    The moduli are measured from a region's `origin`.
     `source` is real and zero off the slacks. The other two are zero at the slacks.
     """
 
     load: Any
     size: Any
     source: Any
+
+
+class Enclosure(NamedTuple):
+    """Where the solution lies: V − c within `reach` of `shift`, and I within `spread` of `current`."""
+
+    shift: Any
+    reach: Any
+    current: Any
+    spread: Any
 
 
 class Frame:
@@ -94,12 +104,29 @@ class Discs:
         problem = frame.problem
         self.frame, self.facets = frame, facets
         self.radii = np.where(problem.arrays.slack & problem.limits.v.fixed, 0, radii)
+        self.typical = max(float(self.radii.max()), 1e-9)
+        self.g = 1 / (np.conj(frame.c) * (1 - self.radii**2))
+
+    @property
+    def origin(self) -> Complexes:
+        """The size of a dispatch is |s|."""
+        return np.zeros_like(self.frame.load)
 
     def conditions(self, ops: Numbers | Program, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
         """Expressions that must not be positive: those of (C), and those of the limits on the state."""
-        frame, delta, c = self.frame, self.radii, self.frame.c
-        n, typical = len(c), max(float(delta.max()), 1e-9)
-        g = 1 / (np.conj(c) * (1 - delta**2))
+        state, c = self._enclosure(ops, dispatch), self.frame.c
+        moved = ops.modulus(state.shift, self.facets, np.full(len(c), self.typical))
+        inside = moved + state.reach - self.radii * np.abs(c)
+        limits = [
+            *self._voltages(state.shift, state.reach),
+            *self._lines(ops, state),
+            *self._slacks(ops, state.current, state.spread, dispatch.source),
+        ]
+        return [inside / self.typical], limits
+
+    def _enclosure(self, ops: Numbers | Program, dispatch: Dispatch) -> Enclosure:
+        frame, delta, c, g = self.frame, self.radii, self.frame.c, self.g
+        n, typical = len(c), self.typical
         current = ops.subtree(times(g, conjugate=True) @ dispatch.load + split(frame.shunt * c))
         spread = diagonal(delta * np.abs(g)) @ dispatch.size + delta * np.abs(frame.shunt * c)
         spread = ops.subtree(spread, typical)
@@ -110,13 +137,7 @@ class Discs:
         )  # m − c
         reach = ops.path(diagonal(frame.rise) @ spread, typical)  # R
         # Though `rise` may be negative, each |s[k]| enters R[j] with the weight |Z[j,k]| ≥ 0.
-        inside = ops.modulus(shift, self.facets, np.full(n, typical)) + reach - delta * np.abs(c)
-        limits = [
-            *self._voltages(shift, reach),
-            *self._lines(ops, current, spread, g),
-            *self._slacks(ops, current, spread, dispatch.source),
-        ]
-        return [inside / typical], limits
+        return Enclosure(shift, reach, current, spread)
 
     def _voltages(self, shift: Any, reach: Any) -> list[Any]:
         """Let α be the part of V along c. Then |V| ≥ α, and in D also |V|² ≤ 2|c|α − (1 − Δ²)|c|²."""
@@ -131,26 +152,29 @@ class Discs:
             rows.append(along[k] + reach[k] - most[k])
         return rows
 
-    def _lines(self, ops: Numbers | Program, current: Any, spread: Any, g: Complexes) -> list[Any]:
-        """The current is within `spread` of `current`, and the angle is that of 1 + z·I/V."""
+    def _lines(self, ops: Numbers | Program, state: Enclosure) -> list[Any]:
+        """The angle across a line is that of 1 + z·I/V."""
         frame, limits, rows = self.frame, self.frame.problem.limits, []
-
-        def modulus(k: np.ndarray) -> Any:  # with a vertex of the polygon at the centre's current
-            turned = times(np.exp(-1j * np.angle(frame.current[k]))) @ pick(current, k)
-            return ops.modulus(turned, self.facets, frame.flows[k])
-
         if len(k := np.flatnonzero(np.isfinite(limits.current))):
-            rows.append(diagonal(1 / (limits.current * frame.unit)[k]) @ (modulus(k) + spread[k]) - 1)
+            most = self._currents(ops, state, k) + state.spread[k]
+            rows.append(diagonal(1 / (limits.current * frame.unit)[k]) @ most - 1)
         if len(k := np.flatnonzero(np.isfinite(limits.angle))):
-            factor, delta = (frame.z * np.conj(g))[k], self.radii[k]
-            middle = times(factor) @ pick(current, k)
-            radius = diagonal(np.abs(factor)) @ (
-                diagonal(1 + delta) @ spread[k] + diagonal(delta) @ modulus(k)
-            )
+            middle, radius = self._relative_drops(ops, state, k)
             angle = np.minimum(limits.angle[k], np.pi / 2)
             along, across = diagonal(np.sin(angle)) @ (1 + middle[: len(k)]), middle[len(k) :]
             rows += [diagonal(sign * np.cos(angle)) @ across + radius - along for sign in (1, -1)]
         return rows
+
+    def _currents(self, ops: Numbers | Program, state: Enclosure, k: Indices) -> Any:
+        """|current| on some lines, with a vertex of the polygon at the centre's current."""
+        turned = times(np.exp(-1j * np.angle(self.frame.current[k]))) @ pick(state.current, k)
+        return ops.modulus(turned, self.facets, self.frame.flows[k])
+
+    def _relative_drops(self, ops: Numbers | Program, state: Enclosure, k: Indices) -> tuple[Any, Any]:
+        """The middle and radius of a disc that holds z·I/V, on some lines."""
+        factor, delta = (self.frame.z * np.conj(self.g))[k], self.radii[k]
+        radius = diagonal(1 + delta) @ state.spread[k] + diagonal(delta) @ self._currents(ops, state, k)
+        return times(factor) @ pick(state.current, k), diagonal(np.abs(factor)) @ radius
 
     def _slacks(self, ops: Numbers | Program, current: Any, spread: Any, source: Any) -> list[Any]:
         """V0·conj(I) is linearised at the centre. The remainder is (V0 − c)·conj(I − I at the centre)."""

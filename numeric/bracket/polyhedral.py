@@ -6,6 +6,7 @@ power flow confirms that the new point is feasible and better.
 At first each disc is as large as the voltage limits of its bus allow. Those discs shrink to nothing
 at a bus that reaches a limit, and then nothing else can move. So the method goes on with one radius
 for all, as a trust region; the discs then pass the limits, and the restriction holds them instead.
+That restriction is the one in `tangent`, whose margin is thin enough to move along a limit.
 """
 
 from collections.abc import Mapping
@@ -21,8 +22,11 @@ from radialflow.numeric.bracket.problem import TOLERANCE, Problem, count
 from radialflow.numeric.bracket.result import NO_START, Descent, attains, conclude, ending
 from radialflow.numeric.bracket.socp import Relaxation, relax
 from radialflow.numeric.bracket.step import Step
+from radialflow.numeric.bracket.tangent import TangentDiscs
 
 FIRST_RADIUS, LEAST_RADIUS = 0.03, 1e-7
+FINE_RADIUS = 1e-4  # its margin from the limits is about its square
+NEGLIGIBLE = 1e-7  # a gain, as a share of the value
 SEARCH_ROUNDS = 30
 
 
@@ -63,6 +67,7 @@ def _descend(
 ) -> tuple[list[OperatingPoint], bool, str]:
     iterates, first = [start], problem.minimised(start)
     radius: float | None = None  # None while the radii come from the limits
+    last_gain = np.inf
     answered = False  # whether a solve around the last iterate has shown that it cannot be improved
     while not attains(problem, relaxation, iterates[-1]):
         if radius is not None and radius < LEAST_RADIUS:
@@ -73,22 +78,33 @@ def _descend(
             return iterates, False, "the limit on iterations was reached"
         frame, value = Frame(problem, iterates[-1]), problem.minimised(iterates[-1])
         radii = frame.radii_within_limits() if radius is None else np.full(len(frame.c), radius)
-        step = Step(Discs(frame, radii, facets))
+        step = Step((Discs if radius is None else TangentDiscs)(frame, radii, facets))
         point, gain = step.improve(), 0.0
         # A point that a step has put on a limit is outside the restrictions around itself.
         answered |= step.state == "infeasible" and len(iterates) > 1
         if point and not problem.breach(point):
             gain = value - problem.minimised(point)
-            answered = gain <= 1e-7 * abs(value) or (radius or WIDEST) < 10 * LEAST_RADIUS
+            answered = gain <= NEGLIGIBLE * abs(value) or (radius or WIDEST) < 10 * LEAST_RADIUS
             if gain > 1e-12 * abs(value):
                 iterates.append(point)
         if radius is None:
-            radius = None if gain > 1e-2 * (first - value + gain) else FIRST_RADIUS
-        elif point and gain > 0.1 * radius * (first - value + gain):
-            radius = min(radius, 4 * _moved(frame, point)) or radius / 4
+            # Leave the first radii once they gain little, or sooner if the gains are dying away slowly.
+            enough = (0.2 if gain > last_gain / 4 else 0.01) * (first - value + gain)
+            radius, last_gain = None if gain > enough else FIRST_RADIUS, gain
+        elif point and gain > NEGLIGIBLE * abs(value):
+            radius = _next_radius(radius, _moved(frame, point))
+        elif point and answered and radius < FINE_RADIUS:
+            radius = 0
         else:  # the margin kept from the limits shrinks with the radius
             radius /= 4
     return iterates, True, "the value meets the relaxation's bound"
+
+
+def _next_radius(radius: float, moved: float) -> float:
+    """After a gain: wider if the discs ended the step, and else narrower, for a smaller margin."""
+    if moved > 0.7 * radius:
+        return min(2 * radius, FIRST_RADIUS)
+    return min(max(4 * moved, radius / 8), radius / 2)
 
 
 def _moved(frame: Frame, point: OperatingPoint) -> float:

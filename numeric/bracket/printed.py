@@ -32,7 +32,7 @@ class _Printed:
     facets: int | None = 4
 
     def __init__(self, frame: Frame, delta: float) -> None:
-        self.frame, self.delta = frame, delta
+        self.frame, self.delta, self.origin = frame, delta, np.zeros_like(frame.load)
 
     def conditions(self, ops: Numbers | Program, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
         frame, delta = self.frame, self.delta

@@ -20,7 +20,7 @@ from radialflow.network.forest import Complexes, Forest, Indices, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed, check_objective, cost_polynomial, voltage_target
 from radialflow.network.point import OperatingPoint
-from radialflow.numeric.powerflow import flow
+from radialflow.numeric.powerflow import flow, sweep
 
 # How far a point may pass a limit and still count as holding it; see `Problem.breach`.
 TOLERANCE = 1e-6
@@ -182,6 +182,11 @@ class Problem:
         if not (np.isfinite(s).all() and (vm[a.slack | held] > 1e-30).all()):
             return None
         changed, s = {}, np.round(s, 30)  # a network takes no absurdly small numbers
+        if not (held & ~a.slack).any():  # then a sweep mostly does, and no exact network need be built
+            with np.errstate(all="ignore"):
+                swept = sweep(a._replace(s=s, v=vm))
+            if swept is not None:
+                return OperatingPoint(self.network, swept, s)
         for k in np.flatnonzero(~same).tolist():
             bus = self.forest.buses[k]
             kind = "slack" if a.slack[k] else "pv" if held[k] else "pq"

@@ -19,7 +19,7 @@ from radialflow.network.report import View
 from radialflow.numeric.bracket.branchflow import BranchFlow
 from radialflow.numeric.bracket.problem import TOLERANCE, Problem, path_sums
 from radialflow.numeric.bracket.result import Bracket, meets
-from radialflow.numeric.bracket.solver import Outcome, minimise
+from radialflow.numeric.bracket.solver import Outcome, magnification, minimise
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,7 +88,10 @@ def socp_opf(
 def relax(problem: Problem) -> Relaxation:
     """`socp_opf`, for a problem that is already stated."""
     guess, states = problem.typical_flows(), set()
-    for scale in (guess, np.full(len(guess), guess.max()), 30 * guess, guess / 30):
+    others = [np.full(len(guess), guess.max()), 30 * guess]
+    # At least loss the flows are more likely to fall short of the guess than to pass it.
+    others.insert(0 if problem.loss_weight else 2, guess / 30)
+    for scale in (guess, *others):
         solve = _solve(problem, scale)
         if solve.outcome.state == "solved":
             return _refined(problem, solve)
@@ -116,7 +119,8 @@ def _refined(problem: Problem, first: _Solve) -> Relaxation:
         return result
     scale = np.ones(len(problem.forest))
     scale[problem.fed] = used
-    second = _solve(problem, scale, first.unit * max(abs(outcome.value), 1e-6))
+    zoom = magnification(len(scale))
+    second = _solve(problem, scale, first.unit * max(abs(outcome.value) / zoom, 1e-6 * zoom))
     if second.outcome.state != "solved":
         return result
     return min(_read(problem, second), result, key=lambda r: ("optimal", "feasible", "bound").index(r.status))
@@ -130,10 +134,13 @@ def _solve(problem: Problem, scale: Reals, largest_unit: float = np.inf) -> _Sol
 
 
 def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], float]:
-    """The relaxed objective, the constraints that define it, and the size of its variable part.
+    """The relaxed objective, the constraints that define it, and the unit for the solver to see it in.
 
     A slack's power is written as the losses less the other injections of its tree. The solver's
     relative accuracy then applies to the losses, and is not spent on the fixed loads.
+
+    The unit is the size of the variable part, over the magnification. Losses get a far smaller one:
+    they are squares of flows, and at their least the flows fall well short of a wide range's `scale`.
     """
     a, b, limits = problem.arrays, model.branches, problem.limits
     at_slack = problem.linear[problem.root]
@@ -142,7 +149,8 @@ def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], flo
     total = problem.constant + per_p @ model.p + per_u @ model.u
     if len(per_ell):
         total += per_ell @ model.ell
-    unit = np.abs(per_ell) @ b.scale**2 + np.abs(per_u).sum()
+    zoom = magnification(len(problem.forest))
+    unit = np.abs(per_ell) @ b.scale**2 / zoom**2 + np.abs(per_u).sum()
     unit += np.abs(per_p * model.bus_scale)[~limits.p.fixed].max(initial=0)
     for weight, centre, power in zip(problem.weight, problem.centre, (model.p, model.q), strict=True):
         if len(k := np.flatnonzero(weight)):
@@ -156,7 +164,7 @@ def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], flo
         chord = cp.multiply(1 / (limits.v.high[k] + t), model.u[k] - t**2)
         extra = [distance >= t - cp.sqrt(model.u[k]), distance >= chord]
         total, unit = total + cp.sum(distance), unit + 0.1
-    return total, extra, float(unit) or 1.0
+    return total, extra, float(unit or 1) / zoom
 
 
 def _infeasible(problem: Problem, scale: Reals) -> bool:

@@ -11,10 +11,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from radialflow.network.forest import Complexes
 from radialflow.network.point import OperatingPoint
 from radialflow.numeric.bracket.discs import Dispatch, Frame
-from radialflow.numeric.bracket.solver import ROUGH, State, minimise
+from radialflow.numeric.bracket.solver import State, minimise_over_sums
 from radialflow.numeric.bracket.sums import Numbers, Program, diagonal, pick, split, times
+from radialflow.numeric.bracket.tangent import linearised
 
 
 class Region(Protocol):
@@ -22,6 +24,10 @@ class Region(Protocol):
 
     frame: Frame
     facets: int | None
+
+    @property
+    def origin(self) -> Complexes:
+        """The loads from which the size of a dispatch is measured."""
 
     def conditions(self, ops: Numbers | Program, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
         """Expressions that must not be positive: for a power flow to exist, and for it to hold the limits."""
@@ -42,15 +48,14 @@ class Step:
         v = np.where(slack, limits.v, 0)
         self.source = self._within(v[0], v[1], np.ones(len(slack)))
         free = (limits.p.low < limits.p.high) | (limits.q.low < limits.q.high)
-        given = np.where(free | slack, 0, limits.p.clip(0) + 1j * limits.q.clip(0))
+        given = np.where(free | slack, 0, limits.p.clip(0) + 1j * limits.q.clip(0) + region.origin)
         size = frame.dispatch(given, region.facets).size
         if len(k := np.flatnonzero(free & ~slack)):
             square = None if region.facets is None else 4  # its measure is |p| + |q|
-            sizes = ops.modulus(pick(self.injection, k), square, frame.flows[k])
+            sizes = ops.modulus(pick(self.injection + split(region.origin), k), square, frame.flows[k])
             size = size + sparse.eye_array(len(free), format="csc")[:, k] @ sizes
-        exists, self.limits = region.conditions(
-            ops, Dispatch(-self.injection, cp.Constant(0) + size, self.source)
-        )
+        self.dispatch = Dispatch(-self.injection, cp.Constant(0) + size, self.source)
+        exists, self.limits = region.conditions(ops, self.dispatch)
         ops.constraints += [rows <= 0 for rows in exists]
 
     def improve(self) -> OperatingPoint | None:
@@ -80,7 +85,7 @@ class Step:
     def _solve(self, objective: Any, excess: Any) -> OperatingPoint | None:
         problem = self.frame.problem
         constraints = [*self.ops.constraints, *(rows <= excess for rows in self.limits)]
-        self.state = minimise(objective, constraints, ROUGH).state
+        self.state = minimise_over_sums(objective, constraints, len(problem.forest))
         if self.state != "solved":
             return None
         (p, q), limits = self.injection.value.reshape(2, -1), problem.limits
@@ -100,7 +105,7 @@ class Step:
             or problem.linear[slack].any()
             or problem.weight[:, slack].any()
         ):
-            voltage, current = self._linearised()
+            voltage, current = linearised(frame, self.ops, self.dispatch)
             at_slacks = np.where(slack, frame.c, 0), np.where(slack, np.conj(frame.current), 0)
             power = power + split(at_slacks[0] * at_slacks[1])
             power += times(at_slacks[0], conjugate=True) @ current + times(at_slacks[1]) @ voltage
@@ -121,15 +126,3 @@ class Step:
             total += (weight * size**2)[k] @ cp.square(diagonal(1 / size[k]) @ (power[k] - centre[k]))
             unit += (weight * size**2).max()
         return total / (unit or 1)
-
-    def _linearised(self) -> tuple[Any, Any]:
-        """The first-order changes of the voltages and line currents from the centre."""
-        frame, ops, n = self.frame, self.ops, len(self.frame.c)
-        voltage = cp.Variable(2 * n)
-        by_voltage = times(frame.shunt) - times(np.conj(frame.load / frame.c**2), conjugate=True)
-        by_load = times(1 / np.conj(frame.c), conjugate=True)
-        current = ops.subtree(by_load @ (-self.injection - split(frame.load)) + by_voltage @ voltage)
-        raised = self.source - np.where(frame.problem.arrays.slack, frame.c.real, 0)
-        ohm = sparse.block_diag([ops.difference] * 2, format="csr") @ voltage + times(frame.z) @ current
-        ops.constraints.append(ohm == times(np.ones(n))[:, :n] @ raised)
-        return voltage, current
