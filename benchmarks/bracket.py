@@ -2,32 +2,31 @@
 
     python benchmarks/bracket.py [BUSES]
 
-Times are CPU seconds. "Solver" is the time inside Clarabel, and "building" all from the network to
-that call, cvxpy's compilation included. The step runs in a new process, whose peak memory is shown.
+Times are CPU seconds, and medians where there are several runs. "Solver" is the time inside Clarabel,
+and "building" all from the network to its first call, cvxpy's compilation included. Each row is
+measured in a new process, whose peak memory is shown. A result that fails its check ends the run.
 """
 
-import statistics
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
-from harness import peak_mb
+from harness import isolated, table
 
-from radialflow import Bus, Line, Network, flow, load
+from radialflow import Bus, Line, Network, flow, load, opf
 from radialflow.numeric.bracket.discs import Discs, Frame
-from radialflow.numeric.bracket.polyhedral import polyhedral_opf
 from radialflow.numeric.bracket.problem import Problem
-from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.numeric.bracket.step import Step
+
+MOST_RUNS, SECONDS = 7, 4  # no further run of a job starts after this long
 
 
 def timed(job):
-    """The job's result; and the time before the first solver call, in that call, and in all."""
+    """The job's result; and its solver calls, the time before the first, the time in them, and in all."""
     marks, solve = [], CLARABEL.solve_via_data
 
     def marked(*arguments, **options):
@@ -39,7 +38,8 @@ def timed(job):
     with patch.object(CLARABEL, "solve_via_data", marked):
         start = time.process_time()
         result = job()
-    return result, (marks[0] - start, marks[1] - marks[0], time.process_time() - start)
+        total = time.process_time() - start
+    return result, (len(marks) // 2, marks[0] - start, sum(marks[1::2]) - sum(marks[::2]), total)
 
 
 def feeder(size):
@@ -54,57 +54,85 @@ def feeder(size):
     return Network(buses, lines)
 
 
-def polyhedral_step(size, facets):
-    network = feeder(size)
-    problem, start = Problem(network, "min-load"), flow(network)
+def case1197(exporting):
+    case = load("case1197")
+    return case.with_bus(1, p_min=None) if exporting else case
 
+
+def hosting():
+    network = load("case69").with_bus(1, p_min=None, p_max=None)
+    for name in (27, 46, 50, 65):
+        network = network.with_bus(name, p_min=network.bus(name).p, p_max=0.5, v_max=1.05)
+    return network
+
+
+def improvement(network, point):
+    """The fall in net load from the set points, once the point is checked to be feasible and better."""
+    if point is None:
+        sys.exit(f"{len(network.buses)} buses: no point was found")
+    problem = Problem(network, "min-load")
+    before, after = problem.minimised(flow(network)), problem.minimised(point)
+    if fault := problem.breach(point) or (not after < before and "it is no better than the start"):
+        sys.exit(f"{len(network.buses)} buses: the point fails: {fault}")
+    return f"net load {before:.4f} to {after:.5f}"
+
+
+def relaxation(network, expected="optimal"):
+    result, times = timed(lambda: opf(network, "socp", "loss"))
+    if result.status != expected:
+        sys.exit(f"{len(network.buses)} buses: the relaxation ends as {result.status}")
+    return times, f"{result.status}, loss ≥ {result.bound:.6g}"
+
+
+def step(network, facets):
     def job():
-        frame = Frame(problem, start)
+        frame = Frame(Problem(network, "min-load"), start)
         return Step(Discs(frame, frame.radii_within_limits(), facets)).improve()
 
+    start = flow(network)
     point, times = timed(job)
-    if point is None:
-        return times, f"peak {peak_mb()} MB; the solver did not reach its accuracy"
-    assert not problem.breach(point) and problem.minimised(point) < problem.minimised(start)
-    return times, f"peak {peak_mb()} MB"
+    return times, improvement(network, point)
 
 
-def large_relaxation(size):
-    network = feeder(size)
-    result, times = timed(lambda: socp_opf(network, "loss"))
-    assert result.bound is not None
-    return times, peak_mb()
+def descent(network):
+    result, times = timed(lambda: opf(network, "polyhedral", "min-load"))
+    note = improvement(network, result.point)
+    if not result.converged:
+        sys.exit(f"{len(network.buses)} buses: {result.message}")
+    return times, f"{note} in {len(result.iterates) - 1} steps"
 
 
-def row(job, times, note):
-    building, solver, total = times
-    print(f"{job:44}{building:9.3f}{solver:9.3f}{building / solver:8.2f}{total:9.3f}  {note}")
-
-
-def relaxation(name, network):
-    runs = [timed(lambda: socp_opf(replace(network), "loss")) for _ in range(7)]
-    row(f"socp, {name}", map(statistics.median, zip(*(t for _, t in runs), strict=True)), runs[0][0].status)
+def measure(job, build):
+    """The number of runs, their medians, and the job's note. Each run gets a network with no cache."""
+    network, runs = build(), []
+    while len(runs) < MOST_RUNS and sum(run[-1] for run in runs) < SECONDS:
+        times, note = job(replace(network))
+        runs.append(times)
+    solves, *seconds = np.median(runs, axis=0).tolist()
+    return len(runs), int(solves), *seconds, note
 
 
 def main(size):
-    print(f"{'job':44}{'building':>9}{'solver':>9}{'ratio':>8}{'all':>9}")
-    case = load("case1197")
-    relaxation("case1197", case)
-    relaxation("case1197 without the slack's p_min", case.with_bus(1, p_min=None))
-    for buses in (size, 10 * size):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            times, peak = pool.submit(large_relaxation, buses).result()
-        row(f"socp, {buses} buses", times, f"peak {peak} MB")
-    for buses, facets in ((size, 16), (size, None), (10 * size, 16), (10 * size, None)):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            times, note = pool.submit(polyhedral_step, buses, facets).result()
-        row(f"polyhedral step, {buses} buses, facets={facets}", times, note)
-    hosting = load("case69").with_bus(1, p_min=None, p_max=None)
-    for name in (27, 46, 50, 65):
-        hosting = hosting.with_bus(name, p_min=hosting.bus(name).p, p_max=0.5, v_max=1.05)
-    result, times = timed(lambda: polyhedral_opf(hosting, "min-load"))
-    steps, bracket = len(result.iterates) - 1, f"{result.bound:.5f} ≤ net load ≤ {result.value:.5f}"
-    print(f"hosting capacity of case69: {times[2]:.2f} s, {steps} steps, {bracket}")
+    feeders = {f"{buses} buses": partial(feeder, buses) for buses in (size, 10 * size)}
+    jobs = [
+        # The load of this case is below its slack's p_min, which only the relaxation can make up by waste.
+        ("socp, case1197", partial(relaxation, expected="bound"), partial(case1197, False)),
+        ("socp, case1197 without the slack's p_min", relaxation, partial(case1197, True)),
+        *((f"socp, {name}", relaxation, build) for name, build in feeders.items()),
+        *(
+            (f"polyhedral step, {name}, facets={facets}", partial(step, facets=facets), build)
+            for facets in (16, None)
+            for name, build in feeders.items()
+        ),
+        ("polyhedral method, hosting on case69", descent, hosting),
+        (f"polyhedral method, {size // 3} buses", descent, partial(feeder, size // 3)),
+    ]
+    rows = []
+    for name, job, build in jobs:
+        (*figures, note), peak = isolated(measure, job, build)
+        rows.append([name, *figures, peak, note])
+    header = ["job", "runs", "solves", "building", "solver", "all", "peak MB", "checked result"]
+    table("The cone relaxation and the polyhedral restriction", header, rows)
 
 
 if __name__ == "__main__":
