@@ -10,15 +10,17 @@ from flint import arb
 from planting import Exact, planted
 from support import SMALL_TREES, small_tree
 
-from radialflow import Bus, Line, Network
+from radialflow import Bus, Line, Network, solve
 from radialflow.algebra.enclosure import cells as operations
+from radialflow.algebra.enclosure import search
 from radialflow.algebra.enclosure.bounds import Bounds
 from radialflow.algebra.enclosure.cells import Cells
-from radialflow.algebra.enclosure.certificates import Boxes, decide, distinct
+from radialflow.algebra.enclosure.certificates import Boxes, decide, distinct, unexplained
 from radialflow.algebra.enclosure.discs import ROUND, Disc, down, up
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import reduce
 from radialflow.algebra.enclosure.insolvability import insolvable
+from radialflow.algebra.enclosure.paths import bundles, each_path
 from radialflow.algebra.enclosure.slots import Slots
 from radialflow.network.model import rooted
 
@@ -209,6 +211,32 @@ def test_overlapping_boxes_count_once_only_with_proof():
     assert (kept.total, doubtful.total) == (2, 0)
     kept, doubtful = distinct(equations, Boxes(np.array([[0.03, 0.15]]), np.array([[0.17, 0.65]])))
     assert (kept.total, doubtful.total) == (1, 1)
+    # The wide box passes the turning point, so only lying inside it shows that the solution is the same.
+    kept, doubtful = distinct(equations, Boxes(np.array([[0.1, 0.63]]), np.array([[0.7, 0.65]])))
+    assert (kept.total, doubtful.total) == (1, 0)
+
+
+def test_an_open_box_is_dropped_only_beside_a_proved_solution():
+    """The solutions are u = 0.04 and u = 0.64."""
+    equations = Equations(feeder_of(Network.from_lines([(1, 2, 1, 0)], {2: 0.16})), Disc)
+    boxes = Boxes(np.array([[0.641, 0.039, 0.03]]), np.array([[0.65, 0.041, 0.7]]))
+    left = unexplained(equations, boxes, Boxes(np.array([[0.639]]), np.array([[0.641]])))
+    assert left.low.tolist() == [[0.039, 0.03]]
+
+
+@pytest.mark.parametrize("name", SMALL_TREES)
+def test_bundles_hold_the_box_of_every_path(name, monkeypatch):
+    compared = []
+
+    def both(cover, most):
+        boxes, hulls = each_path(cover, most), bundles(cover, most)
+        inside = (hulls.low[:, None] <= boxes.low[..., None]) & (boxes.high[..., None] <= hulls.high[:, None])
+        compared.append(inside.all(axis=0).any(axis=1).all())
+        return boxes
+
+    monkeypatch.setattr(search, "each_path", both)
+    assert not solve(small_tree(name)).count or compared
+    assert all(compared)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,5 +1,6 @@
 import json
 import pickle
+import random
 from fractions import Fraction
 from itertools import pairwise
 
@@ -277,3 +278,25 @@ def test_a_deep_path():
     result = rf.solve(network)
     assert result.complete and result.count >= 2
     assert all(mismatch(network, solution.voltage) < 1e-9 for solution in result)
+
+
+def test_a_deep_feeder_with_generation_and_an_ill_conditioned_solution():
+    """Each solution has a vast number of paths through the cover. The voltages are from shooting in balls."""
+    generator, n = random.Random(13), 70
+    generator.randrange(9)  # The unused draws decide which feeder the seed gives.
+    size = generator.uniform(0.1, 1.2)
+
+    def draw(low, high, scale=1.0):
+        return Fraction(f"{generator.uniform(low, high) * scale:.3e}")
+
+    lines, loads = [], {}
+    for k in range(n):
+        lines.append((k - 1, k, draw(0.2, 1, 0.5 / n), draw(0.2, 1, 0.5 / n)))
+        loads[k] = -3 * draw(0.1, 1, size / n), draw(0, 0.6, size / n)
+    generator.randrange(4)
+    lines.append((generator.randrange(n - 1), n, draw(0.01, 0.2), draw(-0.05, 0.2)))
+    loads[n] = draw(-0.03, 0.1, size), draw(0, 0.05, size)
+    result = rf.solve(Network.from_lines(lines, loads))
+    assert result.complete
+    expected = [0.002706, 0.03250, 0.05153, 0.08370, 0.5587, 1.0659]
+    assert sorted(solution.vm["69"] for solution in result) == pytest.approx(expected, rel=2e-4)

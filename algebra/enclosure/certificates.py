@@ -114,7 +114,8 @@ def _decide_batch(
 def distinct(equations: Equations[Disc], boxes: Boxes) -> tuple[Boxes, Boxes]:
     """From boxes with one solution each: disjoint boxes, and groups that may hold more than one.
 
-    Boxes that overlap count as one solution only if their hull is proved to hold just one.
+    Boxes that overlap count as one solution only if one lies in all the others, or their hull is proved to
+    hold just one.
     """
     nodes = len(boxes.low)
     groups = _overlapping(boxes)
@@ -123,10 +124,38 @@ def distinct(equations: Equations[Disc], boxes: Boxes) -> tuple[Boxes, Boxes]:
     if several:
         low = np.stack([boxes.low[:, group].min(axis=1) for group in several], axis=1)
         high = np.stack([boxes.high[:, group].max(axis=1) for group in several], axis=1)
-        # A finite image means that no divisor vanishes on the hull, so F is injective there.
-        finite = np.isfinite(newton(equations, Disc.between(low, high)).rad).all(axis=0)
-        doubtful.append(Boxes(low, high).pick(~finite))
+        nested = [_nested(boxes.pick(np.array(group))) for group in several]
+        doubtful.append(Boxes(low, high).pick(~(_injective(equations, low, high) | nested)))
     return boxes.pick(np.array([group[0] for group in groups], dtype=int)), Boxes.joined(nodes, doubtful)
+
+
+def unexplained(equations: Equations[Disc], boxes: Boxes, proved: Boxes) -> Boxes:
+    """The boxes that may hold a solution which is not in `proved`.
+
+    Rounding can hide the sign of F around an ill-conditioned solution, so that no test empties a box there.
+    """
+    if not boxes.total or not 0 < boxes.low.size * proved.total <= 25 * BATCH_ENTRIES:
+        return boxes
+    distance = sum(
+        abs(row[:, None] - known) / (abs(row[:, None]) + abs(known) + 1e-100)
+        for row, known in zip(boxes.low, proved.low, strict=True)
+    )
+    near = proved.pick(np.argmin(distance, axis=1))
+    return boxes.pick(
+        ~_injective(equations, np.minimum(boxes.low, near.low), np.maximum(boxes.high, near.high))
+    )
+
+
+def _nested(boxes: Boxes) -> bool:
+    innermost = (boxes.low == boxes.low.max(axis=1)[:, None]) & (
+        boxes.high == boxes.high.min(axis=1)[:, None]
+    )
+    return bool(innermost.all(axis=0).any())
+
+
+def _injective(equations: Equations[Disc], low: Array, high: Array) -> Array:
+    # A finite image means that no divisor vanishes on the box, so F is injective there.
+    return np.asarray(np.isfinite(newton(equations, Disc.between(low, high)).rad).all(axis=0))
 
 
 def _overlapping(boxes: Boxes) -> list[list[int]]:

@@ -12,10 +12,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from radialflow.algebra.enclosure.cells import Cells, Images, across_line, merged, summed
-from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.slots import Slots, TooLarge, spread
+from radialflow.algebra.enclosure.slots import Slots, TooLarge
 
 MAX_LINKS = 8_000_000
 
@@ -137,7 +136,7 @@ class Cover:
         return True
 
     def paths(self) -> float:
-        """How many paths the graph has: at least as many as `boxes` gives."""
+        """How many paths the graph has: at least as many as have intervals that fit together."""
         counts: dict[int, Array] = {}
         for layer in self.layers:
             size = len(layer.cells.slot)
@@ -146,44 +145,6 @@ class Cover:
                 ways *= counts.pop(id(below))[index]
             counts[id(layer)] = np.bincount(layer.target, ways, size) if layer.inputs else np.ones(size)
         return float(counts[id(self.layers[-1])].sum())
-
-    def boxes(self, most: int) -> Boxes | None:
-        """A box for each path whose intervals fit together, or None if there are more than `most`."""
-        top = self.layers[-1]
-        pending = [(top, np.arange(len(top.cells.slot)), top.cells.low, top.cells.high)]
-        history: list[tuple[Array, int | None, Array, Array]] = []
-        while pending:
-            self.check()
-            layer, cell, low, high = pending.pop()
-            order = layer.target.argsort()
-            start, stop = (layer.target[order].searchsorted(cell, side) for side in ("left", "right"))
-            if (stop - start).sum() > 4 * most:
-                return None
-            path, link = spread(start, stop)
-            link = order[link]
-            low, high = np.maximum(low[path], layer.low[link]), np.minimum(high[path], layer.high[link])
-            keep = low <= high
-            if layer.images is not None:
-                low, high = layer.images.preimage(link, low, high)
-                keep &= low <= high
-            path, link, low, high = path[keep], link[keep], low[keep], high[keep]
-            if len(path) > most:
-                return None
-            history.append((path, None if layer.images is None else layer.name[0], low, high))
-            pending = [(other, c[path], a[path], b[path]) for other, c, a, b in pending]
-            for below, index in zip(layer.inputs, layer.indices, strict=True):
-                if below.inputs:
-                    cell = index[link]
-                    ends = (below.cells.low[cell], below.cells.high[cell]) if layer.pv else (low, high)
-                    pending.append((below, cell, *ends))
-        column = np.arange(len(history[-1][0]))
-        shape = len(self.equations.nodes), len(column)
-        boxes = Boxes(np.empty(shape), np.empty(shape))
-        for path, k, low, high in reversed(history):
-            if k is not None:
-                boxes.low[k], boxes.high[k] = low[column], high[column]
-            column = path[column]
-        return boxes
 
 
 def _around(value: Disc) -> Slots:

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from radialflow.algebra.enclosure.bounds import Ranges
-from radialflow.algebra.enclosure.certificates import Boxes, decide, distinct, prove_near
+from radialflow.algebra.enclosure.certificates import Boxes, decide, distinct, prove_near, unexplained
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.enclosure.cover import Cover
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.guesses import converge, flat_start
+from radialflow.algebra.enclosure.paths import bundles, each_path
 from radialflow.algebra.enclosure.slots import Slots, TooLarge
 
 FIRST_STEP = 0.25
@@ -23,6 +24,7 @@ LAST_STEP = 1e-9
 BUSY_LINKS = 100_000
 RETRIES = 4
 MAX_BOX_ENTRIES = 10_000_000
+MAX_BUNDLES = 5_000
 
 SINGULAR = "a multiple solution, or solutions closer than double precision can separate"
 TOO_LARGE = "the memory budget (too many solutions, or a continuum of them)"
@@ -86,29 +88,30 @@ class Search:
             self.unknowns, paths = cover.unknowns, cover.paths()
             # A round costs less than the Newton test, so the test waits while rounds still pay.
             stalled = paths > paths_before / 3
-            tried = paths < (20 * cover.links if stalled else 2000) and self._test(cover, stalled)
+            if paths < (20 * cover.links if stalled else 2000):
+                tried = self._test(cover, stalled)
+            else:
+                tried = stalled and cover.links < BUSY_LINKS and self._test(cover, False, bundled=True)
             if not self.unknowns:
                 return ""
             paths_before = paths
             step /= 2 if cover.links > BUSY_LINKS else 4
-        if cover and not tried:
-            self._test(cover, True)
+        if cover and not tried and not self._test(cover, True) and not self._test(cover, True, bundled=True):
+            return TOO_LARGE
         return obstacle if self.unknowns else ""
 
-    def _test(self, cover: Cover, even_if_wide: bool) -> bool:
+    def _test(self, cover: Cover, even_if_wide: bool, bundled: bool = False) -> bool:
         """Decide the cover's boxes, and keep the open ones. False if that was not worth trying."""
         try:
-            boxes = cover.boxes(MAX_BOX_ENTRIES // self.size)
+            boxes = bundles(cover, MAX_BUNDLES) if bundled else each_path(cover, MAX_BOX_ENTRIES // self.size)
         except TooLarge:
-            return False
-        if boxes is None:
             return False
         narrow = boxes.high - boxes.low <= 0.02 * np.abs(boxes.high)
         if not (even_if_wide or narrow.all()):
             return False
         proved, still_open = decide(self.equations, boxes, self.clock.check)
         self.proved.append(proved)
-        self._restrict_to(still_open)
+        self._restrict_to(unexplained(self.equations, still_open, Boxes.joined(self.size, self.proved)))
         return True
 
     def _restrict_to(self, boxes: Boxes) -> None:
