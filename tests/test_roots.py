@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 from exact_support import tree, varied
-from flint import acb, fmpq, fmpq_mat, fmpz_poly
+from flint import acb, arb, ctx, fmpq, fmpq_mat, fmpz_poly
 
 from radialflow import Network, Refused, Undecided, eliminate, solve
 from radialflow.algebra.algebraic import rational, real_roots
@@ -36,7 +36,7 @@ def test_every_bus_agrees_with_the_matrices(seed):
 
 @pytest.mark.parametrize(("parents", "bus"), [([0, 1, 2, 3, 1, 5], 1), ([0, 1, 2, 2, 1, 5, 5], 7)])
 def test_large_laterals_agree_with_the_norms(parents, bus):
-    network = tree(parents)
+    network = tree([*parents, bus]).with_line(bus, bus := len(parents) + 1, r=0, x=0, tap=1.05)
     k = rooted(network).index[str(bus)]
     assert not Spine.quick(nodes_of(rooted(network))[k])
     assert eliminate(network, bus).coefficients == _by_spine(network, k)
@@ -90,20 +90,34 @@ def test_a_long_feeder_with_few_loads_has_the_solutions_that_solve_finds():
 
 
 def test_real_roots_agree_with_descartes():
-    network = tree([0, 1, 1, 2, 2, 4, 4, 6, 8]).scaled(0.2).with_line(8, 9, r=0, x=0, tap=1.05)
-    result = eliminate(network, 9)
-    assert result.degree == 256
-    assert list(result.real_roots) == real_roots(fmpz_poly(list(result.coefficients))) != []
+    """Two equal leaves repeat some complex roots, and the last bus is behind an ideal transformer."""
+    lines = [(k, k + 1, 0.01, 0.02) for k in range(7)] + [(6, 8, 0.001, 0), (6, 9, 0.001, 0), (7, 10, 0, 0)]
+    network = Network.from_lines(lines, dict.fromkeys(range(1, 10), (0.1, 0.05))).with_line(7, 10, tap=1.05)
+    network = network.with_bus(8, p=-0.3).with_bus(9, p=-0.3)
+    result = eliminate(network, 10)
+    polynomial = fmpz_poly(list(result.coefficients))
+    assert result.degree == 512 > len(result.real_roots[0].coefficients)
+    assert list(result.real_roots) == real_roots(polynomial, positive=True)
     assert set(result.multiplicities) == {1}
 
 
 def test_a_root_of_several_solutions_is_not_isolated_as_simple():
-    for load in (0.1, 3):  # the two solutions that swap the leaves are real, then conjugate
+    for load in (0.1, 3):
         lines = [(0, 1, 0.01, 0.02), (1, 2, 0.01, 0.02), (1, 3, 0.01, 0.02)]
         top = top_of(Network.from_lines(lines, dict.fromkeys((1, 2, 3), (load, load))))
         roots = Roots.under(top)
         assert len(roots.eliminant(top).factor_squarefree()[1]) == 2
         assert roots.isolating(top) is None
+
+
+def test_equal_real_values_are_not_isolated_as_simple():
+    """Below a pv bus, each voltage of one leaf goes with both of the other."""
+    network = tree([0, 1, 1]).scaled(0.01).with_bus(1, kind="pv", v=1, q=0)
+    network = network.with_line(0, 1, r=0, x=0.001)
+    top = top_of(network)
+    roots = Roots.under(top)
+    assert not roots.paired.any()
+    assert roots.isolating(top.children[0]) is None
 
 
 @pytest.mark.parametrize("excess", [0, Fraction(1, 10**40), -Fraction(1, 10**40)])
@@ -117,7 +131,7 @@ def test_a_resonance_is_left_to_the_other_methods():
     assert Roots.under(top_of(network)) is None
 
 
-@pytest.mark.parametrize("fault", ["twice", "conjugate", "missing", "real as a pair", "far", "short circuit"])
+@pytest.mark.parametrize("fault", ["twice", "conjugate", "missing", "real as a pair", "far"])
 def test_wrong_guesses_prove_nothing(fault, monkeypatch):
     top = top_of(tree([0, 1, 1, 2]).with_bus(1, p=0, q=0))
     system = Quadrics(top)
@@ -132,23 +146,70 @@ def test_wrong_guesses_prove_nothing(fault, monkeypatch):
     elif fault == "real as a pair":
         x[:, real[0]] *= 1 + 1e-12j
         x = np.delete(x, real[1], axis=1)
-    elif fault == "far":
+    else:
         x[:, paired[0]] = x[:, paired[0]].real
         x = np.hstack([x, x[:, paired[:1]] * 2])
-    else:
-        # With a tiny load at the junction, its short circuits are solutions.
-        near = Quadrics(top_of(tree([0, 1, 1, 2]).with_bus(1, p=1e-6, q=1e-6)))
-        y = module.guesses(near, 16) * float(system.power_unit / near.power_unit)
-        x[:, paired[0]] = y[:, abs(y[-2]).argmin()]
     monkeypatch.setattr(module, "guesses", lambda *_: x)
     assert Roots.under(top) is None
+
+
+def test_a_zero_voltage_between_two_joints_is_no_solution():
+    network = Network.from_lines([(0, 1, 0.1, 0.2), (1, 2, 0.03, 0.1)], {2: (-0.6, -2)})
+    assert Roots.under(top_of(network)) is None
+    assert eliminate(network, 2).degree == 1
+
+
+def test_a_voltage_that_nearly_cancels():
+    network = Network.from_lines([(0, 1, 0.1, 0.2), (1, 2, 0.03, 0.1)], {2: (-0.6, -2 + Fraction(1, 10**12))})
+    top = top_of(network)
+    assert Roots.under(top).eliminant(top) == eliminant_under(top, fmpq(1), ("u", top.index))
+
+
+@pytest.mark.parametrize("change", [{"p": -1e-9, "q": 0}, {"r": 0, "x": 1e-9}])
+def test_one_tiny_number_is_no_obstacle(change):
+    network = tree([0, 1, 1, 3])
+    top = top_of(network.with_bus(3, **change) if "p" in change else network.with_line(1, 3, **change))
+    assert Roots.under(top).eliminant(top) == eliminant_under(top, fmpq(1), ("u", top.index))
+
+
+@pytest.mark.parametrize("excess", [1e-6, 1e-10, -1e-10])
+def test_solutions_near_a_nose_are_told_apart(excess):
+    network = Network.from_lines([(1, 2, 0, 0.25)], {2: (0, 1 + excess)})
+    assert len(Roots.under(top_of(network)).real_points()) == (2 if excess < 0 else 0)
 
 
 def test_a_box_without_a_solution_is_no_proof():
     roots = Roots.under(top_of(tree([0, 1])))
     x = module._middle(roots.enclosures)
     assert roots._proof(x, 64, 1)[2]
-    assert not roots._proof(module._middle(x * acb(1 + 2**-40)), 64, 1)[2]
+    with ctx.workprec(200):
+        off = module._middle(x * (1 + acb(2) ** -63))
+    assert not roots._proof(off, 64, 1)[2]
+    assert not roots._proof(x * acb("nan"), 64, 1)[2]
+
+
+@pytest.mark.parametrize(("box", "x"), [("nan", "1"), ("[0 +/- inf]", "1"), ("[0 +/- 1]", "[1 +/- 0.5]")])
+def test_only_a_finite_box_contains_and_only_wholly(box, x):
+    assert not module._contains(acb(arb(box)), acb(arb(x)))
+
+
+def test_nothing_passes_without_its_proof(monkeypatch):
+    top = top_of(tree([0, 1]))
+    roots, proof = Roots.under(top), Roots._proof
+    with monkeypatch.context() as patch:
+        patch.setattr(Roots, "_proof", lambda *a: (*proof(*a)[:2], False))
+        assert Roots.under(top) is None
+        with pytest.raises(Undecided):
+            roots.eliminant(top)
+    roots.boxes = np.roll(roots.boxes, 1, axis=1)
+    with pytest.raises(Undecided):
+        roots.eliminant(top)
+
+
+def test_a_real_solution_has_a_box_with_a_real_middle():
+    roots = Roots.under(top_of(tree([0, 1, 1]).with_bus(2, b_shunt=0.3)))
+    middles = [box.imag.mid() for box in roots.boxes[:, ~roots.paired].flat]
+    assert middles and all(middle == 0 for middle in middles)
 
 
 def test_a_wrong_denominator_gives_no_polynomial():
@@ -162,3 +223,9 @@ def test_a_wrong_denominator_gives_no_polynomial():
 def test_the_limit():
     with pytest.raises(Refused, match="degree 2048"):
         eliminate(tree(range(11)), 1)
+
+
+def test_a_degenerate_feeder_is_refused_for_its_data():
+    network = tree(range(9)).with_line(7, 8, r=0, x=0.1).with_line(8, 9, r=0, x=-0.1)
+    with pytest.raises(Refused, match=r"degree 512.*these data"):
+        eliminate(network, 1)

@@ -87,8 +87,8 @@ class Eliminant(Report):
         forest = rooted(self.network)
         k = forest.index[self.bus]
         node = nodes_of(forest)[k]
-        # From degree 256 on, proving all complex solutions is faster than Descartes' rule.
-        roots = self.degree >= 256 and Roots.takes(top := node.spine()[-1]) and Roots.under(top)
+        # Above degree 256, proving all complex solutions is faster than Descartes' rule.
+        roots = self.degree > 256 and Roots.takes(top := node.spine()[-1]) and Roots.under(top)
         if roots and (intervals := roots.isolating(node)) is not None:
             simple = tuple(map(int, squarefree(fmpz_poly(list(self.coefficients))).coeffs()))
             return [(Algebraic(simple, [end * node.scale[k] for end in pair]), 1) for pair in intervals]

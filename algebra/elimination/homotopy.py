@@ -19,7 +19,7 @@ from radialflow.algebra.elimination.quadrics import Form, Joint, Quadrics
 Array = NDArray[Any]
 ROUNDS = 4
 STEPS = 300
-SAME = 1e-8
+NOISE = 1e-9, 1e-4  # the least relative error that is assumed of a guess, and the most that is accepted
 
 
 def guesses(system: Quadrics, wanted: int) -> Array | None:
@@ -28,17 +28,22 @@ def guesses(system: Quadrics, wanted: int) -> Array | None:
     None if that many were not found, as when a solution is multiple. A round may lose some paths, so the
     next takes another arc in shorter steps.
     """
-    found = np.empty((2 * len(system.joints), 0), complex)
+    found, noise = np.empty((2 * len(system.joints), 0), complex), NOISE[0]
     with np.errstate(all="ignore"):
         for attempt in range(ROUNDS):
             try:
                 homotopy = Homotopy(system, np.random.default_rng(attempt))
             except OverflowError:
                 return None
-            for ends in homotopy.follow(0.1 / 3**attempt):
-                found = homotopy.distinct(np.hstack([found, ends]))
+            before = found.shape[1]
+            for batch in homotopy.follow(0.1 / 3**attempt):
+                ends, error = homotopy.polished(batch)
+                noise = max(noise, error)
+                found = homotopy.distinct(np.hstack([found, ends]), 10 * noise)
                 if found.shape[1] + np.count_nonzero(found.imag.any(axis=0)) == wanted:
                     return found
+            if found.shape[1] == before:
+                break
     return None
 
 
@@ -58,7 +63,10 @@ class Homotopy:
             for joint in system.joints
         ]
         self.drops = np.array([[joint.port[0](unit) for unit in np.eye(4).tolist()] for joint in self.joints])
-        power = 0.02 * self.source / np.sqrt(self.drops[:, :1] * self.drops[:, 3:])  # 2% of a short circuit
+        impedance = np.sqrt(self.drops[:, :1] * self.drops[:, 3:])
+        for j, joint in reversed(list(enumerate(self.joints))):
+            impedance[j] += impedance[joint.parent] if joint.parent >= 0 else 0
+        power = 0.02 * self.source / impedance  # 2% of a short circuit
         self.extra = power * np.exp(2j * np.pi * random.random((len(self.joints), 2)))
         self.turn = np.exp(1j * random.uniform(0.3, 1))
         # Changes are measured against each u. A reactive injection may be zero, so it gets a floor.
@@ -127,24 +135,24 @@ class Homotopy:
             going = (s < 1) & (step > 1e-15)
             x, slope, bend, before, s, step = (a[..., going] for a in (x, slope, bend, before, s, step))
             if not len(s) or (k % 4 == 0 and len(s) < paths / 2):
-                yield self.polished(np.hstack(ends))
+                yield np.hstack(ends)
                 ends = []
             if not len(s):
                 return
 
-    def polished(self, x: Array) -> Array:
-        """The columns at which Newton's method converges on the true equations."""
+    def polished(self, x: Array) -> tuple[Array, float]:
+        """The columns at which Newton's method converges on the true equations, and their error."""
         for _ in range(3):
             x, size = self.newton(self.joints, x)
-        return x[:, size < SAME / 10]
+        return x[:, size < NOISE[1]], size[size < NOISE[1]].max(initial=0)
 
-    def distinct(self, x: Array) -> Array:
+    def distinct(self, x: Array, tolerance: float) -> Array:
         """Each solution once, and only one of a conjugate pair."""
         scales = abs(x[::2]) + self.floor
         leans = x[::2].imag / scales
-        lean = np.take_along_axis(leans, (abs(leans) > SAME).argmax(axis=0)[None], axis=0)
-        x = np.where(abs(lean) > SAME, np.where(lean < 0, x.conj(), x), x.real)
+        lean = np.take_along_axis(leans, (abs(leans) > tolerance).argmax(axis=0)[None], axis=0)
+        x = np.where(abs(lean) > tolerance, np.where(lean < 0, x.conj(), x), x.real)
         same = np.ones((x.shape[1],) * 2, bool)
         for row, scale in zip(x[::2], scales, strict=True):
-            same &= abs(row - row[:, None]) < SAME * scale
+            same &= abs(row - row[:, None]) < tolerance * scale
         return x[:, ~np.tril(same, -1).any(axis=1)]

@@ -58,9 +58,15 @@ def real_solutions(network: Network, bits: int = 64, timeout: float | None = Non
 
 def too_large(top: Node) -> Refused:
     """The refusal that names the predicted degree."""
+    cause = "a tree of this shape"
+    if Roots.takes(top):
+        cause = (
+            "these data: that many simple solutions were not found, as at a nose or a resonance, at an"
+            " unloaded junction of a DC network, or with numbers of very different sizes"
+        )
     return Refused(
         f"the eliminant of the feeder through bus {top.name} would have degree {degree_text(top.degree)},"
-        " which is too large for a tree of this shape; `solve` finds the real solutions of large networks"
+        f" which is too large for {cause}; `solve` finds the real solutions of large networks"
     )
 
 
@@ -155,27 +161,39 @@ def _best_leaf(top: Node) -> Node | None:
 
 
 def _points(top: Node) -> list[Point]:
-    """From all complex solutions, or by the spine if its real roots are simple, or else by the matrices."""
+    """By the faster method that applies. The matrices take every degenerate case."""
     assert top.parent is not None and top.parent.fixed is not None
-    if Roots.takes(top) and (roots := Roots.under(top)):
-        return roots.real_points()
-    try:
-        if start := _best_leaf(top):
-            spine = Spine(start)
-            polynomial = spine.eliminant()
-            if polynomial is not None and not real_roots(polynomial / squarefree(polynomial), positive=True):
-                points: list[Point] = [
-                    partial(_climb, spine, t) for t in real_roots(polynomial, positive=True)
-                ]
-                if all(
-                    any(point(128 << k)["u", start.index].is_finite() for k in range(6)) for point in points
-                ):
-                    return points
-    except Resonance:
-        pass
+    start = _best_leaf(top)
+    methods = [partial(_points_by_spine, start)] if start else []
+    if Roots.takes(top):
+        quick = start and Spine.quick(start) and top.degree <= 256
+        methods.insert(1 if quick else 0, partial(_points_by_roots, top))
+    for method in methods:
+        if (points := method()) is not None:
+            return points
     if top.degree > MAX_MATRIX:
         raise too_large(top)
     return points_under(top, rational(top.parent.fixed))
+
+
+def _points_by_roots(top: Node) -> list[Point] | None:
+    roots = Roots.under(top)
+    return None if roots is None else roots.real_points()
+
+
+def _points_by_spine(start: Node) -> list[Point] | None:
+    """None unless the positive roots of the eliminant are simple."""
+    try:
+        spine = Spine(start)
+        polynomial = spine.eliminant()
+        if polynomial is None or real_roots(polynomial / squarefree(polynomial), positive=True):
+            return None
+        points: list[Point] = [partial(_climb, spine, t) for t in real_roots(polynomial, positive=True)]
+        if all(any(point(128 << k)["u", start.index].is_finite() for k in range(6)) for point in points):
+            return points
+    except Resonance:
+        pass
+    return None
 
 
 def _climb(spine: Spine, root: Algebraic, bits: int) -> dict[Key, arb]:

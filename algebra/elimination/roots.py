@@ -25,7 +25,7 @@ from radialflow.algebra.elimination.subtree import Resonance
 from radialflow.network.errors import Undecided
 
 MAX_JOINTS = 10
-BOX_BITS = 64  # A proof in a box this wide shows that a step loses fewer bits than this.
+BOX_BITS = 64  # The width of the first proof. Later steps allow for losing as many bits.
 GUARD = 96
 ORDER = 3
 BATCH = 96
@@ -86,7 +86,7 @@ class Roots:
         denominator = self.system.denominator(joint, form)
         with ctx.workprec(BOX_BITS):
             rough = form(self._states(self.enclosures)[joint])
-            largest = _product(_ball(-abs(rough)), self.paired)(1) * abs(denominator)
+            largest = _product([acb(-abs(v).upper()) for v in rough], self.paired)(1) * abs(denominator)
             bits = int(largest.log_base(2).upper().ceil().unique_fmpz()) + GUARD
         values: list[acb] = []
         for start in range(0, len(self.paired), BATCH):
