@@ -126,10 +126,10 @@ class Search(Report):
             return View([f"No counterexample found, which is no proof. Cases {counts}."])
         values: dict[str, Any] = {"slack voltage": self.network.buses[0].v, **self.parameters}
         pv = self.network.buses[1].kind == "pv"
-        rows = [
-            [bus.name, line.from_bus, *map(spell, (line.r, line.x, -bus.p, bus.v if pv else -bus.q))]
-            for bus, line in zip(self.network.buses[1:], self.network.lines, strict=True)
-        ]
+        rows = []
+        for bus, line in zip(self.network.buses[1:], self.network.lines, strict=True):
+            data: list[Any] = [line.r, line.x, -bus.p, bus.v if pv else -bus.q]
+            rows.append([bus.name, line.from_bus, *map(spell, data)])
         return View(
             [
                 f"Counterexample with {len(self.network.buses)} buses. Cases before it {counts}.",

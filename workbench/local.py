@@ -41,7 +41,8 @@ def local_opf(network: Network, objective: str) -> Optimum:
 def _case(forest: Forest, objective: str) -> dict[str, Any]:
     """The normal form of `Forest` in MATPOWER's columns, on a base of 1."""
     a, n = forest.arrays, len(forest)
-    buses, gens, costs, branches = [], [], [], []
+    buses: list[list[Any]] = []
+    gens, costs, branches = [], [], []
     for k, (bus, line) in enumerate(zip(forest.buses, forest.lines, strict=True)):
         v, p, q = allowed(bus, "v"), allowed(bus, "p"), allowed(bus, "q")
         if None in v:

@@ -11,6 +11,7 @@ import random
 from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
@@ -178,7 +179,7 @@ class Roots:
     def _distinct(self) -> int:
         """How many solutions the enclosures and their conjugates are, or 0 if two cannot be told apart."""
         generator = random.Random(0)
-        sums = sum(row * generator.randint(1, 2**30) for row in self.enclosures[::2])
+        sums: Any = sum(row * generator.randint(1, 2**30) for row in self.enclosures[::2])
         keys = [v.real + v.imag for v in sums] + [v.real - v.imag for v in sums[self.paired]]
         return len(keys) if all(a < b for a, b in pairwise(sorted(keys, key=arb.mid))) else 0
 

@@ -44,7 +44,7 @@ def from_graph(graph: nx.Graph) -> Network:
         start, end = str(given.pop("from_bus", a)), str(given.pop("to_bus", a))
         if start == str(b) or ("to_bus" in data and end == str(a)):
             a, b = b, a
-        line = Line(a, b, **{"r": None, "x": None, **given})
+        line = Line(a, b, given.pop("r", None), given.pop("x", None), **given)
         directed = graph.is_directed() or (data.get("from_bus") is not None and start == str(a))
         if not directed and (line.tap != 1 or line.shift_deg != 0):
             found.append(Fault(f"{line.label}: a tap or shift needs a from_bus that is one of its ends"))

@@ -183,7 +183,8 @@ def _draw(plane: _Slice, window: Any, labels: list[str], name: str, ax: Axes | N
         outline = by_rays(contains, guesses, box)
         # The space keeps a label that starts with an underscore in the legend.
         label = " " * label.startswith("_") + literal(label, 40) + " (none found here)" * (not len(outline))
-        handles += ax.plot(*outline.T, linewidth=1.8, label=label, **series(i) | {"marker": ""})
+        look: dict[str, Any] = series(i) | {"marker": ""}
+        handles += ax.plot(*outline.T, linewidth=1.8, label=label, **look)
     handles += ax.plot(*plane.centre, "+", color="black", markersize=9, label="centre")
     # An outline that the window cuts runs just outside it.
     shown = view + np.ptp(view, axis=0) * [[0.005], [-0.005]]

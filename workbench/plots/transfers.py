@@ -55,9 +55,10 @@ def transfer(
             *_joined((v, component(phi)) for v, phi in pieces), color="black", linewidth=1.6, label="exact"
         )
     for i, (d, own) in enumerate(splines.items()):
-        look = series(i) | {"label": f"spline, d = {d}" if d else "adaptive spline", "markersize": 4}
+        look = series(i)
+        look |= {"label": f"spline, d = {d}" if d else "adaptive spline", "markersize": 4}
         values = [(v, *pair) for v, rows in cells for pair in zip(_matched(own, v, rows), rows, strict=True)]
-        marks = {"linestyle": "", "markevery": (3 * i + 2, 9), "markerfacecolor": "white"}
+        marks: dict[str, Any] = {"linestyle": "", "markevery": (3 * i + 2, 9), "markerfacecolor": "white"}
         for axis, component in ((real, np.real), (imaginary, np.imag)):
             axis.plot(*_joined((v, component(found)) for v, found, _ in values), **look | marks)
         distances = ((v, np.maximum(np.abs(found - phi), ROUNDING)) for v, found, phi in values)
