@@ -51,7 +51,9 @@ def test_the_result_depends_on_the_start():
 def test_the_experiments_on_123_buses(objective, value, bound, status):
     network, start, options = beck_123b(objective)
     result = convex_opf(network, objective, start=start, **options)
-    assert (result.status, result.value, result.bound) == (status, approx(value, 2e-5), approx(bound, 2e-5))
+    assert result.status == status
+    # The references for the estimation are rounded at 1e-8.
+    assert (result.value, result.bound) == approx((value, bound), rel=2e-5, abs=1e-8)
     assert len(result.iterates) <= 6 and max(violation(network, x) for x in result.iterates) < 1e-6
     assert socp_opf(network, objective, **options).exact == (status == "optimal")
 
@@ -100,7 +102,7 @@ def test_projections_are_nearest_points_and_cuts_touch_there():
         nearest = minimize(lambda x: ((x - z) ** 2).sum(), z, constraints=holds, tol=1e-14).x
         normal, level = region.cuts[bus, quantity]
         assert region.projections[bus, quantity] == approx(nearest, abs=1e-6)
-        assert normal @ nearest == approx(level)
+        assert normal @ nearest == approx(level, abs=1e-9)  # `minimize` ends this near its constraint
         assert normal / np.linalg.norm(normal) == approx(
             (z - nearest) / np.linalg.norm(z - nearest), abs=1e-5
         )
