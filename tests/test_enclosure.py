@@ -21,6 +21,7 @@ from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import reduce
 from radialflow.algebra.enclosure.insolvability import insolvable
 from radialflow.algebra.enclosure.paths import bundles, each_path
+from radialflow.algebra.enclosure.sharp import SharpEquations, sharpened
 from radialflow.algebra.enclosure.slots import Slots
 from radialflow.network.model import rooted
 
@@ -201,6 +202,41 @@ def test_the_newton_test_accounts_for_both_solutions_of_any_box():
             ((a <= roots) & (roots <= b)).sum() == 1 for a, b in zip(*proved.low, *proved.high, strict=True)
         )
     assert verdicts == {(0, 0), (0, 1), (1, 0)}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sharp_residuals_hold_the_exact_ones_within_a_rounding(seed):
+    rng, n = random.Random(seed), 12
+    r, x, p, q = ([Fraction(rng.randint(1, 99), 700) for _ in range(n)] for _ in range(4))
+    lines, loads = [(k - 1, k, r[k], x[k]) for k in range(n)], {k: (p[k], q[k]) for k in range(n)}
+    points = np.array([[rng.uniform(0.01, 1) for _ in range(3)] for _ in range(n)])
+    equations = SharpEquations(feeder_of(Network.from_lines(lines, loads)))
+    states, residuals = equations.evaluated([Disc(row) for row in points])
+    for i, column in enumerate(points.T):
+        u, passed = [*map(Fraction, column), 1], Exact(0)
+        for k in reversed(range(n)):
+            y = passed + Exact(p[k] / u[k], -q[k] / u[k])
+            w = Exact(1) + Exact(r[k], x[k]) * y
+            passed, residual = y / w, Exact(u[k] * (w.re**2 + w.im**2) - u[k - 1])
+            for exact, disc in ((y, states[k].y), (passed, states[k].passed), (residual, residuals[k])):
+                assert within(exact, exactly(disc.mid[i]), disc.rad[i])
+                assert disc.rad[i] < 2 * ROUND * abs(disc.mid[i])
+
+
+def test_sharpening_tightens_proved_boxes_and_decides_narrow_ones():
+    """The solutions are |V| = 0.5 ± 1e-5, and the wide box holds both."""
+    network = Network.from_lines([(1, 2, 1, 0)], {2: Fraction(1, 4) - Fraction(1, 10**10)})
+    lower, upper = ((Fraction(1, 2) + Fraction(sign, 10**5)) ** 2 for sign in (-1, 1))
+
+    def around(middles, radii):
+        middle = np.array([middles], float)
+        return Boxes(middle - radii, middle + radii)
+
+    proved, still_open = around([lower], 1e-8), around([upper, upper + 1e-12, 0.25], [1e-8, 1e-13, 0.1])
+    proved, still_open = sharpened(Equations(feeder_of(network), Disc), proved, still_open, lambda: None)
+    for u, low, high in zip((lower, upper), *proved.low, *proved.high, strict=True):
+        assert Fraction(low) < u < Fraction(high) and high - low < 1e-12
+    assert still_open.low.tolist() == [[0.15]]
 
 
 def test_overlapping_boxes_count_once_only_with_proof():

@@ -89,6 +89,11 @@ class Equations(Generic[Number]):
         parent_u = states[self.nodes[k].parent].u if k else self.source
         return states[k].u * (states[k].w * states[k].w.conj()).real() - parent_u
 
+    def evaluated(self, point: Sequence[Number]) -> tuple[list[State[Number]], list[Number]]:
+        """Every node's state and F, at the midpoints that `centre` gives."""
+        states = self.states(point)
+        return states, [self.residual(states, k) for k in range(len(point))]
+
     def newton(self, box: Sequence[Number]) -> list[Number]:
         """A box N that holds every solution in `box`. If N is inside `box`, there is exactly one.
 
@@ -97,7 +102,7 @@ class Equations(Generic[Number]):
         A divisor that may be 0 makes N infinite.
         """
         centre = [t.centre() for t in box]
-        at_centre = self.states(centre)
+        at_centre, residuals = self.evaluated(centre)
         over_box = self.states(box, at_centre)
         branches: dict[int, _Branch[Number]] = {}
         own: dict[int, _Affine[Number]] = {}
@@ -124,7 +129,7 @@ class Equations(Generic[Number]):
             pivot = self._sum(direct.slope, slope + slope)
             weak = pivot.size < 4 * pivot.rad + WEAK_PIVOT * slope.size
             branches[k] = _Branch(
-                _Affine(pivot, self._sum(direct.offset, offset + offset + self.residual(at_centre, k))),
+                _Affine(pivot, self._sum(direct.offset, offset + offset + residuals[k])),
                 self._scaled(dy, inverse_w * inverse_w),
                 weak,
             )

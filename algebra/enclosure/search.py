@@ -17,6 +17,7 @@ from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.guesses import converge, flat_start
 from radialflow.algebra.enclosure.paths import bundles, each_path
+from radialflow.algebra.enclosure.sharp import sharpened
 from radialflow.algebra.enclosure.slots import Slots, TooLarge
 
 FIRST_STEP = 0.25
@@ -109,7 +110,9 @@ class Search:
         narrow = boxes.high - boxes.low <= 0.02 * np.abs(boxes.high)
         if not (even_if_wide or narrow.all()):
             return False
-        proved, still_open = decide(self.equations, boxes, self.clock.check)
+        proved, still_open = sharpened(
+            self.equations, *decide(self.equations, boxes, self.clock.check), self.clock.check
+        )
         self.proved.append(proved)
         self._restrict_to(unexplained(self.equations, still_open, Boxes.joined(self.size, self.proved)))
         return True
