@@ -280,6 +280,22 @@ def test_a_deep_path():
     assert all(mismatch(network, solution.voltage) < 1e-9 for solution in result)
 
 
+def test_a_deep_feeder_behind_a_pv_bus_has_each_solution_at_two_angles():
+    generator = random.Random(3)
+    n, size = generator.randint(50, 68), generator.uniform(0.1, 1.2)
+
+    def draw(low, high, scale):
+        return Fraction(f"{generator.uniform(low, high) * scale / n:.3e}")
+
+    lines = [(k, k + 1, draw(0.2, 1, 0.5), draw(0.2, 1, 0.5)) for k in range(1, n)]
+    loads = {k + 1: (-3 * draw(0.1, 1, size), draw(0, 0.6, size)) for k in range(1, n)}
+    alone = rf.solve(Network.from_lines(lines, loads))
+    behind = rf.solve(Network.from_lines([(0, 1, 0, 0.01), *lines], loads).with_bus(1, kind="pv", v=1))
+    assert alone.complete and behind.complete
+    ends = [[solution.vm[str(n)] for solution in result] for result in (alone, behind)]
+    assert sorted(ends[1]) == pytest.approx(sorted(2 * ends[0]))
+
+
 def test_a_deep_feeder_with_generation_and_an_ill_conditioned_solution():
     """Each solution has a vast number of paths through the cover. The voltages are from shooting in balls."""
     generator, n = random.Random(13), 70

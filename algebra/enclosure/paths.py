@@ -40,9 +40,11 @@ def each_path(cover: Cover, most: int) -> Boxes:
 def bundles(cover: Cover, most: int) -> Boxes:
     """The same, but paths that meet again in the same cells go on as one, with the hull of their intervals.
 
-    Along a deep feeder, a choice of two cells at every bus gives one solution very many paths.
+    Along a deep feeder, a choice of two cells at every bus gives one solution very many paths. Solutions that
+    differ only above a pv node share all cells below it, so paths stay apart if its intervals do.
     """
     pending = _start(cover)
+    pv: list[int] = []
     shape = len(cover.equations.nodes), len(pending[0].cell)
     boxes = Boxes(np.zeros(shape), np.zeros(shape))
     while pending:
@@ -51,8 +53,10 @@ def bundles(cover: Cover, most: int) -> Boxes:
         boxes = boxes.pick(path)
         if k is not None:
             boxes.low[k], boxes.high[k] = low, high
+            if cover.equations.nodes[k].held is not None:
+                pv.append(k)
         if pending and len(path):
-            cells = np.array([entry.cell for entry in pending])
+            cells = np.array([e.cell for e in pending] + [_runs(boxes.low[j], boxes.high[j]) for j in pv])
             order = np.lexsort(cells)
             starts = np.flatnonzero(np.diff(cells[:, order], prepend=-1).any(axis=0))
             boxes = Boxes(*_hulls(*boxes, order, starts))
@@ -61,6 +65,13 @@ def bundles(cover: Cover, most: int) -> Boxes:
                 for layer, cell, a, b in pending
             ]
     return boxes
+
+
+def _runs(low: Array, high: Array) -> Array:
+    """A number for each interval, which those share that a chain of overlaps joins."""
+    order = low.argsort()
+    gaps = low[order][1:] > np.maximum.accumulate(high[order])[:-1]
+    return np.asarray(np.append(0, gaps.cumsum())[order.argsort()])
 
 
 def _hulls(low: Array, high: Array, order: Array, starts: Array) -> tuple[Array, Array]:
