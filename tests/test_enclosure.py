@@ -266,7 +266,9 @@ def test_bundles_hold_the_box_of_every_path(name, monkeypatch):
 
     def both(cover, most):
         boxes, hulls = each_path(cover, most), bundles(cover, most)
-        inside = (hulls.low[:, None] <= boxes.low[..., None]) & (boxes.high[..., None] <= hulls.high[:, None])
+        # Outward rounding is not monotone, so a path's box may stick out by its last bits.
+        low, high = hulls.low - 1e-13 * abs(hulls.low), hulls.high + 1e-13 * abs(hulls.high)
+        inside = (low[:, None] <= boxes.low[..., None]) & (boxes.high[..., None] <= high[:, None])
         compared.append(inside.all(axis=0).any(axis=1).all())
         return boxes
 
