@@ -9,6 +9,7 @@ import numpy as np
 
 from radialflow.algebra.enclosure.discs import Array, Disc, above, below
 from radialflow.algebra.enclosure.equations import Equations
+from radialflow.algebra.enclosure.slots import swept
 
 ITERATIONS = 12
 BATCH_ENTRIES = 400_000
@@ -70,7 +71,6 @@ def prove_near(equations: Equations[Disc], t: Array) -> Boxes:
 def _decide_batch(
     equations: Equations[Disc], boxes: Boxes, check: Callable[[], None]
 ) -> tuple[list[Boxes], list[Boxes]]:
-    pq = np.array([node.held is None for node in equations.nodes])
     proved, still_open = [], []
     unique = np.zeros(boxes.total, bool)
     noise = np.zeros_like(boxes.low)
@@ -83,7 +83,7 @@ def _decide_batch(
         low, high = image.low, image.high
         # The image is rounded outward and the trial box inward.
         inside = (low > above(trial.mid - trial.rad)) & (high < below(trial.mid + trial.rad))
-        fresh = ~unique & inside.all(axis=0) & (trial.low[pq] > 0).all(axis=0)
+        fresh = ~unique & inside.all(axis=0) & (trial.low[~equations.pv] > 0).all(axis=0)
         # The one solution of a trial box may be outside the box, so only the image is sure to hold it.
         boxes = Boxes(
             np.where(fresh, low, np.maximum(low, boxes.low)),
@@ -93,7 +93,7 @@ def _decide_batch(
         alive = ~(boxes.low > boxes.high).any(axis=0)
         width = 0.5 * (boxes.high - boxes.low)
         shrinking = (width < 0.7 * box.rad).any(axis=0)
-        scale = np.maximum(box.size, ~pq[:, None])
+        scale = np.maximum(box.size, equations.pv[:, None])
         small = (image.rad < 1e-4 * scale).all(axis=0)
         cramped = small & (iteration < ITERATIONS // 2)
         tight = (width < 1e-12 * scale).all(axis=0)
@@ -165,11 +165,9 @@ def _overlapping(boxes: Boxes) -> list[list[int]]:
     size = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
     weight = np.sqrt(2.0 + np.arange(len(size))) / (size.max(axis=1) + 1e-100)
     rounding = (weight @ size) * len(size) * 2.0**-48
-    start, end = weight @ boxes.low - rounding, weight @ boxes.high + rounding
-    order = np.argsort(start)
-    cuts = np.flatnonzero(start[order][1:] > np.maximum.accumulate(end[order])[:-1]) + 1
+    order, _, gaps = swept(weight @ boxes.low - rounding, weight @ boxes.high + rounding)
     groups = []
-    for near in np.split(order, cuts):
+    for near in np.split(order, np.flatnonzero(gaps) + 1):
         left = near.tolist()
         while left:
             group = [left.pop()]

@@ -63,6 +63,7 @@ class Equations(Generic[Number]):
         self.z: list[Number] = [kind.of(node.z) for node in self.nodes]
         self.shunt: list[Number] = [kind.of(node.shunt) for node in self.nodes]
         self.demand: list[Number] = [kind.of(node.load.conj()) for node in self.nodes]
+        self.pv = np.array([node.held is not None for node in self.nodes], bool)
         self.held: dict[int, Number] = {
             k: kind.of(Gaussian(node.held)) for k, node in enumerate(self.nodes) if node.held is not None
         }

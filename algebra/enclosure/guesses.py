@@ -67,7 +67,7 @@ def converge(feeder: Feeder, start: Array, loads: Array, check: Callable[[], Non
     kind: Any = _Plain
     equations = Equations(feeder, kind)
     equations.demand = [_Plain(row) for row in loads.conj()]
-    pv = np.array([[node.held is not None] for node in feeder.nodes])
+    pv = equations.pv[:, None]
     t = np.repeat(start[:, None], loads.shape[1], axis=1)
     step = np.full(loads.shape[1], np.inf)
     failed = np.zeros(len(step), bool)

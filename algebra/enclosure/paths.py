@@ -9,7 +9,7 @@ import numpy as np
 from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.cover import Cover, Layer
 from radialflow.algebra.enclosure.discs import Array
-from radialflow.algebra.enclosure.slots import TooLarge, spread
+from radialflow.algebra.enclosure.slots import TooLarge, spread, swept
 
 
 class _Entry(NamedTuple):
@@ -43,8 +43,7 @@ def bundles(cover: Cover, most: int) -> Boxes:
     Along a deep feeder, a choice of two cells at every bus gives one solution very many paths. Solutions that
     differ only above a pv node share all cells below it, so paths stay apart if its intervals do.
     """
-    pending = _start(cover)
-    pv: list[int] = []
+    pending, pv = _start(cover), cover.equations.held
     shape = len(cover.equations.nodes), len(pending[0].cell)
     boxes = Boxes(np.zeros(shape), np.zeros(shape))
     while pending:
@@ -53,8 +52,6 @@ def bundles(cover: Cover, most: int) -> Boxes:
         boxes = boxes.pick(path)
         if k is not None:
             boxes.low[k], boxes.high[k] = low, high
-            if cover.equations.nodes[k].held is not None:
-                pv.append(k)
         if pending and len(path):
             cells = np.array([e.cell for e in pending] + [_runs(boxes.low[j], boxes.high[j]) for j in pv])
             order = np.lexsort(cells)
@@ -69,8 +66,7 @@ def bundles(cover: Cover, most: int) -> Boxes:
 
 def _runs(low: Array, high: Array) -> Array:
     """A number for each interval, which those share that a chain of overlaps joins."""
-    order = low.argsort()
-    gaps = low[order][1:] > np.maximum.accumulate(high[order])[:-1]
+    order, _, gaps = swept(low, high)
     return np.asarray(np.append(0, gaps.cumsum())[order.argsort()])
 
 

@@ -58,8 +58,8 @@ class SharpEquations(Equations[Disc]):
 
 
 def _width(equations: Equations[Disc], boxes: Boxes) -> Array:
-    pv = np.array([[node.held is not None] for node in equations.nodes])
-    return np.asarray(((boxes.high - boxes.low) / np.maximum(np.abs(boxes.high), pv)).max(axis=0))
+    scale = np.maximum(np.abs(boxes.high), equations.pv[:, None])
+    return np.asarray(((boxes.high - boxes.low) / scale).max(axis=0))
 
 
 def _discs(balls: Sequence[Ball]) -> Disc:

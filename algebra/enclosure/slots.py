@@ -25,6 +25,13 @@ def spread(start: Array, stop: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) + (start - ends + counts)[owner]
 
 
+def swept(low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """The intervals' order by lower end, the highest end so far, and whether a gap lies before the next."""
+    order = np.argsort(low)
+    reach = np.maximum.accumulate(high[order])
+    return order, reach, low[order][1:] > reach[:-1]
+
+
 class Slots:
     """Sorted closed intervals that overlap at most in their ends."""
 
@@ -41,10 +48,8 @@ class Slots:
         A signed unknown has a `unit`, and is cut evenly in asinh(t/unit). Only the ends need be
         exact: neighbouring slots share one float, wherever it falls.
         """
-        order = np.argsort(low)
-        low, high = low[order], np.maximum.accumulate(high[order])
-        gap = low[1:] > high[:-1]
-        low, high = low[np.concatenate([[True], gap])], high[np.concatenate([gap, [True]])]
+        order, reach, gap = swept(low, high)
+        low, high = low[order[np.concatenate([[True], gap])]], reach[np.concatenate([gap, [True]])]
         if unit is None:
             first, last = np.log(np.where(low > 0, low, high * np.exp(-50 * step))), np.log(high)
         else:
