@@ -239,6 +239,31 @@ def test_sharpening_tightens_proved_boxes_and_decides_narrow_ones():
     assert still_open.low.tolist() == [[0.15]]
 
 
+def test_a_sharp_residual_that_cancels_keeps_its_balls_radius():
+    """u = 1/4 is a solution, but the load and the resistance have no exact binary form."""
+    feeder = feeder_of(Network.from_lines([(1, 2, Fraction(7, 3), 0)], {2: Fraction(3, 28)}))
+    (residual,) = SharpEquations(feeder).evaluated([Disc(np.array([0.25]))])[1]
+    assert 0 < abs(residual.mid[0]) <= residual.rad[0] < 1e-30
+
+
+def test_sharpening_keeps_a_tight_proved_box_beside_a_loose_one():
+    equations = Equations(feeder_of(Network.from_lines([(1, 2, 1, 0)], {2: 0.16})), Disc)
+    u, radii = np.array([[0.04, 0.64]]), np.array([1e-14, 1e-3])
+    proved, _ = sharpened(equations, Boxes(u - radii, u + radii), Boxes.joined(1, []), lambda: None)
+    assert np.sort(proved.low) == pytest.approx(u, abs=1e-12)
+
+
+def test_sharpening_loses_no_box_that_it_cannot_decide():
+    """The loose box holds one solution and the turning point. The narrow one holds a double solution."""
+    none = Boxes.joined(1, [])
+    for load, ends, side in ((0.16, (0.1, 0.7), 0), (0.25, (0.25 - 1e-7, 0.25 + 1e-7), 1)):
+        equations = Equations(feeder_of(Network.from_lines([(1, 2, 1, 0)], {2: load})), Disc)
+        given = [none, none]
+        given[side] = Boxes(*np.reshape(ends, (2, 1, 1)))
+        result = sharpened(equations, *given, lambda: None)
+        assert np.ravel(result[side]).tolist() == list(ends) and not result[1 - side].total
+
+
 def test_overlapping_boxes_count_once_only_with_proof():
     equations = Equations(feeder_of(Network.from_lines([(1, 2, 1, 0)], {2: 0.16})), Disc)
     kept, doubtful = distinct(

@@ -212,6 +212,19 @@ def test_a_real_solution_has_a_box_with_a_real_middle():
     assert middles and all(middle == 0 for middle in middles)
 
 
+def test_a_real_guess_that_drifts_is_made_real_again(monkeypatch):
+    proof = Roots._proof
+
+    def drifting(self, *arguments):
+        x, box, proved = proof(self, *arguments)
+        if not hasattr(self, "boxes"):
+            return module._middle(x) * acb(1, 2.0**-100), box, False
+        return x, box, proved
+
+    monkeypatch.setattr(Roots, "_proof", drifting)
+    test_a_real_solution_has_a_box_with_a_real_middle()
+
+
 def test_a_wrong_denominator_gives_no_polynomial():
     top = top_of(tree([0, 1, 2]))
     roots = Roots.under(top)
