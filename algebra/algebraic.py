@@ -11,8 +11,9 @@ from itertools import pairwise
 from numbers import Rational
 from typing import Any
 
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
+from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import InputError
 
 MAX_DIGITS = 100_000
@@ -150,7 +151,7 @@ class Algebraic:
         grid = 2
         while (high - low) * 2**bits > min(abs(low), abs(high)):
             at_low, at_high = (_value(self._polynomial, x, grid + 8) for x in (low, high))
-            with ctx.workprec(grid + 16):
+            with working_precision(grid + 16):
                 cell = int((at_low / (at_low - at_high) * 2**grid).mid().floor().unique_fmpz())
             step = (high - low) / 2**grid
             left = low + step * min(max(cell, 0), 2**grid - 1)
@@ -168,12 +169,12 @@ def _value(polynomial: fmpz_poly, x: Fraction, accuracy: int) -> arb:
     size = max(x.numerator.bit_length(), x.denominator.bit_length())
     bits = 2 * (size + accuracy) + 64
     while bits < size * polynomial.degree() and polynomial.degree() > 16:
-        with ctx.workprec(bits):
+        with working_precision(bits):
             value = arb_poly(polynomial)(arb(rational(x)))
         if value.rel_accuracy_bits() >= accuracy and not value.contains(0):
             return value
         bits *= 4
-    with ctx.workprec(accuracy + 8):
+    with working_precision(accuracy + 8):
         return arb(polynomial(rational(x)))
 
 

@@ -12,7 +12,6 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import ctx
 
 from radialflow.algebra.enclosure.certificates import prove_near
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
@@ -23,6 +22,7 @@ from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced, re
 from radialflow.algebra.enclosure.guesses import converge, flat_start
 from radialflow.algebra.enclosure.insolvability import insolvable, sensitivities
 from radialflow.algebra.enclosure.refinement import Refiner
+from radialflow.algebra.precision import working_precision
 from radialflow.algebra.solution_set import Solution, SolutionSet
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network, rooted
@@ -79,7 +79,7 @@ def margin(network: Network, *, timeout: float | None = None) -> Margin:
     clock = Clock(timeout)
     best, obstacle = None, "the nose was located, but no solution could be proved just below it"
     try:
-        with np.errstate(all="ignore"), ctx.workprec(80):
+        with np.errstate(all="ignore"), working_precision(80):
             for result in _brackets(network, clock):
                 best = result
     except NoSolution as reason:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import acb, ctx
+from flint import acb
 
 from radialflow.algebra.elimination.recovery import Enclosure, real_solutions
 from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.factors import Factor, Window, within
 from radialflow.algebra.enclosure.gaussian import Gaussian
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 
@@ -29,7 +30,7 @@ class _Eliminated:
         matches = [new for new in real_solutions(self.network, bits + 2) if new.overlaps(old)]
         if len(matches) != 1:
             raise Undecided("the solution could not be told from its neighbour at the higher precision")
-        with ctx.workprec(bits + 64):
+        with working_precision(bits + 64):
             return {k: matches[0].ball(k) for k in range(len(old.real))}
 
     def squares(self, index: int) -> dict[int, Fraction] | None:

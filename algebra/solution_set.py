@@ -12,10 +12,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from flint import acb, ctx
+from flint import acb
 
 from radialflow.algebra.enclosure.factors import Factor, Window, lowest
 from radialflow.algebra.enclosure.gaussian import Gaussian, ball
+from radialflow.algebra.precision import to_mpmath, working_precision
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
@@ -41,21 +42,18 @@ class Solution(OperatingPoint):
 
         mpmath prints and computes at its own precision: set `mpmath.mp.dps` to see all the digits.
         """
-        import mpmath
-
         if not isinstance(digits, int | np.integer) or not 0 < digits <= MAX_DIGITS:
             raise InputError(f"digits must be a whole number from 1 to {MAX_DIGITS}, not {digits!r}")
         forest = rooted(self.network)
         wanted = math.ceil(digits * math.log2(10)) + 2
         for bits in (wanted + 64, 2 * wanted + 2048):
-            with ctx.workprec(bits), mpmath.workprec(bits):
+            with working_precision(bits):
                 balls = {k: v.ball() for k, v in self._constant.items()}
                 for factor, column in self._choice:
                     balls |= factor.source.voltages(int(factor.indices[column]), bits)
                 turned = {k: v * acb(ball(forest.turn_deg[k] / 180 % 2)).exp_pi_i() for k, v in balls.items()}
                 if all(v.rad() * 2**wanted < abs(v) for v in turned.values()):
-                    middles = {bus.name: turned[forest.index[bus.name]].mid() for bus in self.network.buses}
-                    return {name: mpmath.mpc(v.real, v.imag) for name, v in middles.items()}
+                    return {bus.name: to_mpmath(turned[forest.index[bus.name]]) for bus in self.network.buses}
         raise Undecided("the solution could not be refined: its voltages differ too much in size")
 
     def _json(self) -> dict[str, Any]:

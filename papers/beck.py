@@ -9,12 +9,12 @@ from typing import Any
 import sympy
 from sympy import I, conjugate
 
+from radialflow.algebra.theorems.identities import identity
+from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.network import Network
 from radialflow.papers.beck_example import EXAMPLE, across
 from radialflow.papers.beck_method import METHOD, theorem_1
 from radialflow.papers.claims import Finding, Paper, proved, refuted
-from radialflow.papers.identities import identity
-from radialflow.papers.quantities import Quantities
 
 PAPER = Paper(
     "beck",

@@ -10,13 +10,13 @@ from fractions import Fraction
 import numpy as np
 
 from radialflow.algebra.solutions import solve
+from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 from radialflow.network import Bus, Network, OperatingPoint, Undecided, load
 from radialflow.network.optimum import objective_value
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.reduction.opf import tree_opf
 from radialflow.numeric.reduction.tree import Reduction, reduce_tree
 from radialflow.papers.claims import Finding, Paper, not_checkable, tested
-from radialflow.papers.counterexamples import Trees, counterexample
 
 METHOD = Paper("beck", "Sections 4.4 to 4.9 and 6")
 TREES = Trees(buses=(3, 6), r=(0.01, 0.06), x=(0.02, 0.07), p=(-0.1, 0.4), v=(0.98, 1.12))

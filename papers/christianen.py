@@ -13,6 +13,8 @@ from typing import Any
 import sympy
 from sympy import I, Rational, conjugate
 
+from radialflow.algebra.theorems.counterexamples import Trees, counterexample
+from radialflow.algebra.theorems.identities import identity
 from radialflow.network.model import Network, rooted
 from radialflow.numeric.bracket.discs import PolyhedralRestriction
 from radialflow.numeric.bracket.printed import PrintedRestriction, printed_opf
@@ -28,8 +30,6 @@ from radialflow.papers.christianen_region import (
     rows,
 )
 from radialflow.papers.claims import Finding, Paper, proved, refuted, tested
-from radialflow.papers.counterexamples import Trees, counterexample
-from radialflow.papers.identities import identity
 
 PAPER = Paper(
     "christianen",

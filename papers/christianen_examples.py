@@ -10,6 +10,7 @@ import sympy
 from sympy import I, Rational
 
 from radialflow.algebra.solutions import solve
+from radialflow.algebra.theorems.identities import identity
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
@@ -17,7 +18,6 @@ from radialflow.numeric.bracket.printed import PrintedRestriction, WangRegion, p
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.papers.christianen_region import rows
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, reproduced
-from radialflow.papers.identities import identity
 
 EXAMPLES = Paper("christianen", "Section IV")
 POWER, Z = Rational(1, 10) + I / 100, Rational(7, 10) + I / 10

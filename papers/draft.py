@@ -19,12 +19,12 @@ from radialflow.algebra.elimination.eliminant import eliminate
 from radialflow.algebra.elimination.recovery import enclosures
 from radialflow.algebra.solution_set import Solution
 from radialflow.algebra.solutions import solve
+from radialflow.algebra.theorems.counterexamples import Trees, counterexample
+from radialflow.algebra.theorems.identities import identity
+from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.network import Network, Undecided
 from radialflow.network.model import rooted
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, tested
-from radialflow.papers.counterexamples import Trees, counterexample
-from radialflow.papers.identities import identity
-from radialflow.papers.quantities import Quantities
 
 PAPER = Paper(
     "draft",

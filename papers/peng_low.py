@@ -16,14 +16,14 @@ import numpy as np
 import sympy
 from flint import arb
 
+from radialflow.algebra.theorems.identities import identity
+from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.network import Network, load
 from radialflow.numeric.switching.curve import ExchangeCurve, exchange_curve
 from radialflow.numeric.switching.exchange import Candidate, Exchange, branch_exchange
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, reproduced, tested
-from radialflow.papers.identities import identity
 from radialflow.papers.peng_low_chain import LIMITS, Chain, Feed, Span, seeded_chains
 from radialflow.papers.peng_low_lemmas import CHAINS, LEMMAS
-from radialflow.papers.quantities import Quantities
 
 PAPER = Paper(
     "peng-low", "Q. Peng and S. H. Low, Optimal Branch Exchange for Distribution System Reconfiguration."

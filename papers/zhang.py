@@ -13,12 +13,12 @@ import sympy
 from flint import arb, fmpq
 from sympy import I, Rational
 
+from radialflow.algebra.theorems.identities import identity
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 from radialflow.numeric.bracket.convex import convex_opf
 from radialflow.papers import zhang_experiments as experiments
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, tested
-from radialflow.papers.identities import identity
 
 PAPER = Paper(
     "zhang",

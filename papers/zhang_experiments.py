@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
 from radialflow.numeric.bracket.convex import convex_opf
 from radialflow.numeric.bracket.sines import ConvexRestriction
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.numeric.powerflow import flow
-from radialflow.papers.counterexamples import Trees, counterexample
 
 FAMILY = Trees(buses=(3, 6), r=(0.05, 0.15), x=(0.2, 0.4), p=(0.05, 0.2), pv=(1, 1))
 MARGIN = 0.04

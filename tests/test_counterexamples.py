@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 from radialflow import InputError, Undecided, flow
-from radialflow.papers.counterexamples import Trees, counterexample
+from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 
 
 def no_junction(network):

@@ -10,10 +10,10 @@ from support import SMALL_TREES, mismatch, small_tree
 from sympy import I, conjugate, im, re
 
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided, load, solve
+from radialflow.algebra.theorems.ideals import Question
+from radialflow.algebra.theorems.identities import _balls, identity
+from radialflow.algebra.theorems.quantities import Quantities, Unknowns, flow_chart, phasor_chart
 from radialflow.network.model import rooted
-from radialflow.papers.ideals import Question
-from radialflow.papers.identities import _balls, identity
-from radialflow.papers.quantities import Quantities, Unknowns, flow_chart, phasor_chart
 
 r, x, p, q, t, b, v = sympy.symbols("r x p q t b v", real=True)
 LINE = Network.from_lines([(1, 2, r, x)], {2: (p, q)}, v=v)

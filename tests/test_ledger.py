@@ -92,7 +92,7 @@ class ShiftedCuts(zhang_experiments.ConvexRestriction):
 def test_a_check_fails_when_its_subject_is_changed(paper, label, module, name, fault, monkeypatch):
     (claim,) = (claim for claim in paper.PAPER.claims if claim.label == label)
     monkeypatch.setattr(module, name, fault)
-    monkeypatch.setattr("radialflow.papers.counterexamples.MAX_SHRINKS", 0)
+    monkeypatch.setattr("radialflow.algebra.theorems.counterexamples.MAX_SHRINKS", 0)
     assert claim.check().verdict == "not reproduced"
 
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from radialflow.algebra.solution_set import Solution as Solution
     from radialflow.algebra.solution_set import SolutionSet as SolutionSet
     from radialflow.algebra.solutions import solve as solve
+    from radialflow.algebra.theorems.counterexamples import Trees as Trees
+    from radialflow.algebra.theorems.counterexamples import counterexample as counterexample
+    from radialflow.algebra.theorems.identities import identity as identity
     from radialflow.comparison import compare as compare
     from radialflow.network import Bus as Bus
     from radialflow.network import InputError as InputError
@@ -38,9 +41,6 @@ if TYPE_CHECKING:
     from radialflow.numeric.switching.exchange import branch_exchange as branch_exchange
     from radialflow.numeric.switching.reconfiguration import reconfigure as reconfigure
     from radialflow.optimise import opf as opf
-    from radialflow.papers.counterexamples import Trees as Trees
-    from radialflow.papers.counterexamples import counterexample as counterexample
-    from radialflow.papers.identities import identity as identity
     from radialflow.papers.ledger import verify as verify
     from radialflow.studies import density_study as density_study
     from radialflow.studies import impedance_study as impedance_study
@@ -67,8 +67,8 @@ _MODULES = {
     "numeric.switching.exchange": "branch_exchange",
     "numeric.switching.reconfiguration": "reconfigure",
     "optimise": "opf",
-    "papers.counterexamples": "Trees counterexample",
-    "papers.identities": "identity",
+    "algebra.theorems.counterexamples": "Trees counterexample",
+    "algebra.theorems.identities": "identity",
     "papers.ledger": "verify",
     "studies": "density_study impedance_study perturbation_study",
     "sweeps": "sweep",

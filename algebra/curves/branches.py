@@ -16,12 +16,13 @@ from fractions import Fraction
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
-from flint import arb, arb_poly, ctx, fmpq_poly, fmpz_poly
+from flint import arb, arb_poly, fmpq_poly, fmpz_poly
 
 from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, primitive, rational
 from radialflow.algebra.curves.curve import Curve, Form, State, plane_model, separating
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.subtree import Subtree
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.optimum import Range
 
@@ -77,7 +78,7 @@ def ordered(curve: Curve, v: Fraction, factors: Form, bits: int) -> list[State]:
     """The states at v by rising value of a form that separates them there."""
     while True:
         states = curve.states(v, bits)
-        with ctx.workprec(bits + 32):
+        with working_precision(bits + 32):
             states.sort(key=lambda state: form(state.values, factors).mid())
             if all(form(a.values, factors) < form(b.values, factors) for a, b in pairwise(states)):
                 return states
@@ -163,7 +164,7 @@ class Branches:
             low, high = (math.floor(low * scale) - 1) / scale, (math.ceil(high * scale) + 1) / scale
             if below < low and high < above:
                 left, right = self._sample(low, bits), self._sample(high, bits)
-                with ctx.workprec(4 * bits):
+                with working_precision(4 * bits):
                     links = self._links(left, right, arb(rational(low)).union(arb(rational(high))), bits)
                 if not regular or len(links) == len(left) == len(right):
                     return left, right, links
@@ -238,7 +239,7 @@ class Branches:
     def _regular_within_limits(self, part: Subtree, cut: Algebraic) -> bool:
         """Whether an unknown has only simple values within its limits: no multiple solution is feasible."""
         ends = [(x.key, x.bound / x.factor) for x in self.curve.limits if self.curve.owner(x.key) is part]
-        with ctx.workprec(4 * NEAR_BITS):
+        with working_precision(4 * NEAR_BITS):
             v = cut._ball(2 * NEAR_BITS)
             for (key, low), (other, high) in pairwise(ends):
                 if key == other and sum(k == key for k, _ in ends) == 2:

@@ -8,13 +8,14 @@ from fractions import Fraction
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from flint import arb, ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_poly
+from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_poly
 
 from radialflow.algebra.algebraic import fraction, interpolate, primitive, rational, real_roots, root_in
 from radialflow.algebra.elimination.matrices import characteristic
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, nodes_of
 from radialflow.algebra.elimination.quotient import Point, accurate, form, real_points, specialised, weights
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree, junction, subtree
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed
@@ -155,7 +156,7 @@ class Curve:
         found = []
         for point in real_points(matrices, unknowns=self.unknowns):
             values = accurate(point, bits)
-            with ctx.workprec(bits + 32):
+            with working_precision(bits + 32):
                 found.append(
                     State(v, point, values, tuple(holds(x, point, values[x.key]) for x in self.limits))
                 )

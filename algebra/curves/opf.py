@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
 from radialflow.algebra.algebraic import Algebraic, rational
 from radialflow.algebra.curves.branches import NEAR_BITS, Branches, Span, span_text, union
@@ -20,6 +20,7 @@ from radialflow.algebra.elimination.nodes import nodes_of
 from radialflow.algebra.elimination.quotient import form
 from radialflow.algebra.elimination.recovery import phasors
 from radialflow.algebra.elimination.subtree import P
+from radialflow.algebra.precision import working_precision
 from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
@@ -126,7 +127,7 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
         factors = {P: 0} | {("l", n.index): rational(n.r) for n in curve.home[0].below() if n.parent}
 
     def cost(state: State) -> arb:
-        with ctx.workprec(4 * NEAR_BITS):
+        with working_precision(4 * NEAR_BITS):
             return form(state.values, factors)
 
     doubts: list[Algebraic] = []
@@ -174,7 +175,7 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
             " solution; give that bus a v_min"
         )
     forest = rooted(tree.with_bus(slack.name, v=state.v))
-    with ctx.workprec(NEAR_BITS):
+    with working_precision(NEAR_BITS):
         v, q = phasors(forest, nodes_of(forest), state.values)
     s = [complex(bus.p, float(q[k]) if k in q else bus.q) for k, bus in enumerate(forest.buses)]
     return _Best(float(cost(state)), voltage, tuple(union(spans)), list(map(complex, v)), s), doubts

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import Any
 
-from flint import acb, arb, ctx, fmpq_poly, fmpz, fmpz_poly
+from flint import acb, arb, fmpq_poly, fmpz, fmpz_poly
 
 from radialflow.algebra.algebraic import (
     Algebraic,
@@ -31,6 +31,7 @@ from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.symbolic import check_size, symbolic_coefficients
+from radialflow.algebra.precision import working_precision
 from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
@@ -177,7 +178,7 @@ class ExactSolution(Report):
             return near[0] if len(near) == 1 else self._enclosure
 
         def enclose(bits: int) -> arb:
-            with ctx.workprec(bits + 32):
+            with working_precision(bits + 32):
                 v = narrower(bits).ball(k)
                 return v.real * v.real + v.imag * v.imag
 
@@ -186,7 +187,7 @@ class ExactSolution(Report):
     def _ball(self, bus: Any) -> acb:
         forest = rooted(self.network)
         k = forest.index[self.network.bus(bus).name]
-        with ctx.workprec(bits_for(self.digits) + 64):
+        with working_precision(bits_for(self.digits) + 64):
             return self._enclosure.ball(k) * acb(rational(forest.turn_deg[k] / 180)).exp_pi_i()
 
     def _view(self) -> View:

@@ -13,13 +13,14 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec, fmpz_poly
+from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec, fmpz_poly
 
 from radialflow.algebra.algebraic import Algebraic, fraction, rational, real_roots, squarefree
 from radialflow.algebra.elimination.functions import whole
 from radialflow.algebra.elimination.matrices import characteristic, columns, evaluate, identity, pivots
 from radialflow.algebra.elimination.nodes import Key, Node, height_bound
 from radialflow.algebra.elimination.subtree import Resonance, Subtree, subtree
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Refused, Undecided
 
 MAX_RESONANT_NODES = 4
@@ -99,7 +100,7 @@ def real_points(
 def _eigenvalues(matrices: Operators, separating: fmpq_mat, root: Algebraic, bits: int) -> dict[Key, arb]:
     """The left eigenvector φ with φ(1) = 1 solves φ·(M − root + e₀·r) = r, for any row r."""
     n, generator = separating.nrows(), random.Random(bits)
-    with ctx.workprec(bits):
+    with working_precision(bits):
         system, value = arb_mat(separating.transpose()), root._ball(bits)
         border = [generator.randint(1, 2**20) for _ in range(n)]
         for i in range(n):

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import combinations, count, product
 from typing import Any, NamedTuple
 
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, acb_mat, arb
 
 from radialflow.algebra.algebraic import Algebraic, Interval, ends, rational, real_roots, squarefree
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, feeders, nodes_of, tie
@@ -16,6 +16,7 @@ from radialflow.algebra.elimination.quotient import Continuum, Point, accurate, 
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree
+from radialflow.algebra.precision import working_precision
 from radialflow.algebra.worker import detached
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
@@ -92,7 +93,7 @@ def enclosures(network: Network, bits: int) -> list[Enclosure]:
         raise Refused(f"there are {total} real solutions, too many to list; `solve` keeps them as a product")
     for precision in (bits + (32 << k) for k in count()):
         parts = [[accurate(point, precision) for point in points] for points in listed]
-        with ctx.workprec(precision + 32):
+        with working_precision(precision + 32):
             combined = ({key: x for part in chosen for key, x in part.items()} for chosen in product(*parts))
             found = [phasors(forest, home, values) for values in combined]
             if all(_tight(*solution, bits) for solution in found) and _apart([v for v, _ in found], parts):
@@ -203,7 +204,7 @@ def _climb(spine: Spine, root: Algebraic, bits: int) -> dict[Key, arb]:
     only one chain can meet the source's voltage, it is that one.
     """
     unknown = dict.fromkeys(spine.nodes[-1].unknowns(), arb("nan"))
-    with ctx.workprec(bits):
+    with working_precision(bits):
         states: list[tuple[dict[Key, arb], Any, Any, Any]] = [({}, root._ball(bits), arb(0), arb(0))]
         for node, laterals in zip(spine.nodes, spine.laterals, strict=True):
             r, x, following = rational(node.r), rational(node.x), []

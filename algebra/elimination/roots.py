@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from flint import acb, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
+from flint import acb, arb, arb_poly, fmpq, fmpq_poly, fmpz_poly
 
 from radialflow.algebra.algebraic import Interval, ends, primitive
 from radialflow.algebra.elimination.homotopy import Array, guesses
@@ -23,6 +23,7 @@ from radialflow.algebra.elimination.nodes import Key, Node
 from radialflow.algebra.elimination.quadrics import Form, Quadrics, clearing
 from radialflow.algebra.elimination.quotient import Point
 from radialflow.algebra.elimination.subtree import Resonance
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 
 MAX_JOINTS = 10
@@ -73,7 +74,7 @@ class Roots:
         else:
             raise Unproved
         self.enclosures = x
-        with ctx.workprec(2 * BOX_BITS + GUARD):
+        with working_precision(2 * BOX_BITS + GUARD):
             at = self._states(x)
             voltages = (Form.of(row)(at[joint]) for joint, row in system.voltages.values())
             if any(u.contains(0) for row in voltages for u in row) or self._distinct() != count:
@@ -85,16 +86,16 @@ class Roots:
         scale = clearing(row)
         form = Form.of([c * scale for c in row])
         denominator = self.system.denominator(joint, form)
-        with ctx.workprec(BOX_BITS):
+        with working_precision(BOX_BITS):
             rough = form(self._states(self.enclosures)[joint])
             largest = _product([acb(-abs(v).upper()) for v in rough], self.paired)(1) * abs(denominator)
             bits = int(largest.log_base(2).upper().ceil().unique_fmpz()) + GUARD
         values: list[acb] = []
         for start in range(0, len(self.paired), BATCH):
             x = self._refined(slice(start, start + BATCH), bits)
-            with ctx.workprec(bits):
+            with working_precision(bits):
                 values.extend(form(self._states(x)[joint]))
-        with ctx.workprec(bits):
+        with working_precision(bits):
             whole = (_product(values, self.paired) * arb(denominator)).unique_fmpz_poly()
         if whole is None:
             raise Undecided("the solutions did not determine the eliminant's coefficients")
@@ -103,7 +104,7 @@ class Roots:
     def isolating(self, node: Node) -> list[Interval] | None:
         """Ascending intervals, each around one real root of a node's eliminant, if all those are simple."""
         joint, row = self.system.voltages[node.index]
-        with ctx.workprec(2 * BOX_BITS):
+        with working_precision(2 * BOX_BITS):
             values = Form.of(row)(self._states(self.enclosures)[joint])
             # The margin keeps a root off the ends of its interval.
             real = sorted(ends(v.real * arb(1, 2.0**-BOX_BITS)) for v in values[~self.paired])
@@ -117,7 +118,7 @@ class Roots:
 
     def _unknowns(self, column: int, bits: int) -> dict[Key, arb]:
         x = self._refined(slice(column, column + 1), bits)
-        with ctx.workprec(bits):
+        with working_precision(bits):
             at, voltages = self._states(x), self.system.voltages
             found = {("u", k): Form.of(row)(at[joint])[0].real for k, (joint, row) in voltages.items()}
             for j, node in enumerate(self.system.nodes):
@@ -147,9 +148,9 @@ class Roots:
         is a solution. It is simple and alone in the box, since no J there is singular.
         """
         floor = [[int(joint.fixed is not None)] for joint in self.system.joints for _ in range(2)]
-        with ctx.workprec(30):
+        with working_precision(30):
             spread = (abs(x) + floor) * (arb(2) ** -accuracy * acb(arb(0, 1), arb(0, 1)))
-        with ctx.workprec(accuracy + GUARD):
+        with working_precision(accuracy + GUARD):
             box = x + spread
         point, x = self._corrected(x, box, accuracy, corrections)
         return x, box, bool(_contains(box, point).all() and _contains(box, x).all())
@@ -157,15 +158,15 @@ class Roots:
     def _corrected(self, x: Array, near: Array, accuracy: int, corrections: int) -> tuple[Array, Array]:
         """The last point and its corrected ball. All corrections share J(near), and each gains `accuracy`."""
         joints = self.system.joints
-        with ctx.workprec(accuracy + GUARD):
+        with working_precision(accuracy + GUARD):
             jacobian = Jacobian(joints, self._states(+near))
         for k in range(corrections):
             point = _middle(x) if k else x
-            with ctx.workprec((k + 2) * accuracy + GUARD):
+            with working_precision((k + 2) * accuracy + GUARD):
                 missed = residuals(joints, self.system.source, self._states(point))
-            with ctx.workprec(accuracy + GUARD):
+            with working_precision(accuracy + GUARD):
                 change = np.array(jacobian.correction([(+a, +b) for a, b in missed]))
-            with ctx.workprec((k + 2) * accuracy + GUARD):
+            with working_precision((k + 2) * accuracy + GUARD):
                 x = point + change
         return point, x
 

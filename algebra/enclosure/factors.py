@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from flint import acb, arb, ctx
+from flint import acb, arb
 
 from radialflow.algebra.enclosure.bounds import Bounds, Ranges, ceiling
 from radialflow.algebra.enclosure.certificates import Boxes
@@ -19,6 +19,7 @@ from radialflow.algebra.enclosure.feeders import Feeder, Reduced
 from radialflow.algebra.enclosure.gaussian import Gaussian, ball
 from radialflow.algebra.enclosure.refinement import Refiner
 from radialflow.algebra.enclosure.search import Search
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Forest
 
@@ -176,7 +177,7 @@ def _on_the_edge(window: Window, buses: list[int], source: Source, index: int) -
         balls = source.voltages(index, EDGE_BITS)
     except Undecided:
         return buses
-    with ctx.workprec(2 * EDGE_BITS):
+    with working_precision(2 * EDGE_BITS):
         verdicts = {k: window.judge(balls[k]) for k in buses}
     if False in verdicts.values() or None not in verdicts.values():
         return all(verdicts.values())

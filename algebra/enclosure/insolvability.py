@@ -7,12 +7,13 @@ from below. Any weights are sound. Just past a nose, the sensitivities at the no
 """
 
 import numpy as np
-from flint import acb, arb, ctx
+from flint import acb, arb
 
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import Feeder
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.precision import working_precision
 
 # The form cancels terms of size 1/|z|.
 BITS = 256
@@ -21,7 +22,7 @@ BITS = 256
 def insolvable(feeder: Feeder, weights: Array, squares: Array) -> bool:
     """True only if there is no solution. `squares` guesses each node's u, and only affects sharpness."""
     nodes = feeder.nodes
-    with ctx.workprec(BITS):
+    with working_precision(BITS):
         m = [acb(w if n.held is None else w.real) for n, w in zip(nodes, weights.tolist(), strict=True)]
         total = sum((w.conjugate() * n.load.ball()).real for n, w in zip(nodes, m, strict=True))
         # The coefficient of each u in the bound. The last entries are the source's.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from flint import acb, arb, ctx
+from flint import acb, arb
 
 from radialflow.algebra.algebraic import fraction
 from radialflow.algebra.enclosure.balls import Ball
@@ -12,6 +12,7 @@ from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import Feeder
 from radialflow.algebra.enclosure.gaussian import Gaussian, ball
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 
 GUARD_BITS = (64, 256, 2048, 16384)
@@ -33,7 +34,7 @@ class Refiner:
     def state(self, index: int, bits: int) -> tuple[dict[int, acb], dict[int, acb]]:
         """`voltages`, and the reactive injections of the regulating buses to 2^−bits·(1 + |q|)."""
         for guard in GUARD_BITS:
-            with ctx.workprec(bits + 2 * guard):
+            with working_precision(bits + 2 * guard):
                 equations = Equations(self.feeder, Ball)
                 t = self._unknowns(equations, index, bits + guard)
                 if t is None:
@@ -49,7 +50,7 @@ class Refiner:
 
     def squares(self, index: int) -> dict[int, Fraction] | None:
         """The exact |V|² by bus, if the solution turns out to be a rational one of modest height."""
-        with ctx.workprec(2 * RATIONAL_BITS):
+        with working_precision(2 * RATIONAL_BITS):
             near = self._unknowns(Equations(self.feeder, Ball), index, RATIONAL_BITS)
         if near is None:
             return None

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from flint import acb, ctx
+from flint import acb
 
 from radialflow.algebra.enclosure.balls import Ball
 from radialflow.algebra.enclosure.certificates import Boxes, decide
 from radialflow.algebra.enclosure.discs import ROUND, Array, Disc, up
 from radialflow.algebra.enclosure.equations import Equations, State
 from radialflow.algebra.enclosure.feeders import Feeder
+from radialflow.algebra.precision import working_precision
 
 MAX_ENTRIES = 10_000
 LOOSE = 1e-9  # A proved box that is wider, relative to its unknowns, may fail to merge with its twin.
@@ -40,12 +41,12 @@ class SharpEquations(Equations[Disc]):
     def __init__(self, feeder: Feeder) -> None:
         super().__init__(feeder, Disc)
         self._bits = 128 + 2 * len(self.nodes)
-        with ctx.workprec(self._bits):
+        with working_precision(self._bits):
             self._balls = Equations(feeder, Ball)
 
     def evaluated(self, point: Sequence[Disc]) -> tuple[list[State[Disc]], list[Disc]]:
         """The same as in discs, with the error of one rounding."""
-        with ctx.workprec(self._bits):
+        with working_precision(self._bits):
             columns = [
                 self._balls.evaluated([Ball(acb(t)) for t in column])
                 for column in np.array([t.mid for t in point]).T.tolist()

@@ -116,9 +116,10 @@ def elementary(name: str, argument: Entry) -> tuple[Fraction, bool]:
 
     if not isinstance(argument, Fraction):
         raise ValueError(f"{name} of {argument} is not a number")
-    with mpmath.workdps(3 * DIGITS):
-        value = getattr(mpmath, name)(mpmath.mpf(argument.numerator) / argument.denominator)
-        if not isinstance(value, mpmath.mpf) or not mpmath.isfinite(value):
-            raise ValueError(f"{name}({float(argument):g}) is not a real number")
-        result = exact(mpmath.nstr(value, DIGITS))
-        return result, result != exact(mpmath.nstr(value, 2 * DIGITS))
+    mp = mpmath.mp.clone()  # the shared precision belongs to every thread
+    mp.dps = 3 * DIGITS
+    value = getattr(mp, name)(mp.mpf(argument.numerator) / argument.denominator)
+    if not isinstance(value, mp.mpf) or not mp.isfinite(value):
+        raise ValueError(f"{name}({float(argument):g}) is not a real number")
+    result = exact(mp.nstr(value, DIGITS))
+    return result, result != exact(mp.nstr(value, 2 * DIGITS))

@@ -12,9 +12,9 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
+from radialflow.algebra.theorems.quantities import Pair, Unknowns, flow_chart, phasor_chart
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.model import Network, rooted
-from radialflow.papers.quantities import Pair, Unknowns, flow_chart, phasor_chart
 
 MAX_POWER = 1000
 MAX_PRODUCTS = 10**7  # of terms, in one multiplication

@@ -14,20 +14,21 @@ from fractions import Fraction
 from typing import Any
 
 import sympy
-from flint import acb, arb, ctx
+from flint import acb, arb
 from sympy.core.assumptions import check_assumptions
 
 from radialflow.algebra.elimination.functions import without_floats
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.precision import working_precision
 from radialflow.algebra.solution_set import Solution
 from radialflow.algebra.solutions import solve
+from radialflow.algebra.theorems.ideals import Question, assigned, evaluate
+from radialflow.algebra.theorems.quantities import Quantities, Unknowns, from_phasors
 from radialflow.algebra.worker import detached
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import spell
-from radialflow.papers.ideals import Question, assigned, evaluate
-from radialflow.papers.quantities import Quantities, Unknowns, from_phasors
 
 MAX_BUSES = 200
 MAX_UNDETACHED = 8  # buses; on more, the division runs in a process that can be ended
@@ -122,7 +123,7 @@ def _by_solving(question: Question, deadline: float) -> Identity | None:
         if found.complete and not found.count and not question.network.symbols:
             return Identity(True, "It holds only because the network has no solution.")
         for solution in found.solutions:
-            with ctx.workprec(128):
+            with working_precision(128):
                 balls = {symbol: ball(v) for symbol, v in values.items()}
                 balls |= assigned(question.unknowns, _balls(solution))
                 for number, expression in enumerate(question.expressions, 1):

@@ -1,0 +1,1 @@
+"""Proved bounds on the power flow over ranges of injections."""

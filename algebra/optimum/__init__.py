@@ -1,0 +1,1 @@
+"""The global optimum of an OPF, with proof."""

@@ -1,0 +1,1 @@
+"""Claims about every solution: identities, inequalities, induction over trees, counterexamples."""

@@ -1,0 +1,1 @@
+"""A local optimum of an OPF, by a nonlinear solver."""
