@@ -11,14 +11,23 @@ if TYPE_CHECKING:
     from radialflow.algebra.curves.regions import discriminant as discriminant
     from radialflow.algebra.curves.transfer import transfer as transfer
     from radialflow.algebra.elimination.eliminant import eliminate as eliminate
+    from radialflow.algebra.envelopes.envelope import envelope as envelope
+    from radialflow.algebra.matrices import admittance_matrix as admittance_matrix
+    from radialflow.algebra.matrices import impedance_matrix as impedance_matrix
     from radialflow.algebra.polynomials import polynomials as polynomials
+    from radialflow.algebra.series.expansion import series as series
+    from radialflow.algebra.series.lindistflow import lindistflow as lindistflow
     from radialflow.algebra.solution_set import Solution as Solution
     from radialflow.algebra.solution_set import SolutionSet as SolutionSet
     from radialflow.algebra.solutions import solve as solve
     from radialflow.algebra.theorems.counterexamples import Trees as Trees
     from radialflow.algebra.theorems.counterexamples import counterexample as counterexample
     from radialflow.algebra.theorems.identities import identity as identity
+    from radialflow.algebra.theorems.induction import prove_for_trees as prove_for_trees
+    from radialflow.algebra.theorems.inequalities import prove as prove
+    from radialflow.algebra.theorems.library import theorem as theorem
     from radialflow.comparison import compare as compare
+    from radialflow.hosting import hosting_capacity as hosting_capacity
     from radialflow.network import Bus as Bus
     from radialflow.network import InputError as InputError
     from radialflow.network import Line as Line
@@ -42,6 +51,7 @@ if TYPE_CHECKING:
     from radialflow.numeric.switching.reconfiguration import reconfigure as reconfigure
     from radialflow.optimise import opf as opf
     from radialflow.papers.ledger import verify as verify
+    from radialflow.solution_counts import count_study as count_study
     from radialflow.studies import density_study as density_study
     from radialflow.studies import impedance_study as impedance_study
     from radialflow.studies import perturbation_study as perturbation_study
@@ -52,10 +62,20 @@ _MODULES = {
     "algebra.curves.regions": "discriminant",
     "algebra.curves.transfer": "transfer",
     "algebra.elimination.eliminant": "eliminate",
+    "algebra.envelopes.envelope": "envelope",
+    "algebra.matrices": "admittance_matrix impedance_matrix",
     "algebra.polynomials": "polynomials",
+    "algebra.series.expansion": "series",
+    "algebra.series.lindistflow": "lindistflow",
     "algebra.solution_set": "Solution SolutionSet",
     "algebra.solutions": "solve",
+    "algebra.theorems.counterexamples": "Trees counterexample",
+    "algebra.theorems.identities": "identity",
+    "algebra.theorems.induction": "prove_for_trees",
+    "algebra.theorems.inequalities": "prove",
+    "algebra.theorems.library": "theorem",
     "comparison": "compare",
+    "hosting": "hosting_capacity",
     "network": "Bus InputError Line Network OperatingPoint Optimum Refused Undecided load save",
     "numeric.batch": "flow_batch",
     "numeric.bracket.discs": "PolyhedralRestriction",
@@ -67,9 +87,8 @@ _MODULES = {
     "numeric.switching.exchange": "branch_exchange",
     "numeric.switching.reconfiguration": "reconfigure",
     "optimise": "opf",
-    "algebra.theorems.counterexamples": "Trees counterexample",
-    "algebra.theorems.identities": "identity",
     "papers.ledger": "verify",
+    "solution_counts": "count_study",
     "studies": "density_study impedance_study perturbation_study",
     "sweeps": "sweep",
 }
