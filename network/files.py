@@ -90,7 +90,7 @@ def save(network: Network, path: str | os.PathLike[str], *, overwrite: bool = Fa
 
 def _read_case(source: Path | Mapping[str, Any], encoding: str | None) -> Network:
     if isinstance(source, Path) and source.suffix.lower() == ".m":
-        tables, notes = interpret(read_text(source, encoding))
+        tables, notes, _ = interpret(read_text(source, encoding))
         return from_tables(tables, source.stem, notes)
     if isinstance(source, Path) and source.suffix.lower() == ".mat":
         return read_mat(read_bytes(source), source.name, source.stem)

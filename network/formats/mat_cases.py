@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.formats.assembly import assemble
 from radialflow.network.formats.mat import Sparse, Variables, variables
-from radialflow.network.formats.matlab import DATA
+from radialflow.network.formats.matlab import DATA, unknown
 from radialflow.network.formats.matlab_values import Entry, Matrix
 from radialflow.network.formats.matpower import from_tables
 from radialflow.network.limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
@@ -38,7 +38,18 @@ def read_mat(data: bytes, file: str, name: str) -> Network:
         return _beck(case, name)
     others = [key for key in case if key and key not in (*DATA, "version")]
     notes = [f"not part of the model: {listing(others)}"] if others else []
-    return from_tables({key: _matrix(key, case[key]) for key in DATA if key in case}, name, notes)
+    tables = {key: _matrix(key, case[key]) for key in DATA if key in case}
+    return from_tables(tables | {key: _other(key, case[key]) for key in others}, name, notes)
+
+
+def _other(name: str, value: Any) -> Matrix:
+    """A field that a power flow does not need, and which therefore need not be readable."""
+    if 0 in getattr(value, "shape", ()):
+        return Matrix([])
+    try:
+        return _matrix(name, value)
+    except InputError:
+        return unknown()
 
 
 def _matrix(name: str, array: Any) -> Matrix:

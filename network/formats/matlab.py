@@ -6,8 +6,9 @@ the case's data depends on it; any other unknown statement is an error at once.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from radialflow.network.errors import InputError
 from radialflow.network.formats.matlab_tokens import Token, statements
@@ -35,28 +36,82 @@ _CONTROL = ("if", "elseif", "while", "for", "parfor", "switch", "case", "until")
 _END = Token("end", "the end of the statement", 0, True)
 
 
-def interpret(source: str) -> tuple[dict[str, Matrix], list[str]]:
-    """The DATA fields of the case that `source` defines, and notes on what was rounded or skipped."""
+class Case(NamedTuple):
+    """Every field of a case, and notes on what was rounded or skipped.
+
+    A field that is a struct, or cannot be evaluated, holds `unknown()`. `computed` has the table and
+    column, counted from 0, of each column that a statement fills as a whole.
+    """
+
+    tables: dict[str, Matrix]
+    notes: list[str]
+    computed: Collection[tuple[str, int]] = ()
+
+
+def unknown() -> Matrix:
+    """What stands for a field that is set, but not to a matrix of numbers: a single NaN."""
+    return _single(math.nan)
+
+
+def interpret(source: str) -> Case:
+    """The case that `source` defines, in version 1 or 2 of MATPOWER's format."""
     machine = _Interpreter(FREE_ENTRIES + ENTRIES_PER_CHARACTER * len(source))
-    finished = False
+    finished = local = False
+    results = [machine.case]
     for position, tokens in enumerate(statements(source)):
-        words = [token.text.lower() for token in tokens[:8]]
-        if position == 0 and words[0] == "function":
-            results = [word for word in words[1:] if word not in "[]"]
-            if results[1:2] != ["="]:
-                raise InputError(
-                    f"line {tokens[0].line}: the function must return one struct, as in version 2 of the"
-                    " case format; MATPOWER's loadcase and savecase convert version 1"
-                )
-            machine.case = results[0]
+        words = [token.text.lower() for token in tokens[:40]]
+        if words[0] == "function" and position == 0:
+            results = [
+                word for word in words[1 : words.index("=") if "=" in words else 0] if word not in "[],"
+            ]
+            if len(results) != 1 and not {"basemva", "bus", "gen", "branch"} <= set(results):
+                raise InputError(f"line {tokens[0].line}: the function must return the case as one struct")
+            machine.case = results[0] if len(results) == 1 else ""
+        elif words[0] == "function":
+            _check_local(tokens)
+            local = True
+        elif local:
+            continue  # a call to a local function is unknown, like any other, so its body cannot matter
         elif words in (["end"], ["endfunction"], ["return"]):
             finished = True
-        elif finished or words[0] == "function":
-            raise InputError(f"line {tokens[0].line}: nothing may follow the function that defines the case")
+        elif finished:
+            raise InputError(
+                f"line {tokens[0].line}: only functions may follow the one that defines the case"
+            )
         elif machine.values or words[0] not in ("clear", "close") or "=" in words:
             machine.run(tokens)
-    values = {name: machine.values.get(f"{machine.case}.{name}") for name in DATA}
-    return {name: v for name, v in values.items() if isinstance(v, Matrix)}, list(machine.notes)
+    return Case(_fields(machine, results), list(machine.notes), machine.computed)
+
+
+def _check_local(tokens: list[Token]) -> None:
+    """A local function must not take the place of one that is evaluated or skipped here."""
+    words = [token.text.lower() for token in tokens]
+    name = words[words.index("=") + 1 :][:1] if "=" in words else words[1:2]
+    if set(name) & {*FUNCTIONS, *_CONSTANTS, *COLUMNS, *_PRINTING, "pi", "define_constants"}:
+        raise InputError(f"line {tokens[0].line}: a local function redefines {name[0]}")
+
+
+def _fields(machine: "_Interpreter", results: Collection[str]) -> dict[str, Matrix]:
+    """The members of the struct. Version 1 has no struct, and returns each table by itself."""
+    tables: dict[str, Matrix] = {}
+    for name, value in machine.values.items():
+        owner, *path = name.split(".")
+        if not machine.case and not path and owner.lower() in results:
+            path = [_SPELLING.get(owner.lower(), owner)]
+            if isinstance(value, str) and path[0] in DATA:
+                raise InputError(value)
+        elif owner != machine.case:
+            continue
+        plain = len(path) == 1 and path[0] not in tables
+        tables[path[0]] = value if plain and isinstance(value, Matrix) else unknown()
+    return tables
+
+
+def literal(source: str) -> Matrix:
+    """A matrix that is written out between brackets, and uses no variable."""
+    machine = _Interpreter(FREE_ENTRIES + ENTRIES_PER_CHARACTER * len(source))
+    [machine.tokens] = statements(source)
+    return machine.atom(False)
 
 
 class _Interpreter:
@@ -64,6 +119,7 @@ class _Interpreter:
 
     def __init__(self, budget: int) -> None:
         self.case = "mpc"
+        self.computed: set[tuple[str, int]] = set()
         self.values: dict[str, Matrix | str] = {}
         self.notes: dict[str, None] = {}
         self.tokens: list[Token] = []
@@ -134,6 +190,8 @@ class _Interpreter:
         if deleting and len(set(columns)) == old.shape[1]:
             self.count(len(old.rows) // 10)
             return old.without(set(rows))
+        if len(rows) > max(1, len(old.rows) - 2) and name.split(".")[0] in (self.case, name):
+            self.computed.update((name.split(".")[-1], column) for column in columns)
         return old.filled(rows, columns, value)
 
     def peek(self, ahead: int = 0) -> Token:
