@@ -33,6 +33,8 @@ _ASSIGNING = ("=", "+=", "-=", "*=", "/=")
 _EVALUATING = ("eval", "evalc", "evalin", "assignin")
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
 _CONTROL = ("if", "elseif", "while", "for", "parfor", "switch", "case", "until")
+_OPENING = ("if", "while", "for", "parfor", "switch", "try")
+_CLOSING = ("end", "endfunction", *(f"end{word}" for word in _OPENING), "end_try_catch")
 _END = Token("end", "the end of the statement", 0, True)
 
 
@@ -57,6 +59,7 @@ def interpret(source: str) -> Case:
     """The case that `source` defines, in version 1 or 2 of MATPOWER's format."""
     machine = _Interpreter(FREE_ENTRIES + ENTRIES_PER_CHARACTER * len(source))
     finished = local = False
+    depth = 0  # of the blocks that are open in a local function
     results = [machine.case]
     for position, tokens in enumerate(statements(source)):
         words = [token.text.lower() for token in tokens[:40]]
@@ -69,10 +72,12 @@ def interpret(source: str) -> Case:
             machine.case = results[0] if len(results) == 1 else ""
         elif words[0] == "function":
             _check_local(tokens)
-            local = True
-        elif local:
-            continue  # a call to a local function is unknown, like any other, so its body cannot matter
+            finished, local, depth = True, True, 1
+        elif depth:  # a call to a local function is unknown, like any other, so its body cannot matter
+            depth += (words[0] in _OPENING) - (words[0] in _CLOSING)
         elif words in (["end"], ["endfunction"], ["return"]):
+            if local:
+                raise InputError(f"line {tokens[0].line}: a function nested in the case's is not supported")
             finished = True
         elif finished:
             raise InputError(
@@ -169,7 +174,7 @@ class _Interpreter:
         if owner == self.case and not is_data:
             self.notes[f"{name} is not part of the model"] = None
         try:
-            if len(path) > is_data:
+            if len(path) > (owner == self.case):
                 raise ValueError("no struct but the case is supported")
             self.values[name] = self.assigned(name)
         except ValueError as error:
