@@ -4,11 +4,12 @@ from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.files import load, save
 from radialflow.network.model import Network
 from radialflow.network.optimum import Optimum
-from radialflow.network.parts import Bus, Line
+from radialflow.network.parts import Bus, Generator, Line
 from radialflow.network.point import OperatingPoint
 
 __all__ = [
     "Bus",
+    "Generator",
     "InputError",
     "Line",
     "Network",

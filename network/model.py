@@ -8,10 +8,12 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import radialflow.network.editing as editing
 from radialflow.network.errors import Fault, InputError, Refused
 from radialflow.network.forest import Forest
+from radialflow.network.generators import generators_of
 from radialflow.network.parallel import combined
-from radialflow.network.parts import BUS_NUMBERS, LINE_NUMBERS, Bus, Line, Value
+from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, LINE_NUMBERS, Bus, Generator, Line, Value
 from radialflow.network.report import Report, View
 from radialflow.network.validation import faults
 from radialflow.network.values import bus_name, exact, is_symbolic
@@ -19,7 +21,7 @@ from radialflow.network.values import bus_name, exact, is_symbolic
 if TYPE_CHECKING:
     import networkx
 
-Part = TypeVar("Part", Bus, Line)
+Part = TypeVar("Part", Bus, Line, Generator)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -136,13 +138,60 @@ class Network(Report):
             raise InputError(f"there is no line between buses {a} and {b}")
         return max(between, key=lambda line: line.closed)
 
+    @property
+    def generators(self) -> tuple[Generator, ...]:
+        """Every generator, in the order of the buses. A bus's own fields may describe one, named "1"."""
+        return tuple(g for bus in self.buses for g in generators_of(bus))
+
     def with_bus(self, name: Any, /, **changes: Any) -> Network:
-        """A copy with some fields of one bus changed."""
-        return replace(self, buses=_changed(self.buses, self.bus(name), changes))
+        """A copy with some fields of one bus changed. `p` and `q` are the net injection."""
+        bus = self.bus(name)
+        return replace(self, buses=_swapped(self.buses, bus, editing.changed_bus(bus, changes)))
+
+    def with_generator(self, bus: Any, /, name: str | None = None, **fields: Any) -> Network:
+        """A copy with a generator added at a bus, or with the generator of that name changed.
+
+        The fields are those of `Generator`. `v_min` and `v_max` narrow the voltage limits of the bus.
+
+        >>> line = Network.from_lines([(1, 2, 0.02, 0.04)], {2: (0.5, 0.2)})
+        >>> solar = line.with_generator(2, p=0.1, p_min=0, p_max=0.3).bus(2)
+        >>> float(solar.p), float(solar.load[0]), float(solar.p_max)
+        (-0.4, 0.5, -0.2)
+        """
+        old = self.bus(bus)
+        return replace(self, buses=_swapped(self.buses, old, editing.with_generator(old, name, fields)))
 
     def with_line(self, a: Any, b: Any, /, **changes: Any) -> Network:
         """A copy with some fields of one line changed."""
-        return replace(self, lines=_changed(self.lines, self.line(a, b), changes))
+        line = self.line(a, b)
+        editing.check_fields(line, changes)
+        return replace(self, lines=_swapped(self.lines, line, replace(line, **changes)))
+
+    def subtree(self, bus: Any, *, v: Any = None) -> Network:
+        """A bus with all that it feeds, and the open lines among those buses. The bus becomes the slack.
+
+        Its voltage is `v`; by default its own set point, or 1. It keeps its shunt and voltage limits,
+        but a bus that was no slack loses its own load and generators, which change no voltage below it.
+
+        >>> [bus.name for bus in Network.from_lines([(1, 2, 1, 1), (2, 3, 1, 1)]).subtree(2).buses]
+        ['2', '3']
+        """
+        top, forest = self.bus(bus), self._forest
+        k = forest.index[top.name]
+        inside = {below.name for below in forest.buses[k : forest.end[k]]}
+        if top.kind != "slack":
+            kept = ("v_min", "v_max", "g_shunt", "b_shunt")
+            own = top.v if top.kind == "pv" else None
+            top = Bus(top.name, "slack", v=own, **{name: getattr(top, name) for name in kept})
+        return replace(
+            self,
+            buses=(
+                top if v is None else replace(top, v=v),
+                *(b for b in self.buses if b.name in inside and b.name != top.name),
+            ),
+            lines=tuple(x for x in self.lines if x.from_bus in inside and x.to_bus in inside),
+            name=f"{self.name or 'Network'} from bus {top.name}",
+        )
 
     def scaled(self, factor: Any) -> Network:
         """A copy with every load multiplied by `factor`. `Bus` says what counts as load.
@@ -154,17 +203,7 @@ class Network(Report):
             extra = _number(factor) - 1
         except ValueError as error:
             raise InputError(f"scale: {error}") from None
-        buses = []
-        for bus in self.buses:
-            ends = ("",) if bus.p_gen is None and bus.q_gen is None else ("", "_min", "_max")
-            changes = {
-                quantity + end: value - extra * load
-                for quantity, load in zip("pq", bus.load, strict=True)
-                for end in ends
-                if load != 0 and (value := getattr(bus, quantity + end)) is not None
-            }
-            buses.append(replace(bus, **changes) if changes else bus)
-        return replace(self, buses=tuple(buses))
+        return replace(self, buses=tuple(editing.scaled_bus(bus, extra) for bus in self.buses))
 
     def subs(self, values: Mapping[Any, Any]) -> Network:
         """A copy with numbers, or other expressions, in place of symbols, which may be given by name."""
@@ -178,16 +217,18 @@ class Network(Report):
             raise InputError(f"the network has no sympy symbol {', '.join(unknown)}")
 
         def put(part: Part) -> Part:
-            return replace(
-                part, **{f: value.subs(values, simultaneous=True) for f, value in _symbolic_fields(part)}
-            )
+            changes = {f: value.subs(values, simultaneous=True) for f, value in _symbolic_fields(part)}
+            if isinstance(part, Bus):
+                changes["generators"] = tuple(map(put, part.generators))
+            return replace(part, **changes)
 
         return replace(self, buses=tuple(map(put, self.buses)), lines=tuple(map(put, self.lines)))
 
     @cached_property
     def symbols(self) -> frozenset[Any]:
         """The sympy symbols among the parameters."""
-        parts: tuple[Bus | Line, ...] = self.buses + self.lines
+        parts: list[Bus | Line | Generator] = [*self.buses, *self.lines]
+        parts += [g for bus in self.buses for g in bus.generators]
         return frozenset(s for part in parts for _, v in _symbolic_fields(part) for s in v.free_symbols)
 
     @cached_property
@@ -239,13 +280,17 @@ def _load_parts(load: Any) -> tuple[Any, ...]:
     return (load.real, load.imag) if hasattr(load, "imag") else (load, 0)
 
 
-def _symbolic_fields(part: Bus | Line) -> list[tuple[str, Any]]:
+def _symbolic_fields(part: Bus | Line | Generator) -> list[tuple[str, Any]]:
     state = vars(part)
-    names = BUS_NUMBERS if isinstance(part, Bus) else LINE_NUMBERS
+    names = (
+        BUS_NUMBERS
+        if isinstance(part, Bus)
+        else LINE_NUMBERS
+        if isinstance(part, Line)
+        else GENERATOR_NUMBERS
+    )
     return [(f, state[f]) for f in names if state[f] is not None and type(state[f]) is not Fraction]
 
 
-def _changed(parts: tuple[Part, ...], old: Part, changes: dict[str, Any]) -> tuple[Part, ...]:
-    if unknown := sorted(set(changes) - set(vars(old))):
-        raise InputError(f"a {type(old).__name__} has no field {', '.join(unknown)}")
-    return tuple(replace(old, **changes) if part is old else part for part in parts)
+def _swapped(parts: tuple[Part, ...], old: Part, new: Part) -> tuple[Part, ...]:
+    return tuple(new if part is old else part for part in parts)

@@ -3,46 +3,64 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from radialflow.network.errors import InputError
-from radialflow.network.parts import ZERO, Bus
+from radialflow.network.dispatch import share
+from radialflow.network.errors import InputError, Refused, listing, printable
+from radialflow.network.generators import cost_polynomial as cost_polynomial
+from radialflow.network.generators import generators_of, has_one_cost
+from radialflow.network.model import Network
+from radialflow.network.parts import Bus
 from radialflow.network.point import OperatingPoint
-from radialflow.network.report import Report, View
+from radialflow.network.ranges import Range as Range
+from radialflow.network.ranges import allowed as allowed
+from radialflow.network.report import SHOWN_ROWS, Report, View
 
 OBJECTIVES = ("loss", "slack-power", "cost", "stability", "max-load", "min-load")
 Status = Literal["optimal", "feasible", "bound", "infeasible", "unbounded", "undecided"]
-_SET_POINTS = {"slack": "v", "pq": "pq", "pv": "pv"}
+COST_ONLY = "cost: "  # how an entry of `unheld` starts if it bears on no other objective
 
 
-class Range(NamedTuple):
-    """A closed interval; None is no limit."""
+class Output(NamedTuple):
+    """What one generator supplies."""
 
-    low: Fraction | None
-    high: Fraction | None
-
-    @property
-    def fixed(self) -> bool:
-        """Whether it is a single value."""
-        return self.low is not None and self.low == self.high
+    bus: str
+    name: str
+    p: float
+    q: float
 
 
-def allowed(bus: Bus, quantity: Literal["v", "p", "q"]) -> Range:
-    """Where an OPF may put a quantity: within its bounds if it has any, else at its set point."""
-    low, high = getattr(bus, f"{quantity}_min"), getattr(bus, f"{quantity}_max")
-    if low is None and high is None and quantity in _SET_POINTS[bus.kind]:
-        low = high = getattr(bus, quantity)
-    return Range(low, high)
+def check_held(network: Network, objective: Any) -> None:
+    """Refuse to optimise a network whose file said more on this optimum than the model holds."""
+    places = [(f"bus {bus.name}", bus.unheld) for bus in network.buses if bus.unheld]
+    places += [(line.label, line.unheld) for line in network.lines if line.unheld]
+    lacking = [
+        f"{printable(text.removeprefix(COST_ONLY))} ({place})"
+        for place, texts in places
+        for text in texts
+        if objective == "cost" or not text.startswith(COST_ONLY)
+    ]
+    if lacking:
+        raise Refused(
+            f"the optimum depends on data that the model cannot hold: {listing(lacking)}. `flow` and `solve`"
+            " do not need it. To optimise without it, take it out of the file, or set unheld=() with"
+            " with_bus or with_line"
+        )
 
 
-def cost_polynomial(bus: Bus) -> tuple[Fraction, Fraction, Fraction]:
-    """The bus's cost in its net active injection, lowest coefficient first."""
-    load = ZERO if bus.p_gen is None else bus.load[0]
-    return (
-        bus.cost_fixed + (bus.cost + bus.cost_quadratic * load) * load,
-        bus.cost + 2 * bus.cost_quadratic * load,
-        bus.cost_quadratic,
-    )
+def notes_on(network: Network, objective: Any) -> tuple[str, ...]:
+    """What a reader of an optimum should know of its network."""
+    if objective == "cost" and not any(g.cost or g.cost_points for g in network.generators):
+        return (*network.notes, "nothing in the network has a cost, so every feasible point costs 0")
+    return network.notes
+
+
+def bus_cost(bus: Bus, injection: complex) -> float:
+    """The least cost at which the bus has that injection."""
+    if has_one_cost(bus):
+        return sum(float(c) * injection.real**i for i, c in enumerate(cost_polynomial(bus)))
+    return share(bus, injection).cost
 
 
 def voltage_target(bus: Bus) -> Fraction | None:
@@ -67,8 +85,7 @@ def objective_value(point: OperatingPoint, objective: str) -> float:
     if objective == "slack-power":
         return sum(s[bus.name].real for bus in buses if bus.kind == "slack")
     if objective == "cost":
-        terms = ((c, s[bus.name].real ** i) for bus in buses for i, c in enumerate(cost_polynomial(bus)))
-        return sum(float(c) * power for c, power in terms)
+        return sum(bus_cost(bus, s[bus.name]) for bus in buses)
     if objective == "stability":
         return sum(abs(vm[bus.name] - float(t)) for bus in buses if (t := voltage_target(bus)) is not None)
     return -sum(s[bus.name].real for bus in buses if bus.kind != "slack")
@@ -95,6 +112,20 @@ class Optimum(Report):
     bound: float | None = None
     point: OperatingPoint | None = None
     message: str = ""
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def dispatch(self) -> tuple[Output, ...]:
+        """What each of `network.generators` supplies at `point`. Those of one bus share at the least cost."""
+        if self.point is None:
+            return ()
+        s = self.point.injection
+        return tuple(
+            Output(bus.name, generator.name, made.real, made.imag)
+            for bus in self.point.network.buses
+            if (generators := generators_of(bus))
+            for generator, made in zip(generators, share(bus, s[bus.name]).outputs, strict=False)
+        )
 
     @property
     def vm(self) -> Mapping[str, float] | None:
@@ -107,8 +138,9 @@ class Optimum(Report):
         return self.point.va_deg if self.point else None
 
     def _json(self) -> dict[str, Any]:
-        keys = ("method", "objective", "status", "value", "bound", "vm", "va_deg", "message")
-        return {key: getattr(self, key) for key in keys}
+        keys = ("method", "objective", "status", "value", "bound", "vm", "va_deg", "message", "notes")
+        dispatch = [output._asdict() for output in self.dispatch]
+        return {key: getattr(self, key) for key in keys} | {"dispatch": dispatch}
 
     def _view(self) -> View:
         figures = [
@@ -119,4 +151,10 @@ class Optimum(Report):
         ]
         summary += [self.message] if self.message else []
         below = self.point._view() if self.point else View([])
-        return below._replace(summary=[*summary, *below.summary])
+        several = len(self.dispatch) > 1
+        footer = [
+            f"Generator {x.name} at bus {x.bus}: p {x.p:.6g}, q {x.q:.6g}." for x in self.dispatch if several
+        ]
+        if len(footer) > SHOWN_ROWS:
+            footer[SHOWN_ROWS:] = [f"... and {len(footer) - SHOWN_ROWS} more generators"]
+        return below._replace(summary=[*summary, *below.summary], footer=footer)

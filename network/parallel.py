@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import isqrt
+from typing import Any
 
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.parts import ZERO, Line, Value
+from radialflow.network.ratings import FIELDS, UNEQUAL, end_shunts
 from radialflow.network.values import exact, is_symbolic
 
 
@@ -64,7 +66,50 @@ def _pair(a: Line, b: Line) -> Line:
     angles = [line.angle_max_deg for line in (a, b) if line.angle_max_deg is not None]
     r, x, charging = (value if is_symbolic(value) else exact(value) for value in (r, x, a.b + b.b))
     angle = _least(angles) if angles else None
-    return replace(a, r=r, x=x, b=charging, i_max=i_max, angle_max_deg=angle, switch=a.switch and b.switch)
+    both = replace(a, r=r, x=x, b=charging, i_max=i_max, angle_max_deg=angle, switch=a.switch and b.switch)
+    return _rated(replace(both, unheld=tuple(dict.fromkeys(a.unheld + b.unheld))), a, b)
+
+
+def _rated(both: Line, a: Line, b: Line) -> Line:
+    """The pair with the ratings at its terminals.
+
+    Line k takes w = z/z_k of the series current, so at an end where it has the shunt y its power is
+    conj(w)·(S + conj(y/w)·|V|²). That is a rating of the pair, with the limit over |w| and the shunt y/w.
+    The pair has room for one such shunt at each end.
+    """
+    limits: dict[str, list[Value]] = {field: [] for field in FIELDS}
+    shunts = []
+    for line, other in ((a, b), (b, a)):
+        rated = [field for field in FIELDS if getattr(line, field) is not None]
+        size = other.r**2 + other.x**2
+        if size != 0:  # 1/w = 1 + z_k/z_other
+            re, im = (
+                1 + (line.r * other.r + line.x * other.x) / size,
+                (line.x * other.r - line.r * other.x) / size,
+            )
+        elif line.r == line.x == 0 and all(getattr(other, field) is not None for field in rated):
+            re, im = (1 + getattr(other, rated[0]) / getattr(line, rated[0]) if rated else 1), ZERO
+        else:
+            continue
+        for field in rated:
+            limits[field].append(getattr(line, field) ** 2 * (re**2 + im**2))
+        if rated:
+            own = end_shunts(line)[:: 1 if line.from_bus == a.from_bus else -1]
+            shunts.append([part for g, c in own for part in (g * re - c * im, g * im + c * re)])
+    fields: dict[str, Any] = {
+        f: _root_below(_least(squares)) if squares else None for f, squares in limits.items()
+    }
+    both = replace(both, metered=(), **fields)
+    if not shunts:
+        return both
+    charging = [part for end in end_shunts(both) for part in end]
+    metered = tuple(y - own for y, own in zip(shunts[0], charging, strict=True))
+    # Data in floating point is in proportion only to its last digits.
+    unequal = any(
+        abs(y - z) > 1e-12 * max(map(abs, shunts[0])) for y, z in zip(shunts[0], shunts[-1], strict=True)
+    )
+    unheld = (*both.unheld, UNEQUAL) if unequal and UNEQUAL not in both.unheld else both.unheld
+    return replace(both, metered=metered if any(metered) else (), unheld=unheld)
 
 
 def _least(limits: list[Value]) -> Fraction:

@@ -3,13 +3,15 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 from radialflow.network.errors import Fault
+from radialflow.network.generators import COSTS, POWERS, common_cost, is_convex
 from radialflow.network.limits import MAX_ROWS
 from radialflow.network.parallel import ends as unordered_ends
 from radialflow.network.parallel import same_ratio
-from radialflow.network.parts import BUS_NUMBERS, KINDS, LINE_NUMBERS, Bus, Line
+from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, KINDS, LINE_NUMBERS, Bus, Generator, Line
 from radialflow.network.values import exact, is_symbolic
 
 
@@ -20,7 +22,7 @@ def faults(buses: Sequence[Bus], lines: Sequence[Line]) -> list[Fault]:
     found = [] if buses else [Fault("the network has no bus")]
     index: dict[str, int] = {}
     for i, bus in enumerate(buses):
-        problems = list(_bus_problems(bus))
+        problems = list(bus_faults(bus))
         if index.setdefault(bus.name, i) != i:
             problems.append("it is listed twice")
         found += [Fault(f"bus {bus.name}: {problem}", "buses", i) for problem in problems]
@@ -42,7 +44,9 @@ def faults(buses: Sequence[Bus], lines: Sequence[Line]) -> list[Fault]:
     return found + list(_shape_faults(buses, lines, list(index.values()), edges))
 
 
-def _number_problems(part: Bus | Line, numbers: dict[str, Any], positive: Sequence[str]) -> Iterator[str]:
+def _number_problems(
+    part: Bus | Line | Generator, numbers: dict[str, Any], positive: Sequence[str]
+) -> Iterator[str]:
     for field, default in numbers.items():
         value = getattr(part, field)
         if value is default or is_symbolic(value):
@@ -57,7 +61,8 @@ def _number_problems(part: Bus | Line, numbers: dict[str, Any], positive: Sequen
             yield f"{field}: {error}"
 
 
-def _bus_problems(bus: Bus) -> Iterator[str]:
+def bus_faults(bus: Bus) -> Iterator[str]:
+    """What is wrong with one bus and its generators."""
     if not bus.name:
         yield "the name is empty"
     elif bus.name != bus.name.strip() or not bus.name.isprintable():
@@ -71,14 +76,83 @@ def _bus_problems(bus: Bus) -> Iterator[str]:
     yield from _number_problems(bus, BUS_NUMBERS, ("v", "v_max"))
     if type(bus.v_min) is Fraction and bus.v_min < 0:
         yield "v_min must not be negative"
-    for quantity in "vpq":
-        low, high = getattr(bus, f"{quantity}_min"), getattr(bus, f"{quantity}_max")
+    yield from _range_problems(bus, "vpq")
+    yield from _unheld_problems(bus)
+    if bus.generators != ():
+        yield from _supply_problems(bus)
+
+
+def _range_problems(part: Bus | Generator, quantities: str) -> Iterator[str]:
+    for quantity in quantities:
+        low, high = getattr(part, f"{quantity}_min"), getattr(part, f"{quantity}_max")
         if type(low) is type(high) is Fraction and low > high:
             yield f"{quantity}_min is above {quantity}_max"
+    if part.free != "" and not (isinstance(part.free, str) and set(part.free) <= set(quantities)):
+        yield f"free must be made of the letters {', '.join(quantities)}, not {part.free!r}"
+
+
+def _unheld_problems(part: Bus | Line) -> Iterator[str]:
+    if part.unheld != () and not (type(part.unheld) is tuple and all(type(x) is str for x in part.unheld)):
+        yield "unheld must be a list of texts"
+
+
+def _are_numbers(values: Any, count: int | None = None) -> bool:
+    listed = type(values) is tuple and count in (None, len(values))
+    return listed and all(type(value) is Fraction for value in values)
+
+
+def generator_faults(g: Generator) -> Iterator[str]:
+    """What is wrong with one generator."""
+    found = [*_number_problems(g, GENERATOR_NUMBERS, ()), *_range_problems(g, "pq")]
+    if not g.name or not g.name.isprintable() or g.name != g.name.strip():
+        found.append("its name is empty, or has a space at one end or an unprintable character")
+    if not _are_numbers(g.cost):
+        found.append("cost must list the coefficients of a polynomial, lowest first, as in [0, 20]")
+    points = g.cost_points
+    if type(points) is not tuple or len(points) == 1 or not all(_are_numbers(x, 2) for x in points):
+        found.append("cost_points must list at least two pairs (p, cost)")
+    elif any(a[0] >= b[0] for a, b in pairwise(points)):
+        found.append("the outputs in cost_points must rise")
+    elif not is_convex(points):
+        found.append("the slopes between its cost_points fall, so the cost is not convex")
+    if type(g.capability) is not tuple or not all(_are_numbers(x, 3) and any(x[:2]) for x in g.capability):
+        found.append("capability must list triples (a, b, c) for a·p + b·q ≤ c, with a or b not 0")
+    if g.consumer not in (True, False):
+        found.append(f"consumer must be true or false, not {g.consumer!r}")
+    return (f"generator {g.name}: {problem}" for problem in found)
+
+
+def _supply_problems(bus: Bus) -> Iterator[str]:
+    generators = bus.generators
+    if type(generators) is not tuple or not all(isinstance(g, Generator) for g in generators):
+        yield "generators must be a list of Generator"
+        return
+    found = [fault for g in generators for fault in generator_faults(g)]
+    yield from found
+    if len({g.name for g in generators}) < len(generators):
+        yield "two of its generators have the same name"
+    if found or bus.kind not in KINDS or any(_number_problems(bus, BUS_NUMBERS, ())):
+        return
+    sums = {f"{x}_gen": sum(getattr(g, x) for g in generators if not g.consumer) for x in POWERS}
+    wrong = [name for name, value in sums.items() if _differ(getattr(bus, name), value)]
+    if not wrong:
+        cost = zip(COSTS, common_cost(bus) or (0, 0, 0), strict=True)
+        wrong = [name for name, value in cost if _differ(getattr(bus, name), value)]
+    if wrong:
+        yield f"{', '.join(wrong)} must be that of its generators together; see Network.with_generator"
+
+
+def _differ(stated: Any, value: Any) -> bool:
+    return (
+        stated is None or ((stated - value).expand() if is_symbolic(stated - value) else stated - value) != 0
+    )
 
 
 def _line_problems(line: Line) -> Iterator[str]:
-    yield from _number_problems(line, LINE_NUMBERS, ("tap", "i_max", "angle_max_deg"))
+    yield from _number_problems(line, LINE_NUMBERS, ("tap", "i_max", "angle_max_deg", "s_max", "i_end_max"))
+    yield from _unheld_problems(line)
+    if line.metered != () and not _are_numbers(line.metered, 4):
+        yield "metered must be four numbers: g and b at the from bus, and at the to bus"
     for flag in ("closed", "switch"):
         if getattr(line, flag) not in (True, False):
             yield f"{flag} must be true or false, not {getattr(line, flag)!r}"

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from radialflow.comparison import compare as compare
     from radialflow.hosting import hosting_capacity as hosting_capacity
     from radialflow.network import Bus as Bus
+    from radialflow.network import Generator as Generator
     from radialflow.network import InputError as InputError
     from radialflow.network import Line as Line
     from radialflow.network import Network as Network
@@ -76,7 +77,7 @@ _MODULES = {
     "algebra.theorems.library": "theorem",
     "comparison": "compare",
     "hosting": "hosting_capacity",
-    "network": "Bus InputError Line Network OperatingPoint Optimum Refused Undecided load save",
+    "network": "Bus Generator InputError Line Network OperatingPoint Optimum Refused Undecided load save",
     "numeric.batch": "flow_batch",
     "numeric.bracket.discs": "PolyhedralRestriction",
     "numeric.bracket.printed": "PrintedRestriction WangRegion printed_opf",

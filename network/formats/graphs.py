@@ -22,7 +22,7 @@ def to_graph(network: Network) -> nx.Graph:
     graph = nx.MultiGraph() if parallel else nx.Graph()
     graph.graph.update(name=network.name, base_mva=network.base_mva, notes=network.notes)
     for bus in network.buses:
-        graph.add_node(bus.name, **{key: value for key, value in asdict(bus).items() if key != "name"})
+        graph.add_node(bus.name, **{key: value for key, value in vars(bus).items() if key != "name"})
     for position, line in enumerate(network.lines):
         graph.add_edge(line.from_bus, line.to_bus, position=position, **asdict(line))
     return graph

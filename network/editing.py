@@ -1,0 +1,89 @@
+"""Changes to a bus that keep it in step with its generators."""
+
+import warnings
+from dataclasses import fields, replace
+from typing import Any
+
+from radialflow.network.errors import InputError
+from radialflow.network.generators import COSTS, LIMITS, POWERS, generators_of, has_one_cost, resupplied, tied
+from radialflow.network.parts import Bus, Generator, Line, Value
+from radialflow.network.ranges import Range, allowed, firm_load, own_range
+from radialflow.network.validation import bus_faults, generator_faults
+
+_SUMS = {*LIMITS, *COSTS, "p_gen", "q_gen", "free"}
+
+
+def check_fields(part: Bus | Line | Generator, changes: dict[str, Any]) -> None:
+    """Refuse a name that is no field of the part."""
+    if unknown := sorted(set(changes) - {field.name for field in fields(part)}):
+        raise InputError(f"a {type(part).__name__} has no field {', '.join(unknown)}")
+
+
+def changed_bus(bus: Bus, changes: dict[str, Any]) -> Bus:
+    """See `Network.with_bus`."""
+    check_fields(bus, changes)
+    new = replace(bus, **changes)
+    for x in POWERS:
+        made = getattr(new, f"{x}_gen")
+        if f"{x}_gen" in changes and x not in changes and made and made != getattr(bus, f"{x}_gen"):
+            warnings.warn(
+                f"bus {bus.name}: {x}_gen only says how much of the injection {x} is generation, so the load"
+                f" changes by as much. To add generation, use with_generator({bus.name!r}, {x}=...)",
+                stacklevel=3,
+            )
+    if not bus.generators or "generators" in changes:
+        return new
+    if _SUMS.isdisjoint(changes):
+        if {"p", "q", "kind"}.isdisjoint(changes) or any(bus_faults(replace(new, generators=()))):
+            return new
+        return resupplied(bus, bus.generators, **changes)
+    if has_one_cost(bus) and not tied(bus):
+        return replace(new, generators=())  # the bus's own fields say all that its generators do
+    if any(bus_faults(new)) or not _narrows(bus, new):
+        raise InputError(
+            f"bus {bus.name}: its {', '.join(sorted(_SUMS & set(changes)))} must agree with its generators;"
+            f" change one of them, as in with_generator({bus.name!r}, name={bus.generators[0].name!r}, ...)"
+        )
+    return new
+
+
+def _narrows(bus: Bus, new: Bus) -> bool:
+    ranges = [(own_range(new, x, new.kind), allowed(bus, x)) for x in POWERS]
+    return bus.load == new.load and all(own.within(before) == own for own, before in ranges)
+
+
+def with_generator(bus: Bus, name: Any, changes: dict[str, Any]) -> Bus:
+    """See `Network.with_generator`."""
+    if "bus" in changes:
+        raise InputError("a generator cannot move to another bus")
+    voltage = {end: changes.pop(end) for end in ("v_min", "v_max") if end in changes}
+    generators = {g.name: g for g in generators_of(bus)}
+    if name is None:
+        name = next(i for i in range(1, len(generators) + 2) if str(i) not in generators)
+    old = Generator(bus.name, name=name)
+    old = generators.get(old.name, old)
+    check_fields(old, changes)
+    generators[old.name] = replace(old, **changes)
+    own = Bus(bus.name, **voltage)
+    if found := [*generator_faults(generators[old.name]), *bus_faults(own)]:
+        raise InputError(f"bus {bus.name}: {'; '.join(found)}")
+    low, high = Range(bus.v_min, bus.v_max).within(Range(own.v_min, own.v_max))
+    return resupplied(bus, list(generators.values()), v_min=low, v_max=high)
+
+
+def scaled_bus(bus: Bus, extra: Value) -> Bus:
+    """With `extra` times its load added. See `Network.scaled`."""
+    ends = ("",) if bus.p_gen is None and bus.q_gen is None else ("", "_min", "_max")
+    changes = {
+        x + end: value - extra * load
+        for x, load in zip(POWERS, bus.load, strict=True)
+        for end in ends
+        if load != 0 and (value := getattr(bus, x + end)) is not None
+    }
+    if not any(g.consumer for g in bus.generators):
+        return replace(bus, **changes) if changes else bus
+    grown = [
+        replace(g, p=g.p * (1 + extra), q=g.q * (1 + extra)) if g.consumer else g for g in bus.generators
+    ]
+    firm = {x: getattr(bus, x) - extra * firm_load(bus, x) for x in POWERS}
+    return resupplied(bus, grown, **{str(x): value for x, value in firm.items()})

@@ -1,0 +1,65 @@
+"""Where an OPF may put a quantity."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from radialflow.network.parts import ZERO, Bus, Generator
+
+Quantity = Literal["v", "p", "q"]
+SET_POINTS = {"slack": "v", "pq": "pq", "pv": "pv"}
+
+
+class Range(NamedTuple):
+    """A closed interval; None is no limit."""
+
+    low: Fraction | None
+    high: Fraction | None
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it is a single value."""
+        return self.low is not None and self.low == self.high
+
+    def moved(self, by: Fraction) -> "Range":
+        """With `by` added to both ends."""
+        return Range(*(None if end is None else end + by for end in self))
+
+    def within(self, other: "Range") -> "Range":
+        """What the two have in common. If that is nothing, `low` is above `high`."""
+        lows, highs = ([end for end in ends if end is not None] for ends in zip(self, other, strict=True))
+        return Range(max(lows, default=None), min(highs, default=None))
+
+
+def total(ranges: Iterable[Range]) -> Range:
+    """The range of a sum."""
+    lows, highs = zip(*ranges, strict=True)
+    return Range(*(None if any(end is None for end in ends) else sum(ends, ZERO) for ends in (lows, highs)))
+
+
+def own_range(part: Bus | Generator, quantity: Quantity, kind: str) -> Range:
+    """Its bounds if it has any. Else its set point, unless it is free or a bus of that kind has none."""
+    low, high = getattr(part, f"{quantity}_min"), getattr(part, f"{quantity}_max")
+    if low is None and high is None and quantity in SET_POINTS[kind] and quantity not in part.free:
+        low = high = getattr(part, quantity)
+    return Range(low, high)
+
+
+def generator_ranges(bus: Bus, quantity: Literal["p", "q"]) -> list[Range]:
+    """For each generator. The first one supplies what a pv bus or a slack leaves to the power flow."""
+    return [own_range(g, quantity, "pq" if i else bus.kind) for i, g in enumerate(bus.generators)]
+
+
+def firm_load(bus: Bus, quantity: Literal["p", "q"]) -> Fraction:
+    """The load that no generator stands for."""
+    flexible = sum((getattr(g, quantity) for g in bus.generators if g.consumer), ZERO)
+    return bus.load["pq".index(quantity)] + flexible
+
+
+def allowed(bus: Bus, quantity: Quantity) -> Range:
+    """The range of a bus's |V| or net injection. Its generators may also tie q to p: see `offers`."""
+    own = own_range(bus, quantity, bus.kind)
+    if quantity == "v" or not bus.generators:
+        return own
+    theirs = total(generator_ranges(bus, quantity)).moved(-firm_load(bus, quantity))
+    return own if own == theirs else own.within(theirs)
