@@ -1,0 +1,289 @@
+"""Statements about real numbers in a normal form: polynomial facts, joined by "and" and "or".
+
+Users write sympy relations and connectives. `Reader` multiplies them out and pushes every negation
+down to the facts. A reciprocal or a square root becomes a new symbol, with a `Definition`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+import sympy
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from sympy.logic.boolalg import Boolean
+
+from radialflow.algebra.theorems.ideals import evaluate
+from radialflow.network.errors import InputError
+
+Statement = Boolean | Iterable["Statement"]  # a list means all of its items
+
+
+@dataclass(frozen=True)
+class Fact:
+    """`polynomial relation 0`, multiplied out. `sides` is how it was written, and is only for display."""
+
+    polynomial: sympy.Expr
+    relation: Literal[">=", ">", "="]
+    sides: tuple[sympy.Expr, str, sympy.Expr] | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class All:
+    """Every part holds. With no part it is true."""
+
+    parts: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Either:
+    """Some part holds. With no part it is false."""
+
+    parts: tuple[Formula, ...]
+
+
+Formula = Fact | All | Either
+
+
+@dataclass(frozen=True)
+class Definition:
+    """`symbol` is 1/argument, or its square root. The argument of a modulus is a sum of two real squares."""
+
+    symbol: sympy.Symbol
+    kind: Literal["reciprocal", "root", "modulus"]
+    argument: sympy.Expr
+
+    @property
+    def facts(self) -> tuple[Fact, ...]:
+        """What fixes the symbol. For a reciprocal, it also says that the argument is not zero."""
+        w = self.symbol
+        if self.kind == "reciprocal":
+            return (Fact(sympy.expand(w * self.argument - 1), "="),)
+        return Fact(w, ">="), Fact(sympy.expand(w**2 - self.argument), "=")
+
+
+def negation(formula: Formula) -> Formula:
+    """The formula that holds exactly where this one fails."""
+    if not isinstance(formula, Fact):
+        return (Either if isinstance(formula, All) else All)(tuple(map(negation, formula.parts)))
+    f = formula.polynomial
+    if formula.relation == "=":
+        return Either((Fact(-f, ">"), Fact(f, ">")))
+    return Fact(-f, ">" if formula.relation == ">=" else ">=")
+
+
+def conjuncts(*formulas: Formula) -> list[Fact | Either]:
+    """The facts and disjunctions that say the same as the formulas together, each once."""
+    found: list[Fact | Either] = []
+    for formula in formulas:
+        found += conjuncts(*formula.parts) if isinstance(formula, All) else [formula]
+    return list(dict.fromkeys(found))
+
+
+def facts_in(*formulas: Formula) -> Iterator[Fact]:
+    """Every fact that occurs, at any depth."""
+    for formula in formulas:
+        yield from [formula] if isinstance(formula, Fact) else facts_in(*formula.parts)
+
+
+def symbols_in(*formulas: Formula) -> list[sympy.Symbol]:
+    """The symbols that occur, by name."""
+    found = set().union(*(fact.polynomial.free_symbols for fact in facts_in(*formulas)))
+    return sorted(found, key=lambda symbol: symbol.name)
+
+
+def truth(formula: Formula, values: Mapping[Any, Any], number: Any = fmpq) -> bool | None:
+    """Whether the formula holds at exact rationals, or throughout balls. None if the balls do not tell."""
+    if isinstance(formula, Fact):
+        x = evaluate(formula.polynomial, values, number)[0]
+        # A comparison of balls is true only if it holds for all their points.
+        yes, no = {">=": (x >= 0, x < 0), ">": (x > 0, x <= 0), "=": (x == 0, x > 0 or x < 0)}[
+            formula.relation
+        ]
+        return True if yes else False if no else None
+    decisive, unknown = isinstance(formula, Either), False
+    for part in formula.parts:
+        if (answer := truth(part, values, number)) is decisive:
+            return decisive
+        unknown |= answer is None
+    return None if unknown else not decisive
+
+
+class Ring:
+    """Carries polynomials in some symbols between sympy and FLINT."""
+
+    def __init__(self, symbols: Iterable[sympy.Symbol]) -> None:
+        self.symbols = list(symbols)
+        self.context = fmpq_mpoly_ctx.get(("x", max(1, len(self.symbols))), "degrevlex")
+        self.variables = dict(zip(self.symbols, self.context.gens(), strict=False))
+
+    def parts(self, expression: sympy.Expr) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        """The real and the imaginary part."""
+        return evaluate(sympy.S(expression), self.variables, self.context.constant)
+
+    def polynomial(self, expression: sympy.Expr) -> fmpq_mpoly:
+        """A real polynomial."""
+        real, imaginary = self.parts(expression)
+        if not imaginary.is_zero():
+            raise InputError(f"{expression} is not real; compare its sympy.re, sympy.im or abs")
+        return real
+
+    def expression(self, polynomial: fmpq_mpoly) -> sympy.Expr:
+        """The polynomial in sympy, multiplied out."""
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    sympy.Rational(int(c.p), int(c.q)),
+                    *(s ** int(n) for s, n in zip(self.symbols, powers, strict=False) if n),
+                )
+                for powers, c in polynomial.terms()
+            )
+        )
+
+
+def listed(statement: Statement | None, role: str) -> list[Boolean]:
+    """The items of a user's statement, checked to be sympy relations or connectives without floats."""
+    if statement is None and role != "claim":
+        return []
+    if isinstance(statement, list | tuple):
+        return [item for part in statement for item in listed(part, role)]
+    if isinstance(statement, bool):
+        raise InputError(
+            f"the {role} is Python's {statement}. Write an equation as sympy.Eq(a, b), since a == b compares"
+            " the two expressions as they are written; for a constant, use sympy.true or sympy.false"
+        )
+    if not isinstance(statement, Boolean) or isinstance(statement, sympy.Expr):
+        raise InputError(
+            f"the {role} must be an inequality, a sympy.Eq or a list of these, not {statement!r}"
+        )
+    if floats := statement.atoms(sympy.Float):
+        raise InputError(
+            f"the {role} has the float {float(min(floats))}, which may have been rounded;"
+            f" write Fraction('{float(min(floats)):.12g}')"
+        )
+    return [statement]
+
+
+def assumed(symbols: Iterable[sympy.Symbol]) -> list[Formula]:
+    """What the symbols' own assumptions say of their signs."""
+    found: list[Formula] = []
+    for s in symbols:
+        if s.is_nonnegative:
+            found.append(Fact(s, ">" if s.is_positive else ">="))
+        if s.is_nonpositive:
+            found.append(Fact(-s, ">" if s.is_negative else ">="))
+        if s.is_zero is False and not s.is_positive and not s.is_negative:
+            found.append(negation(Fact(s, "=")))
+    return found
+
+
+class Reader:
+    """Turns sympy statements into formulas, and collects the definitions that they need.
+
+    The caller must show that the argument of each root is not negative.
+    """
+
+    def __init__(self, statements: Iterable[sympy.Basic]) -> None:
+        self.symbols = sorted(set().union(*(s.free_symbols for s in statements)), key=str)
+        self.definitions: list[Definition] = []
+        self._names: set[str] = set()
+        for symbol in self.symbols:
+            if not isinstance(symbol, sympy.Symbol) or symbol.is_real is False:
+                raise InputError(f"{symbol} is not a real symbol; write a complex parameter as a + I*b")
+            if symbol.name in self._names:
+                raise InputError(f"two different symbols are named {symbol}; do their assumptions differ?")
+            self._names.add(symbol.name)
+
+    def formula(self, statement: Boolean) -> Formula:
+        """The normal form of a statement."""
+        if statement is sympy.true or statement is sympy.false:
+            return All(()) if statement else Either(())
+        if isinstance(statement, sympy.Rel):
+            return self._relation(statement)
+        if isinstance(statement, sympy.And | sympy.Or):
+            return (All if isinstance(statement, sympy.And) else Either)(
+                tuple(map(self.formula, statement.args))
+            )
+        if isinstance(statement, sympy.Not):
+            return negation(self.formula(statement.args[0]))
+        if isinstance(statement, sympy.Implies):
+            return Either((negation(self.formula(statement.args[0])), self.formula(statement.args[1])))
+        if isinstance(statement, sympy.Equivalent):
+            parts = tuple(map(self.formula, statement.args))
+            return Either((All(parts), All(tuple(map(negation, parts)))))
+        raise InputError(
+            f"{statement} is not a relation, nor And, Or, Not, Implies or Equivalent of relations"
+        )
+
+    def polynomial(self, expression: sympy.Expr) -> sympy.Expr:
+        """A real expression, multiplied out."""
+        return expanded(self._defined(expression))
+
+    def _relation(self, relation: sympy.Rel) -> Formula:
+        left, sign, right = relation.lhs, relation.rel_op, relation.rhs
+        if not isinstance(left, sympy.Expr) or not isinstance(right, sympy.Expr):
+            raise InputError(f"{relation} does not compare two numbers")
+        # Each side is read by itself, so that a denominator that both share is not cancelled unseen.
+        difference = self._defined(left) - self._defined(right)
+        if sign not in ("==", "!="):
+            f = expanded(-difference if "<" in sign else difference)
+            return Fact(f, ">=" if "=" in sign else ">", (left, sign, right))
+        ring = Ring(sorted(difference.free_symbols, key=str))
+        real, imaginary = map(ring.expression, ring.parts(difference))
+        both = All((Fact(real, "="), Fact(imaginary, "=")))
+        equal: Formula = Fact(real, "=", (left, "=", right)) if imaginary == 0 else both
+        return equal if sign == "==" else negation(equal)
+
+    def _defined(self, e: sympy.Expr) -> sympy.Expr:
+        """The expression with a defined symbol for each reciprocal, root and absolute value."""
+        if not e.args:
+            return e
+        if isinstance(e, sympy.Abs):
+            return self._define("modulus", self._squared(e.args[0]))
+        if not e.is_Pow or not e.exp.is_Rational or e.exp.q > 2:
+            return e.func(*map(self._defined, e.args))
+        if isinstance(e.base, sympy.Abs) and e.exp.is_even:
+            base, power = self._squared(e.base.args[0]), e.exp.p // 2
+        else:
+            base, power = self._defined(e.base), e.exp.p
+        if e.exp.q == 2:
+            base = self._define("root", base)
+        return (self._define("reciprocal", base) if power < 0 else base) ** abs(power)
+
+    def _squared(self, e: sympy.Expr) -> sympy.Expr:
+        e = self._defined(e)
+        ring = Ring(sorted(e.free_symbols, key=str))
+        real, imaginary = ring.parts(e)
+        return ring.expression(real * real + imaginary * imaginary)
+
+    def _define(self, kind: Literal["reciprocal", "root", "modulus"], argument: sympy.Expr) -> sympy.Symbol:
+        argument = expanded(argument)
+        if kind == "reciprocal" and argument == 0:
+            raise InputError("the statement divides by zero")
+        for known in self.definitions:
+            if (known.kind, known.argument) == (kind, argument):
+                return known.symbol
+        symbol = fresh(f"w_{len(self.definitions) + 1}", self._names)
+        self.definitions.append(Definition(symbol, kind, argument))
+        return symbol
+
+
+def fresh(name: str, taken: set[str]) -> sympy.Symbol:
+    """A real symbol with this name, or with stars added until the name is new. The name is then taken."""
+    while name in taken:
+        name += "*"
+    taken.add(name)
+    return sympy.Symbol(name, real=True)
+
+
+def fraction(number: fmpq) -> Fraction:
+    """A rational of FLINT as one of Python."""
+    return Fraction(int(number.p), int(number.q))
+
+
+def expanded(expression: sympy.Expr) -> sympy.Expr:
+    """A real polynomial, multiplied out."""
+    ring = Ring(sorted(expression.free_symbols, key=str))
+    return ring.expression(ring.polynomial(expression))

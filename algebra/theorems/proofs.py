@@ -1,0 +1,149 @@
+"""A proof as plain data, and its exact check. Nothing here searches.
+
+A `Proof` is a list of steps. Each step assumes the hypotheses, the claims of the steps before it and the
+negation of its own claim, and reaches a contradiction. That is a `Split` into the cases of a known
+disjunction, or a `Refutation`: the polynomial identity
+
+    Σ weight · square² · (product of known inequalities) + Σ cofactor · (known equation) = 0,
+
+in which no term of the first sum can be negative, and one is positive.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+
+from radialflow.algebra.theorems.formulas import (
+    Definition,
+    Either,
+    Fact,
+    Formula,
+    Ring,
+    conjuncts,
+    negation,
+)
+
+
+@dataclass(frozen=True)
+class Term:
+    """weight · square² · the product of the factors' polynomials."""
+
+    weight: Fraction
+    square: sympy.Expr
+    factors: tuple[Fact, ...]
+
+    @property
+    def positive(self) -> bool:
+        """Whether it cannot be zero where its factors hold."""
+        strict = all(fact.relation == ">" for fact in self.factors)
+        return strict and self.weight > 0 and bool(self.square.is_Rational) and self.square != 0
+
+    @property
+    def expression(self) -> sympy.Expr:
+        """The product, in sympy."""
+        return sympy.Mul(sympy.Rational(self.weight), self.square**2, *(f.polynomial for f in self.factors))
+
+
+@dataclass(frozen=True)
+class Refutation:
+    """Nonnegative terms, one of them positive, and multiples of equations, that add up to zero."""
+
+    terms: tuple[Term, ...]
+    multiples: tuple[tuple[sympy.Expr, Fact], ...]  # a cofactor and its equation
+
+    @property
+    def expression(self) -> sympy.Expr:
+        """The sum, which `sympy.expand` turns into 0."""
+        parts = [term.expression for term in self.terms] + [c * e.polynomial for c, e in self.multiples]
+        return sympy.Add(*parts, evaluate=False)
+
+
+@dataclass(frozen=True)
+class Split:
+    """A contradiction for each part of a disjunction."""
+
+    disjunction: Either
+    cases: tuple[Refutation | Split, ...]
+
+
+Argument = Refutation | Split
+
+
+@dataclass(frozen=True)
+class Step:
+    """A claim and the contradiction in its negation. Without an argument, the claim rests on z3."""
+
+    claim: Formula
+    argument: Argument | None
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The claim of every step holds wherever the hypotheses and the definitions do."""
+
+    hypotheses: tuple[Formula, ...]
+    steps: tuple[Step, ...]
+    definitions: tuple[Definition, ...] = ()
+
+    @property
+    def exact(self) -> bool:
+        """Whether it consists of identities alone, with no step that rests on z3."""
+        return all(step.argument is not None for step in self.steps)
+
+    @property
+    def identities(self) -> list[sympy.Expr]:
+        """Every identity, as a sum that `sympy.expand` turns into 0."""
+        return [r.expression for step in self.steps for r in refutations(step.argument)]
+
+    def check(self) -> bool:
+        """Whether every step follows, in exact arithmetic. A step that rests on z3 does not pass."""
+        known = [*self.hypotheses, *(fact for d in self.definitions for fact in d.facts)]
+        for step in self.steps:
+            if not refutes(step.argument, set(conjuncts(*known, negation(step.claim)))):
+                return False
+            known.append(step.claim)
+        return True
+
+
+def refutes(argument: Argument | None, known: set[Fact | Either]) -> bool:
+    """Whether the argument shows that no real point meets all the known formulas."""
+    if argument is None:
+        return False
+    if isinstance(argument, Split):
+        parts = argument.disjunction.parts
+        return (
+            argument.disjunction in known
+            and len(parts) == len(argument.cases)
+            and all(refutes(c, known | set(conjuncts(p))) for p, c in zip(parts, argument.cases, strict=True))
+        )
+    if not used(argument) <= known or any(fact.relation != "=" for _, fact in argument.multiples):
+        return False
+    if any(term.weight < 0 for term in argument.terms) or not any(term.positive for term in argument.terms):
+        return False
+    # At a point that met the known facts the sum would be positive, so it could not be the zero polynomial.
+    ring = Ring(sorted(argument.expression.free_symbols, key=str))
+    free = [term.square for term in argument.terms] + [cofactor for cofactor, _ in argument.multiples]
+    if any(part.has(sympy.I) or not part.is_polynomial() for part in free):
+        return False  # the square of a complex polynomial may be negative
+    return bool(ring.polynomial(argument.expression).is_zero())
+
+
+def refutations(argument: Argument | None) -> Iterator[Refutation]:
+    """The identities of all the cases."""
+    if isinstance(argument, Split):
+        for case in argument.cases:
+            yield from refutations(case)
+    elif argument is not None:
+        yield argument
+
+
+def used(argument: Argument) -> set[Fact | Either]:
+    """The facts and disjunctions that an argument takes from outside itself."""
+    if isinstance(argument, Refutation):
+        return {f for term in argument.terms for f in term.factors} | {f for _, f in argument.multiples}
+    pairs = zip(argument.disjunction.parts, argument.cases, strict=True)
+    return {argument.disjunction, *(f for part, case in pairs for f in used(case) - set(conjuncts(part)))}
