@@ -1,4 +1,4 @@
-"""`margin`: a proved bracket around the load factor at voltage collapse.
+"""`margin`: a proved bracket around the factor at voltage collapse.
 
 Floating-point Newton steps locate the nose of each feeder. They prove nothing. Just below the
 first nose the Newton test then proves a solution. Just above it a weighted sum of the equations
@@ -6,14 +6,13 @@ proves that this feeder has none; where that is not sharp, the search of `solve`
 search finds a solution instead, its branch is followed in turn.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.certificates import prove_near
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
@@ -22,7 +21,8 @@ from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced, re
 from radialflow.algebra.enclosure.guesses import converge, flat_start
 from radialflow.algebra.enclosure.insolvability import insolvable, sensitivities
 from radialflow.algebra.enclosure.refinement import Refiner
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.enclosure.sharp import prove_one
+from radialflow.algebra.growth import Growth, growth_of
 from radialflow.algebra.solution_set import Solution, SolutionSet
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network, rooted
@@ -41,9 +41,9 @@ EVERYWHERE = Window(None, None)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Margin(Report):
-    """With the loads multiplied by `lower` the solution `point` is proved to exist.
+    """At the factor `lower` the solution `point` is proved to exist.
 
-    With the loads multiplied by `upper` it is proved that there is no solution. `upper` is None
+    At the factor `upper` it is proved that there is no solution. `upper` is None
     if that proof was not reached, and `message` then says why.
     """
 
@@ -51,6 +51,7 @@ class Margin(Report):
     upper: Fraction | None
     point: Solution
     message: str
+    _growth: Growth | None = None  # None where all loads are scaled
 
     def _json(self) -> dict[str, Any]:
         upper = None if self.upper is None else float(self.upper)
@@ -58,29 +59,38 @@ class Margin(Report):
 
     def _view(self) -> View:
         bus, lowest = min(self.point.vm.items(), key=lambda item: item[1])
-        lines = [f"Proved: a solution exists at the load factor {spell(self.lower)}."]
+        noun = self._growth.noun if self._growth else "load factor"
+        lines = [f"Proved: a solution exists at the {noun} {spell(self.lower)}."]
         if self.upper is not None:
-            lines.append(f"Proved: no solution exists at the load factor {spell(self.upper)}.")
+            lines.append(f"Proved: no solution exists at the {noun} {spell(self.upper)}.")
         lines.append(f"At the lower end the lowest voltage is {lowest:.4f}, at bus {bus}.")
         return View([*lines, self.message] if self.message else lines)
 
 
-def margin(network: Network, *, timeout: float | None = None) -> Margin:
+def margin(
+    network: Network,
+    *,
+    load: Mapping[Any, Any] | None = None,
+    generation: Mapping[Any, Any] | None = None,
+    timeout: float | None = None,
+) -> Margin:
     """Bracket the factor by which all loads can grow, to a relative width below 1e-6.
 
-    Generation and set points stay as they are, and no limits apply.
+    Generation and set points stay as they are, and no limits apply. `load` and `generation` choose
+    another direction: each maps buses to the p or (p, q) that a unit of the factor adds to the network.
 
     >>> result = margin(Network.from_lines([(1, 2, 1, 0)], {2: 0.1}))
     >>> result.lower < 2.5 < result.upper < result.lower * 1.000001
     True
+    >>> round(float(margin(Network.from_lines([(1, 2, 1, 0)], {2: 0.1}), load={2: 1}).lower), 6)
+    0.15
     """
-    if not any(any(bus.load) for bus in rooted(network).buses if bus.kind != "slack"):
-        raise Refused("the network has no load to scale; a bus with p > 0 counts as generation")
+    growth = growth_of(network, load, generation)
     clock = Clock(timeout)
     best, obstacle = None, "the nose was located, but no solution could be proved just below it"
     try:
-        with np.errstate(all="ignore"), working_precision(80):
-            for result in _brackets(network, clock):
+        with np.errstate(all="ignore"), clock.turn(80):
+            for result in _brackets(growth, clock):
                 best = result
     except NoSolution as reason:
         raise Refused(f"the network has no solution at any load: {reason}") from None
@@ -149,16 +159,16 @@ class _Branch:
         return t[:, converged]
 
 
-def _branches(network: Network, clock: Clock) -> list[_Branch]:
+def _branches(growth: Growth, clock: Clock) -> list[_Branch]:
     """One branch of each feeder, followed to its nose."""
-    first, second = (reduce(rooted(network.scaled(factor))) for factor in GENERIC)
+    first, second = (reduce(rooted(growth.at(factor))) for factor in GENERIC)
     branches = [_Branch(*pair, clock) for pair in zip(first.feeders, second.feeders, strict=True)]
     for number, branch in enumerate(branches):
         clock.task = f"feeder {number + 1} of {len(branches)}"
         branch.follow()
         # Where Newton's method finds no start, the search does.
         for factor in (GENERIC[0] * multiple for multiple in STARTS if not branch.factor):
-            forest = rooted(network.scaled(factor))
+            forest = rooted(growth.at(factor))
             reduced = reduce(forest)
             found = feeder_factor(
                 forest, reduced, _feeders_like(reduced, branches)[number], EVERYWHERE, clock
@@ -170,24 +180,27 @@ def _branches(network: Network, clock: Clock) -> list[_Branch]:
     return branches
 
 
-def _brackets(network: Network, clock: Clock) -> Iterator[Margin]:
+def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
     """Ever better results. The last has an upper end, if one can be proved."""
-    branches, message = _branches(network, clock), ""
+    branches, message = _branches(growth, clock), ""
+    direction = growth if growth.directed else None
     for _ in range(MOST_BRANCHES):
         if all(branch.factor == np.inf for branch in branches):
-            raise Undecided(f"no collapse was found up to the load factor {LARGEST:.1e}")
+            raise Undecided(f"no collapse was found up to the {growth.noun} {LARGEST:.1e}")
         number, weakest = min(enumerate(branches), key=lambda item: item[1].factor)
         open_ends = None
         for half in HALF_WIDTHS:
             lower, upper = (exact(f"{weakest.factor * (1 + sign * half):.10g}") for sign in (-1, 1))
-            point = _proved_point(network.scaled(lower), lower, branches)
+            point = _proved_point(growth.at(lower), lower, branches)
             if point is None:
                 continue
-            forest = rooted(network.scaled(upper))
+            forest = rooted(growth.at(upper))
             reduced = reduce(forest)
             feeder, at_lower = _feeders_like(reduced, branches)[number], reduce(rooted(point.network))
-            if insolvable(feeder, *sensitivities(at_lower.feeders[number], weakest.nose(float(lower)))):
-                yield Margin(lower, upper, point, message)
+            weights, squares = sensitivities(at_lower.feeders[number], weakest.nose(float(lower)))
+            # At a nose below a pv bus the sensitivities pass through infinity, so their sign is open.
+            if insolvable(feeder, weights, squares) or insolvable(feeder, -weights, squares):
+                yield Margin(lower, upper, point, message, direction)
                 return
             open_ends = lower, upper, point, forest, reduced, feeder
         if open_ends is None:
@@ -196,11 +209,15 @@ def _brackets(network: Network, clock: Clock) -> Iterator[Margin]:
         found = feeder_factor(forest, reduced, feeder, EVERYWHERE, clock)
         if not len(found.indices):
             yield Margin(
-                lower, None if found.undecided else upper, point, " ".join(found.undecided) or message
+                lower,
+                None if found.undecided else upper,
+                point,
+                " ".join(found.undecided) or message,
+                direction,
             )
             return
         message = message or f"The first branch ends near {weakest.factor:.7g}; others go further."
-        yield Margin(lower, None, point, message)
+        yield Margin(lower, None, point, message, direction)
         weakest.follow_from(found, float(upper))
 
 
@@ -217,7 +234,7 @@ def _proved_point(scaled: Network, factor: Fraction, branches: list[_Branch]) ->
     factors = []
     for feeder, branch in zip(_feeders_like(reduced, branches), branches, strict=True):
         equations = Equations(feeder, Disc)
-        boxes = prove_near(equations, branch.solution(float(factor)))
+        boxes = prove_one(equations, branch.solution(float(factor)))
         factors.append(factor_of(forest, reduced, equations, boxes, EVERYWHERE, []))
     found = SolutionSet.product(scaled, EVERYWHERE, factors, reduced.constant_voltages(), 1)
     return found[0] if found.count else None

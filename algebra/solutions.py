@@ -10,7 +10,6 @@ import numpy as np
 from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.enclosure.factors import Factor, Window, feeder_factor
 from radialflow.algebra.enclosure.feeders import NoSolution, Reduced, reduce
-from radialflow.algebra.precision import working_precision
 from radialflow.algebra.solution_set import SolutionSet
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Forest
@@ -40,7 +39,7 @@ def solve(
         raise InputError(f"limit must be a whole number that is not negative, not {limit!r}")
     clock = Clock(timeout)
     try:
-        with np.errstate(all="ignore"), working_precision(80):
+        with np.errstate(all="ignore"), clock.turn(80):
             reduced = reduce(forest)
             factors = _factors(forest, reduced, window, clock)
             if any(factor.undecided for factor in factors) and clock.left > 0:

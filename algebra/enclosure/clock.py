@@ -3,8 +3,11 @@
 import math
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import InputError
 
 QUIET_SECONDS = 3.0
@@ -30,6 +33,14 @@ class Clock:
     def left(self) -> float:
         """The seconds that remain."""
         return self.timeout - (time.monotonic() - self.start)
+
+    @contextmanager
+    def turn(self, bits: int) -> Iterator[None]:
+        """`working_precision`, with the clock stopped while the thread waits for its turn."""
+        asked = time.monotonic()
+        with working_precision(bits):
+            self.start += time.monotonic() - asked
+            yield
 
     def check(self) -> None:
         """Raise OutOfTime past the deadline, and keep a long run's progress on standard error."""

@@ -8,53 +8,9 @@ from typing import Any
 import numpy as np
 
 from radialflow.algebra.enclosure.discs import Array
-from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import Feeder
-from radialflow.algebra.enclosure.gaussian import Gaussian
 
 ITERATIONS = 25
-
-
-class _Plain:
-    """An array of floats behind the interface of `Disc`."""
-
-    __slots__ = ("mid",)
-    rad = 0.0
-
-    def __init__(self, mid: Any) -> None:
-        self.mid = mid
-
-    @staticmethod
-    def of(number: Gaussian) -> _Plain:
-        return _Plain(np.complex128(complex(number)))
-
-    @property
-    def size(self) -> Any:
-        return abs(self.mid)
-
-    def __add__(self, other: _Plain) -> _Plain:
-        return _Plain(self.mid + other.mid)
-
-    def __sub__(self, other: _Plain) -> _Plain:
-        return _Plain(self.mid - other.mid)
-
-    def __mul__(self, other: _Plain) -> _Plain:
-        return _Plain(self.mid * other.mid)
-
-    def inverse(self) -> _Plain:
-        return _Plain(1 / self.mid)
-
-    def conj(self) -> _Plain:
-        return _Plain(self.mid.conjugate())
-
-    def real(self) -> _Plain:
-        return _Plain(self.mid.real)
-
-    def centre(self) -> _Plain:
-        return self
-
-    def where(self, mask: Any, other: _Plain) -> _Plain:
-        return _Plain(np.where(mask, self.mid, other.mid))
 
 
 def flat_start(feeder: Feeder) -> Array:
@@ -64,18 +20,55 @@ def flat_start(feeder: Feeder) -> Array:
 
 def converge(feeder: Feeder, start: Array, loads: Array, check: Callable[[], None]) -> tuple[Array, Array]:
     """Iterate from `start` for each column of node loads. Gives the unknowns, and which columns converged."""
-    kind: Any = _Plain
-    equations = Equations(feeder, kind)
-    equations.demand = [_Plain(row) for row in loads.conj()]
-    pv = equations.pv[:, None]
+    newton = newton_step(feeder, loads)
+    pv = np.array([[node.held is not None] for node in feeder.nodes])
     t = np.repeat(start[:, None], loads.shape[1], axis=1)
     step = np.full(loads.shape[1], np.inf)
     failed = np.zeros(len(step), bool)
     for iteration in range(ITERATIONS):
         check()
-        new = np.array([x.mid.real for x in equations.newton([_Plain(row) for row in t])])
+        new = newton(t)
         before, step, t = step, (np.abs(new - t) / np.maximum(np.abs(new), pv)).max(axis=0), new
         failed |= (iteration > 4) & ~(step < np.maximum(before, 1e-10))
         if (failed | (step < 1e-10)).all():
             break
     return t, ~failed & (step < 1e-10) & ((t > 0) | pv).all(axis=0)
+
+
+def newton_step(feeder: Feeder, loads: Array | None = None) -> Callable[[Array], Array]:
+    """One step of Newton's method on columns of unknowns, with the feeder's own loads by default."""
+    nodes = feeder.nodes
+    z, shunt = [complex(node.z) for node in nodes], [complex(node.shunt) for node in nodes]
+    demand: Any = [complex(node.load).conjugate() for node in nodes] if loads is None else loads.conj()
+    held = [None if node.held is None else float(node.held) for node in nodes]
+    source = float(feeder.v**2)
+
+    def step(t: Array) -> Array:
+        # Each line passes up y/w, and its change: rate·Δu(parent) + offset.
+        passed: dict[int, tuple[Any, Any, Any]] = {}
+        pivots, rests = np.empty_like(t), np.empty_like(t)
+        for k in reversed(range(len(nodes))):
+            u, parent = held[k] or t[k], nodes[k].parent
+            own = demand[k] / u
+            y, rate, offset = own + shunt[k], -own / u, 0j
+            for c in nodes[k].children:
+                more = passed.pop(c)
+                y, rate, offset = y + more[0], rate + more[1], offset + more[2]
+            if held[k]:
+                y, rate, offset = y.real + 1j * t[k], 1j, offset.real
+            w = 1 + z[k] * y
+            square, lever = (w * w.conj()).real, (2 * z[k]) * u * w.conj()
+            pivots[k] = (lever * rate).real + (0 if held[k] else square)
+            rests[k] = (
+                u * square - (source if parent < 0 else held[parent] or t[parent]) + (lever * offset).real
+            )
+            inverse, rate = 1 / w, rate / pivots[k]
+            shrink = inverse * inverse
+            passed[k] = y * inverse, rate * shrink, (offset - rate * rests[k]) * shrink
+        change = np.empty_like(t)
+        for k, node in enumerate(nodes):
+            above = 0 if node.parent < 0 or held[node.parent] else change[node.parent]
+            change[k] = (above - rests[k]) / pivots[k]
+        return np.asarray(t + change)
+
+    return step

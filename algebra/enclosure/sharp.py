@@ -6,7 +6,7 @@ import numpy as np
 from flint import acb
 
 from radialflow.algebra.enclosure.balls import Ball
-from radialflow.algebra.enclosure.certificates import Boxes, decide
+from radialflow.algebra.enclosure.certificates import Boxes, decide, prove_near
 from radialflow.algebra.enclosure.discs import ROUND, Array, Disc, up
 from radialflow.algebra.enclosure.equations import Equations, State
 from radialflow.algebra.enclosure.feeders import Feeder
@@ -33,6 +33,19 @@ def sharpened(
         Boxes.joined(nodes, [proved.pick(~loose), *tightened, new]),
         Boxes.joined(nodes, [still_open.pick(~narrow), left]),
     )
+
+
+def prove_one(equations: Equations[Disc], t: Array) -> Boxes:
+    """`prove_near` for at most one column, tried again in balls if it is ill-conditioned, as near a nose."""
+    boxes = prove_near(equations, t)
+    if t.shape[1] and not (_width(equations, boxes) < LOOSE).any():
+        sharp = SharpEquations(equations.feeder)
+        for share in (1e-9, 1e-11, 1e-7):
+            radius = share * np.maximum(np.abs(t), equations.pv[:, None])
+            proved = decide(sharp, Boxes(t - radius, t + radius), lambda: None)[0]
+            if proved.total:
+                return proved
+    return boxes
 
 
 class SharpEquations(Equations[Disc]):

@@ -1,0 +1,86 @@
+"""A direction in which the injections of a network grow with one factor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from radialflow.network.errors import InputError, Refused
+from radialflow.network.model import Network, rooted
+from radialflow.network.parts import Bus
+from radialflow.network.values import exact
+
+Power = tuple[Fraction, Fraction]
+NONE: Power = (Fraction(0), Fraction(0))
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The factor multiplies all loads, unless `load` and `generation` say what a unit of it adds, by bus."""
+
+    network: Network
+    load: Mapping[str, Power]
+    generation: Mapping[str, Power]
+
+    @property
+    def directed(self) -> bool:
+        """Whether the direction was chosen."""
+        return bool(self.load or self.generation)
+
+    @property
+    def noun(self) -> str:
+        """What the factor is called."""
+        return "growth" if self.directed else "load factor"
+
+    def at(self, factor: Fraction) -> Network:
+        """The network at one factor."""
+        if not self.directed:
+            return self.network.scaled(factor)
+        return replace(self.network, buses=tuple(self._grown(bus, factor) for bus in self.network.buses))
+
+    def _grown(self, bus: Bus, factor: Fraction) -> Bus:
+        if bus.name not in self.load and bus.name not in self.generation:
+            return bus
+        drawn, made = self.load.get(bus.name, NONE), self.generation.get(bus.name, NONE)
+        changes = {}
+        for i, quantity in enumerate("pq"):
+            injection = getattr(bus, quantity)
+            changes[quantity] = injection + factor * (made[i] - drawn[i])
+            changes[quantity + "_gen"] = injection + bus.load[i] + factor * made[i]
+        return replace(bus, **changes)
+
+
+def growth_of(
+    network: Network, load: Mapping[Any, Any] | None, generation: Mapping[Any, Any] | None
+) -> Growth:
+    """Check a user's direction."""
+    buses = rooted(network).buses
+    if load is None and generation is None:
+        if not any(any(bus.load) for bus in buses if bus.kind != "slack"):
+            raise Refused("the network has no load to scale; a bus with p > 0 counts as generation")
+        return Growth(network, {}, {})
+    drawn, made = _powers(network, "load", load), _powers(network, "generation", generation)
+    if all(drawn.get(name, NONE) == made.get(name, NONE) for name in {*drawn, *made}):
+        raise InputError("load and generation give no direction: they change no bus's injection")
+    return Growth(network, drawn, made)
+
+
+def _powers(network: Network, what: str, given: Mapping[Any, Any] | None) -> dict[str, Power]:
+    if given is not None and not hasattr(given, "items"):
+        raise InputError(f"{what} must map each growing bus to p or (p, q)")
+    powers = {}
+    for name, value in () if given is None else given.items():
+        bus = network.bus(name)
+        parts = (value.real, value.imag) if isinstance(value, complex) else value
+        try:
+            p, q = map(exact, parts if isinstance(parts, tuple | list) else (parts, 0))
+        except (TypeError, ValueError):
+            raise InputError(f"{what} of bus {bus.name}: {value!r} is not p or (p, q)") from None
+        if bus.name in powers:
+            raise InputError(f"{what} of bus {bus.name} is given twice")
+        if bus.kind == "slack":
+            raise InputError(f"{what} of bus {bus.name}: it is a slack, whose injection is no set point")
+        if bus.kind == "pv" and q:
+            raise InputError(f"{what} of bus {bus.name}: it is a pv bus, whose q is no set point")
+        powers[bus.name] = p, q
+    return powers
