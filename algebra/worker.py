@@ -2,18 +2,26 @@
 
 A call into FLINT cannot be interrupted, so in a notebook it would hold the kernel until it returns.
 The caller here only waits on a pipe: Ctrl-C or a time limit ends the child and nothing else.
+The child also ends with its caller, however that dies. It cannot watch for this itself, since FLINT
+holds the interpreter: on Linux the kernel ends it, and elsewhere a second small process does.
 """
 
-import os
+import ctypes
 import pickle
+import select
+import signal
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from radialflow.network.errors import Undecided
 
 Result = TypeVar("Result")
+KERNEL_WATCHES = sys.platform == "linux"
+PR_SET_PDEATHSIG = 1
+LONGEST_WAIT = 2_000_000  # seconds; the system's own wait overflows a little above this
 _inside = False
 
 
@@ -22,12 +30,17 @@ def detached(function: Callable[..., Result], *arguments: Any, timeout: float | 
     if _inside:
         return function(*arguments)
     request = pickle.dumps((function, arguments))
-    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    start = (
+        f"import sys; sys.path[:0] = sys.argv[1:]; from {__name__} import _serve; _serve({KERNEL_WATCHES})"
+    )
+    # Python's imports pass over entries that are not text.
+    command = [sys.executable, "-P", "-c", start, *(e for e in sys.path if e and isinstance(e, str))]
+    wait = None if timeout is None or timeout > LONGEST_WAIT else timeout
     pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment) as child:
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as child:
         try:
-            answer, complaint = child.communicate(request, timeout)
+            with _watched(child.pid):
+                answer, complaint = child.communicate(request, wait)
         except subprocess.TimeoutExpired:
             raise Undecided(f"the exact computation did not finish in {timeout:g} s") from None
         finally:
@@ -47,9 +60,37 @@ def run(long: bool, function: Callable[..., Result], *arguments: Any) -> Result:
     return detached(function, *arguments) if long else function(*arguments)
 
 
-def _serve() -> None:
+@contextmanager
+def _watched(pid: int) -> Iterator[None]:
+    """Kill `pid` if this process dies inside the block, which closes the watcher's pipe."""
+    if KERNEL_WATCHES:
+        yield
+        return
+    command = [sys.executable, "-I", "-S", "-c", f"import os; os.read(0, 1); os.kill({pid}, 9)"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()
+
+
+def _end_with_caller() -> None:
+    """Ask Linux for SIGKILL when the calling thread ends. That thread waits for the answer until then."""
+    ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    # If the caller has died already, no signal will come, and the answer's pipe has no reader.
+    answer = select.poll()
+    answer.register(sys.stdout, select.POLLERR)
+    if answer.poll(0):
+        sys.exit(1)
+
+
+def _serve(kernel_watches: bool) -> None:
     global _inside
     _inside = True
+    if kernel_watches:
+        _end_with_caller()
     function, arguments = pickle.load(sys.stdin.buffer)
     outcome: tuple[Any, Exception | None]
     try:

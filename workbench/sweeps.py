@@ -1,29 +1,23 @@
-"""A function mapped over samples, on any executor, with progress, failures and resumption.
+"""A function mapped over samples, on any executor, with progress, failures and resumption."""
 
-A checkpoint is a text file of JSON lines. The first names the format and the study, and each other
-one is [sample, row]. A line is appended when its sample ends, so a cut-off last line is dropped.
-"""
-
-import hashlib
-import json
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import closing
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from radialflow.checkpoints import open_journal
 from radialflow.network.errors import InputError
-from radialflow.network.model import Network
 from radialflow.network.report import Report, View
 
 Item = TypeVar("Item")
@@ -31,7 +25,6 @@ Row = tuple[Any, ...]
 Failure = tuple[Any, str]
 Checkpoint = str | os.PathLike[str] | None
 QUIET_SECONDS = 3
-FORMAT = {"format": "radialflow study", "version": 1}
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,8 +65,9 @@ def sweep(
 ) -> Study:
     """A table of `function(sample)`, which gives one number, text or None for each of `columns`.
 
-    The samples run on `executor`, or else here. A sample that fails does not stop the others.
+    Every sample gets its own call, on `executor` or else here. One that fails does not stop the others.
     With a `checkpoint` file each row is saved as it arrives, and a later call skips those samples.
+    The file is refused if the function, or any data that it uses, has changed.
 
     >>> sweep(lambda n: (n, n * n), [2, 3], ["n", "square"])["square"]
     [4, 9]
@@ -123,39 +117,41 @@ def mapped(
     """
     if executor is not None and not isinstance(executor, Executor):
         raise InputError("executor must be a concurrent.futures.Executor; a Dask client has get_executor()")
-    keys = [_identity(sample) for sample in samples]
-    path = None if checkpoint is None else Path(checkpoint)
-    rows = _resume(path, _identity(study)) if path else {}
-    waiting = {key: sample for key, sample in zip(keys, samples, strict=True) if key not in rows}
-    errors: dict[str, BaseException] = {}
-    with closing(_outcomes(function, waiting, executor)) as outcomes:
-        for key, outcome in shown(outcomes, study[0], len(waiting)):
-            if isinstance(outcome, BaseException):
-                errors[key] = outcome
-                continue
-            rows[key] = outcome
-            if path:
-                _append(path, [key, outcome])
+    attempt = partial(_attempt, function)
+    journal = None if checkpoint is None else open_journal(Path(checkpoint), study, samples, attempt)
+    rows = dict(journal.rows) if journal else {}
+    waiting = {k: sample for k, sample in enumerate(samples) if k not in rows}
+    errors: dict[int, BaseException] = {}
+    try:
+        with closing(_outcomes(function, waiting, executor)) as outcomes:
+            for k, outcome in shown(outcomes, study[0], len(waiting)):
+                if isinstance(outcome, BaseException):
+                    errors[k] = outcome
+                    continue
+                rows[k] = outcome
+                if journal:
+                    journal.add(k, outcome)
+    finally:
+        if journal and waiting:
+            journal.close()
     if errors and not rows:
-        raise errors[keys[0]]
-    failures = tuple(
-        (waiting[key], f"{type(errors[key]).__name__}: {errors[key]}") for key in keys if key in errors
-    )
+        raise errors[0]
+    failures = tuple((samples[k], f"{type(errors[k]).__name__}: {errors[k]}") for k in sorted(errors))
     if failures:
         warnings.warn(
-            f"{len(failures)} of {len(keys)} samples failed, first with {failures[0][1]}", stacklevel=3
+            f"{len(failures)} of {len(samples)} samples failed, first with {failures[0][1]}", stacklevel=3
         )
-    return tuple(rows[key] for key in keys if key in rows), failures
+    return tuple(rows[k] for k in sorted(rows)), failures
 
 
 def _outcomes(
-    function: Callable[[Any], Sequence[Any]], samples: dict[str, Any], executor: Executor | None
-) -> Any:
-    """Each key with its row or its error, as they end."""
+    function: Callable[[Any], Sequence[Any]], samples: dict[int, Any], executor: Executor | None
+) -> Generator[tuple[int, Row | BaseException], None, None]:
+    """Each position with its row or its error, as they end."""
     if executor is None:
-        yield from ((key, _attempt(function, sample)) for key, sample in samples.items())
+        yield from ((k, _attempt(function, sample)) for k, sample in samples.items())
         return
-    futures = {executor.submit(_attempt, function, sample): key for key, sample in samples.items()}
+    futures = {executor.submit(_attempt, function, sample, uuid4().hex): k for k, sample in samples.items()}
     try:
         for future in as_completed(futures):
             error = future.exception()
@@ -167,7 +163,8 @@ def _outcomes(
             future.cancel()
 
 
-def _attempt(function: Callable[[Any], Sequence[Any]], sample: Any) -> Row | Exception:
+def _attempt(function: Callable[[Any], Sequence[Any]], sample: Any, ticket: str = "") -> Row | Exception:
+    """Dask runs calls with equal arguments only once, so each call on an executor has its own `ticket`."""
     try:
         return tuple(_plain(function(sample)))
     except Exception as error:
@@ -181,55 +178,3 @@ def _plain(row: Sequence[Any]) -> Iterator[Any]:
         if not isinstance(value, str | int | float | None):
             raise TypeError(f"a row may hold only int, float, bool, str and None, not {type(value).__name__}")
         yield value
-
-
-def _identity(value: Any) -> str:
-    """A text that is the same in every process for the same sample or study."""
-    if isinstance(value, partial):
-        return _identity((value.func, value.args, sorted(value.keywords.items())))
-    if isinstance(value, Network):
-        return hashlib.sha256(repr((value.buses, value.lines, value.base_mva)).encode()).hexdigest()
-    if isinstance(value, np.ndarray | np.generic):
-        return _identity(value.tolist())
-    if isinstance(value, dict):
-        return _identity(list(value.items()))
-    if isinstance(value, tuple | list):
-        return f"({', '.join(map(_identity, value))})"
-    if isinstance(value, Fraction):
-        return str(value)
-    return value.__qualname__ if callable(value) and hasattr(value, "__qualname__") else repr(value)
-
-
-def _resume(path: Path, study: str) -> dict[str, Row]:
-    header = {**FORMAT, "study": study}
-    try:
-        data = path.read_bytes() if path.exists() else b""
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if not data:
-        _append(path, header)
-        return {}
-    *lines, cut_off = data.split(b"\n")
-    rows = {}
-    for number, line in enumerate(lines or [b""], 1):
-        try:
-            entry = json.loads(line)
-            if number > 1:
-                rows[entry[0]] = tuple(entry[1])
-        except (ValueError, TypeError, LookupError, RecursionError):
-            raise InputError(f"{path} line {number} is not part of a study's checkpoint") from None
-        if number == 1 and entry != header:
-            raise InputError(
-                f"{path} is not a checkpoint of this study with these settings; choose another file"
-            )
-    if cut_off:
-        os.truncate(path, len(data) - len(cut_off))
-    return rows
-
-
-def _append(path: Path, entry: Any) -> None:
-    try:
-        with path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(entry) + "\n")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
