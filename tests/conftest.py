@@ -7,6 +7,8 @@ Each limit is lifted when its module is imported, since importing them all takes
 import sys
 from importlib.machinery import PathFinder
 
+import pytest
+
 NO_LIMIT = 1_000_000
 # A constant, or a function whose keyword `timeout` has a default.
 DEFAULT_LIMITS = {
@@ -20,9 +22,9 @@ DEFAULT_LIMITS = {
 
 def lift(module):
     name = DEFAULT_LIMITS[module.__name__]
-    if callable(limit := getattr(module, name)):
+    if callable(limit := getattr(module, name, None)):
         limit.__kwdefaults__["timeout"] = NO_LIMIT
-    else:
+    elif limit is not None:
         setattr(module, name, NO_LIMIT)
 
 
@@ -34,6 +36,11 @@ class Lifter:
             execute = spec.loader.exec_module
             spec.loader.exec_module = lambda module: (execute(module), lift(module))
         return spec
+
+
+@pytest.fixture
+def default_limits():
+    return DEFAULT_LIMITS
 
 
 for name in DEFAULT_LIMITS.keys() & sys.modules.keys():

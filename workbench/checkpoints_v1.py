@@ -7,7 +7,7 @@ its text spells in full. Where the text leaves out a part of the study, one row 
 import hashlib
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import Enum
@@ -67,7 +67,9 @@ def confirm(
     study: tuple[Any, ...], stored: Sequence[tuple[Any, Row]], attempt: Callable[[Any], Row | Exception]
 ) -> str:
     """Test the last stored row if the file does not record the whole study, and say what stays unknown."""
-    missing = ", ".join(dict.fromkeys(name for setting in study[1:] for name in _unrecorded(setting)))
+    names = [name for setting in study[1:] for name in _unrecorded(setting)]
+    names += _newer_fields([study, [sample for sample, _ in stored]])
+    missing = ", ".join(dict.fromkeys(names))
     if not missing or not stored:
         return ""
     sample, row = stored[-1]
@@ -111,6 +113,21 @@ def _unrecorded(setting: Any, above: tuple[Any, ...] = ()) -> Iterator[str]:
             yield name
 
 
+def _newer_fields(value: Any) -> Iterator[str]:
+    """The fields of networks that are in use, and that version 1 did not know."""
+    if isinstance(value, Bus | Line):
+        known = {"name", "kind", "from_bus", "to_bus", "r", "x", *_BUS, *_LINE}
+        used = (f.name for f in fields(value) if f.name not in known and getattr(value, f.name) != f.default)
+        yield from (f"the field {name}" for name in used)
+    elif isinstance(value, Network):
+        yield from _newer_fields(value.buses + value.lines)
+    elif isinstance(value, partial):
+        yield from _newer_fields([value.args, value.keywords])
+    elif isinstance(value, tuple | list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _newer_fields(item)
+
+
 def _spelled(value: Any, in_repr: bool = False) -> bool:
     """Whether the text holds all of the value. Inside a `repr`, networks and arrays are abridged."""
     if value is None or isinstance(value, (*_SPELLED, np.generic, Bus, Line)):
@@ -138,7 +155,9 @@ def _text(value: Any) -> str:
         return _text((value.func, value.args, sorted(value.keywords.items())))
     if isinstance(value, Network):
         buses = [_call(bus, ("name", "kind"), _BUS) for bus in value.buses]
-        lines = [_call(line, ("from_bus", "to_bus", "r", "x"), _LINE) for line in value.lines]
+        # Version 1 read every rating of a file as a current.
+        rated = (replace(x, i_max=x.i_max or x.s_max or x.i_end_max) for x in value.lines)
+        lines = [_call(line, ("from_bus", "to_bus", "r", "x"), _LINE) for line in rated]
         return hashlib.sha256(f"({_tuple(buses)}, {_tuple(lines)}, {value.base_mva!r})".encode()).hexdigest()
     if isinstance(value, np.ndarray | np.generic):
         return _text(value.tolist())
