@@ -1,0 +1,301 @@
+"""`series`: the operating solution as a power series in a factor λ on all injections."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any
+
+from flint import arb, arb_poly
+
+from radialflow.algebra.elimination.functions import labels
+from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.precision import working_precision
+from radialflow.algebra.series import quantities
+from radialflow.algebra.series.circuit import Circuit, State, circuit_of, no_load, unloaded
+from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circuit, seconds, shunted_bits
+from radialflow.algebra.series.intervals import Interval, Name, decimal, interval, whole_number
+from radialflow.algebra.series.linear import Singular, linearised
+from radialflow.algebra.series.majorant import Majorant, majorant
+from radialflow.algebra.series.points import operating
+from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries
+from radialflow.algebra.series.printing import fraction_text, rounded
+from radialflow.algebra.series.quantities import Expansion, Quantity
+from radialflow.algebra.series.recurrence import injections, taylor
+from radialflow.algebra.typesetting import Page, Typeset
+from radialflow.network.errors import InputError, Refused, Undecided
+from radialflow.network.forest import Reals
+from radialflow.network.model import Network, rooted
+from radialflow.network.report import Report, View
+from radialflow.network.values import spell
+
+MAX_ORDER = 500
+PROOF_ORDER = 24  # The proofs use at least this many terms, since known terms may cancel and bounds cannot.
+AFFORDABLE, MOST_SECONDS = 30, 600  # by `fields.seconds`
+SHOWN_ORDERS, SHOWN_BUSES = 4, 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series(Typeset, Report):
+    """The solution that starts at no load, to the power λ^order. λ = 1 is the network as given."""
+
+    network: Network
+    order: int
+    exact: bool
+    notes: tuple[str, ...]
+    # FLINT's polynomials and balls do not pickle, so these are computed again where they are missing.
+    _kept: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def coefficients(self) -> Mapping[str, tuple[Any, ...]]:
+        """Those of |V|² at each bus, lowest order first."""
+        return {bus.name: self.u(bus.name).coefficients for bus in self.network.buses}
+
+    @cached_property
+    def loss(self) -> PowerSeries:
+        """Σ r·|I|² over the lines."""
+        return self._series("loss", quantities.loss)
+
+    @property
+    def radius(self) -> float:
+        """A proved lower bound on the radius of convergence of every quantity."""
+        return float(self._disc[0])
+
+    def u(self, bus: Name) -> PowerSeries:
+        """|V|² at a bus."""
+        k = self._bus(bus)
+        return self._series(f"u_{self._label(k)}", partial(quantities.squared_voltage, k))
+
+    def voltage(self, bus: Name) -> ComplexSeries:
+        """The voltage phasor of a bus. Below a phase shift its coefficients are not exact."""
+        k = self._bus(bus)
+        turned = rooted(self.network, symbolic=True).turn_deg[k] != 0
+        if turned and self.network.symbols:
+            raise Refused(f"a phase shift or the slack's angle turns bus {bus}, so its phasor needs numbers")
+        return self._complex(f"V_{self._label(k)}", partial(quantities.phasor, k), turned)
+
+    def injection(self, bus: Name) -> ComplexSeries:
+        """p + iq of a bus of any kind, without its shunt."""
+        k = self._bus(bus)
+        return self._complex(f"s_{self._label(k)}", partial(quantities.injection, k))
+
+    def power(self, start: Name, end: Name) -> ComplexSeries:
+        """P + iQ that leaves the bus `start` into its line to `end`, the charging included."""
+        k, a, b = self._line(start, end), self._bus(start), self._bus(end)
+        return self._complex(f"S_{self._label(a)}_{self._label(b)}", partial(quantities.entering, k, a))
+
+    def ell(self, start: Name, end: Name) -> PowerSeries:
+        """The squared current in a line's r + ix."""
+        k, a, b = self._line(start, end), self._bus(start), self._bus(end)
+        return self._series(f"ell_{self._label(a)}_{self._label(b)}", partial(quantities.squared_current, k))
+
+    def _bus(self, name: Name) -> int:
+        return rooted(self.network, symbolic=True).index[self.network.bus(name).name]
+
+    def _line(self, start: Name, end: Name) -> int:
+        if not (line := self.network.line(start, end)).closed:
+            raise InputError(f"{line.label} is open")
+        return max(self._bus(start), self._bus(end))
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return labels([bus.name for bus in self.network.buses])
+
+    def _label(self, k: int) -> str:
+        return self._labels[rooted(self.network, symbolic=True).buses[k].name]
+
+    def _complex(self, name: str, parts: Callable[..., Any], in_balls: bool = False) -> ComplexSeries:
+        named = enumerate((f"Re {name}", f"Im {name}"))
+        return ComplexSeries(*(self._series(label, partial(parts, i), in_balls) for i, label in named))
+
+    def _series(self, name: str, quantity: Quantity, in_balls: bool = False) -> PowerSeries:
+        if self.exact and not in_balls:
+            known, public = self._keep("exact", lambda: _exact(self.network, self.order, math.inf))
+            pairs = [(public(c), 0.0) for c in quantity(known)]
+        else:
+            with working_precision(self._bits):
+                pairs = [decimal(c, 30 + self.order) for c in quantity(self._balls[0])[: self.order + 1]]
+        values, radii = zip(*pairs, strict=True)
+        return PowerSeries(values, radii, name, self.network, partial(self._enclosure, quantity))
+
+    def _keep(self, key: str, compute: Callable[[], Any]) -> Any:
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
+
+    @property
+    def _bits(self) -> int:
+        return 160 + 6 * max(self.order, PROOF_ORDER)
+
+    @property
+    def _balls(self) -> tuple[Expansion, Majorant]:
+        def compute() -> tuple[Expansion, Majorant]:
+            with working_precision(self._bits):
+                circuit = circuit_of(rooted(self.network), ball)
+                pv = any(bus.kind == "pv" for bus in self.network.buses)
+                # Where the exact start is known, both kinds of coefficient must be of that one solution.
+                base = operating(unloaded(circuit)) if pv and not self.exact else no_load(circuit)
+                sweep = linearised(circuit, base)
+                terms = taylor(sweep, base, [injections(circuit)], max(self.order, PROOF_ORDER))
+                return Expansion(circuit, terms), majorant(sweep, terms)
+
+        return self._keep("balls", compute)
+
+    @cached_property
+    def _disc(self) -> tuple[Fraction, Reals | None]:
+        return self._balls[1].radius() or (Fraction(0), None)
+
+    def _enclosure(self, quantity: Quantity, factor: Fraction) -> Interval:
+        (known, test), (radius, widest) = self._balls, self._disc
+        if abs(factor) > radius or widest is None:
+            raise Beyond(radius)
+        with working_precision(self._bits):
+            last = self._kept.get("value")
+            if last is None or last[0] != factor:
+                x, tails = ball(factor), test.tails(abs(factor))
+                # Every term of a tail has at least this power, so the bounds at the radius shrink with it.
+                shrink = arb(1) if tails is not None else abs(x / ball(radius)) ** len(known.terms.u[0])
+                rest = State(*(widest if tails is None else tails).tolist())
+                state = known.terms.map(lambda c, tail: [arb_poly(c)(x) + arb(0, tail) * shrink], rest)
+                last = self._kept["value"] = factor, Expansion(known.circuit, state)
+            return interval(quantity(last[1])[0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**{key: vars(self)[key] for key in ("network", "order", "exact", "notes")}, "_kept": {}}
+
+    def _all(self) -> list[PowerSeries]:
+        return [*(self.u(bus.name) for bus in self.network.buses), self.loss]
+
+    def _sympy_(self) -> Any:
+        import sympy
+
+        return sympy.ImmutableMatrix([self.u(bus.name)._sympy_() for bus in self.network.buses])
+
+    def _write(self, page: Page) -> None:
+        buses = self.network.buses
+        shown = buses if page.whole or len(buses) <= SHOWN_BUSES else buses[: SHOWN_BUSES - 1]
+        for bus in shown:
+            self.u(bus.name)._write(page)
+        if len(shown) < len(buses):
+            page.sentence(f"... and {len(buses) - len(shown)} more buses")
+        self.loss._write(page)
+
+    def _repr_latex_(self) -> str | None:
+        return super()._repr_latex_() if self.network.symbols else None
+
+    def _repr_html_(self) -> Any:
+        return None if self.network.symbols else Report._repr_html_(self)
+
+    def _json(self) -> dict[str, Any]:
+        text = fraction_text if self.exact else _decimal_text
+        *voltages, loss = self._all()
+        names = [bus.name for bus in self.network.buses]
+        found = {
+            "order": self.order,
+            "exact": self.exact,
+            "radius": None if self.network.symbols else self.radius,
+            "coefficients": {name: list(map(text, u)) for name, u in zip(names, voltages, strict=True)},
+            "loss": list(map(text, loss)),
+            "notes": self.notes,
+        }
+        if not self.exact:
+            found["radii"] = {name: u.radii for name, u in zip(names, voltages, strict=True)}
+            found["loss_radii"] = loss.radii
+        return found
+
+    def _view(self) -> View:
+        kind = "exact coefficients" if self.exact else f"coefficients enclosed to {30 + self.order} digits"
+        summary = [f"|V|² and the loss to order {self.order} in a factor λ on all injections, with {kind}."]
+        summary += self.notes
+        if self.network.symbols:
+            return View([*summary, *map(repr, self._all())])
+        summary.append(f"Proved: the series converge for |λ| ≤ {rounded(self._disc[0])}.")
+        orders = sorted({*range(min(self.order, SHOWN_ORDERS - 1) + 1), self.order})
+        reached = self._disc[0] >= 1
+        header = ["bus", *(f"λ^{n}" for n in orders), *(["sum at λ = 1", "error below"] if reached else [])]
+        rows = []
+        for name, series in zip([*self.coefficients, "loss"], self._all(), strict=True):
+            total = [rounded(series.at(1), 12), f"{series.error(1) * 1.05:.1e}"] if reached else []
+            rows.append([name, *(rounded(series[n]) for n in orders), *total])
+        return View(summary, header, [rows[-1], *rows[:-1]])
+
+
+def series(network: Network, order: int = 10, *, exact: bool | None = None) -> Series:
+    """The operating solution as power series in a factor λ on all injections, generation included.
+
+    The coefficients are exact unless a pv bus makes them irrational, or they would be very long.
+    `exact=True` insists on exact ones, and `exact=False` takes the faster enclosures.
+
+    >>> found = series(Network.from_lines([(1, 2, 1, 0)], {2: 0.1}), 3)
+    >>> found.u(2)
+    u_2 = 1 - 0.2*λ - 0.01*λ^2 - 0.002*λ^3 + O(λ^4)
+    >>> round(found.radius, 2), round(found.u(2).error(1), 5)
+    (2.5, 0.0007)
+    """
+    rooted(network, symbolic=True)
+    order = whole_number("order", order, MAX_ORDER)
+    if exact not in (None, True, False):
+        raise InputError(f"exact must be True, False or None, not {exact!r}")
+    if network.symbols and exact is False:
+        raise InputError("a network with symbols has only exact coefficients; leave out exact=False")
+    insist, notes = bool(exact or network.symbols), []
+    try:
+        if exact is not False:
+            try:
+                known = _exact(network, order, MOST_SECONDS if insist else AFFORDABLE)
+                return Series(network, order, True, (), {"exact": known})
+            except _Inexact as reason:
+                if insist:
+                    advice = (
+                        "put in numbers with Network.subs" if network.symbols else "ask for enclosed ones"
+                    )
+                    raise Refused(f"{reason}; {advice}") from None
+                notes.append(f"Note: {reason}.")
+        found = Series(network, order, False, tuple(notes))
+        _ = found._balls
+    except Singular as error:
+        raise Refused(f"there is no power series at no load: {error}") from None
+    except Undecided as error:
+        raise Undecided(f"the pv buses' voltages were not reached with no injection: {error}") from None
+    return found
+
+
+class _Inexact(Exception):
+    """Why the coefficients are not computed exactly."""
+
+
+def _exact(network: Network, order: int, budget: float) -> tuple[Expansion, Callable[[Any], Any]]:
+    forest = rooted(network, symbolic=True)
+
+    def afford(bits: float) -> None:
+        if seconds(len(forest) * (order + 5) ** 2, bits) > budget:
+            raise _Inexact(f"exact coefficients of order {order} would have about {bits * 0.3:.0f} digits")
+
+    def check(terms: State) -> None:
+        if network.symbols:
+            check_symbolic(terms)
+        elif (n := len(terms.u[0]) - 1) in (1, 2):
+            afford(bits_of(terms) * order / n)
+
+    afford(shunted_bits(forest) * (2 * order + 1))
+    circuit, public = exact_circuit(network)
+    base = no_load(circuit)
+    _check_held(circuit, base)
+    terms = taylor(linearised(circuit, base), base, [injections(circuit)], order, check)
+    return Expansion(circuit, terms), public
+
+
+def _check_held(circuit: Circuit, base: State) -> None:
+    for k, held in enumerate(circuit.held):
+        if held is not None and held != base.u[k]:
+            raise _Inexact(
+                f"the pv bus {circuit.name(k)} needs reactive power to hold its voltage at no load,"
+                " so the coefficients are in general irrational"
+            )
+
+
+def _decimal_text(value: Fraction) -> str:
+    return spell(value) if value == 0 or 1e-6 < abs(value) < 10**6 else rounded(value, 2 * MAX_ORDER)

@@ -1,0 +1,108 @@
+"""The exact field of a network's data, and refusals of exact work by its predicted size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq, fmpq_mpoly
+
+from radialflow.algebra.algebraic import fraction, rational
+from radialflow.algebra.elimination.functions import Field, Ratio
+from radialflow.algebra.expanded import to_sympy
+from radialflow.algebra.series.circuit import Circuit, State, circuit_of
+from radialflow.network.errors import Refused
+from radialflow.network.forest import Forest
+from radialflow.network.model import Network, rooted
+from radialflow.network.values import is_symbolic
+
+MAX_SHUNTED_SYMBOLS = 6
+MAX_TERMS = 200_000  # in the coefficients of one order
+MAX_PRODUCTS = 3e7  # of two words, for one order
+
+
+def exact_circuit(network: Network) -> tuple[Circuit, Callable[[Any], Any]]:
+    """The circuit over Q or Q(symbols), and the map from that field to Fractions or sympy."""
+    forest = rooted(network, symbolic=True)
+    if not network.symbols:
+        return circuit_of(forest, rational), fraction
+    _check_shunts(forest)
+    field = Field(network.symbols)
+    one, names = Ratio(field.ring.constant(1), field.ring.constant(1)), [1, *field.symbols]
+
+    def expression(value: Ratio) -> Any:
+        if len(value.bottom) == 1:
+            below = to_sympy(value.bottom, names)
+            top = to_sympy(value.top, names)
+            return (
+                top if below == 1 else top.func(*(x / below for x in top.args)) if top.is_Add else top / below
+            )
+        return to_sympy(value.top, names) / to_sympy(value.bottom, names)
+
+    return circuit_of(forest, lambda value: one * field(value)), expression
+
+
+def _shunted(forest: Forest) -> list[Any]:
+    """The data that bear on the voltages at no load through a denominator."""
+    below = [g != 0 or b != 0 for g, b in zip(forest.g, forest.b, strict=True)]
+    values = []
+    for k in reversed(range(len(forest))):
+        if below[k] and forest.parent[k] >= 0:
+            below[forest.parent[k]] = True
+            values += [forest.r[k], forest.x[k], forest.g[k], forest.b[k], forest.ratio[k]]
+    return values
+
+
+def _check_shunts(forest: Forest) -> None:
+    symbols = {s for value in _shunted(forest) if is_symbolic(value) for s in value.free_symbols}
+    if len(symbols) > MAX_SHUNTED_SYMBOLS:
+        raise Refused(
+            f"the shunts, and the lines that feed them, have {len(symbols)} symbols, and the limit is"
+            f" {MAX_SHUNTED_SYMBOLS}; put in numbers with Network.subs"
+        )
+
+
+def shunted_bits(forest: Forest) -> int:
+    """About the size of the numbers of the solution at no load."""
+    return sum(x.denominator.bit_length() - 1 for x in _shunted(forest) if isinstance(x, Fraction))
+
+
+def seconds(operations: float, bits: float) -> float:
+    """A rough price of arithmetic on rationals. It decides by the data alone, on any machine."""
+    return operations * 1e-5 * (0.1 + (bits / 2000) ** 1.45)
+
+
+def bits_of(terms: State) -> int:
+    """The size of the largest rational among the latest coefficients."""
+    latest: list[fmpq] = [series[-1] for series in terms.u]
+    return max(c.height_bits() for c in latest)
+
+
+def check_symbolic(terms: State) -> None:
+    """Refuse the next order of a series with symbols if it would be too long."""
+
+    def words(f: fmpq_mpoly) -> float:
+        return len(f) * (1 + (f.leading_coefficient().height_bits() / 500) ** 1.45 if len(f) else 0)
+
+    def size(c: Ratio) -> float:
+        # A true denominator asks for a gcd at every step.
+        return words(c.top) if len(c.bottom) == 1 else 10 * (words(c.top) + words(c.bottom))
+
+    order = len(terms.u[0])
+    sizes = [
+        [list(map(size, series[1:])) for series in quantity] for quantity in (terms.u, terms.P, terms.ell)
+    ]
+    products = sum(
+        a * b
+        for u, p, ell in zip(*sizes, strict=True)
+        for left, right in ((p, p), (u, ell))
+        for a, b in zip(left, reversed(right), strict=True)
+    )
+    counts = [sum(len(u[n].top) for u in terms.u) for n in range(order)[-2:]]
+    expected = counts[-1] ** 2 / max(counts[0], 1) if order > 2 else 0
+    if products > MAX_PRODUCTS or expected > MAX_TERMS:
+        raise Refused(
+            f"with these symbols the coefficients of order {order} would be too long; ask for order"
+            f" {order - 1}, or put in numbers with Network.subs"
+        )

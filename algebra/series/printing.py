@@ -1,0 +1,102 @@
+"""Sums of powers on a page. A fraction too long to read is shown as a decimal, after the sign ≈."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+from radialflow.algebra.algebraic import rational
+from radialflow.algebra.notation import inline, joined, pieces
+from radialflow.algebra.typesetting import Page
+from radialflow.network.values import spell
+
+LONGEST, DIGITS = 10**12, 9
+SHOWN_TERMS = 12
+
+
+def fraction_text(value: Any) -> str:
+    """A Fraction of any length, which `str` may refuse; or an expression."""
+    return str(rational(value))
+
+
+def rounded(value: Fraction, digits: int = DIGITS) -> str:
+    """As a decimal. A float might overflow."""
+    found = Context(digits).divide(Decimal(value.numerator), Decimal(value.denominator)).normalize()
+    return format(found, "f" if -5 <= found.adjusted() < digits else "e")
+
+
+def is_long(value: Any) -> bool:
+    """Whether a Fraction or a sympy expression has a number that is too long to read."""
+    if isinstance(value, Fraction):
+        return max(abs(value.numerator), value.denominator) > LONGEST
+    import sympy
+
+    return any(max(abs(x.p), x.q) > LONGEST for x in value.atoms(sympy.Rational))
+
+
+def readable(value: Any) -> Any:
+    """A sympy expression with its long fractions as decimals."""
+    import sympy
+
+    value = sympy.sympify(value)
+    fractions = value.atoms(sympy.Rational) if is_long(value) else ()
+    return value.xreplace({x: sympy.Float(x, DIGITS) for x in fractions if max(abs(x.p), x.q) > 1000})
+
+
+def write_equation(page: Page, left: Any, right: Any) -> None:
+    """One formula, factored if it is exact."""
+    import sympy
+
+    if is_long(right):
+        page.equation(left, readable(right), r"\approx")
+    else:
+        page.polynomial(left, sympy.sympify(right))
+
+
+def _terms(coefficients: Sequence[Any], powers: Iterable[str]) -> list[tuple[Any, str]]:
+    plain = (Fraction(c.p, c.q) if getattr(c, "is_Rational", False) else c for c in coefficients)
+    return [(c, power) for c, power in zip(plain, powers, strict=False) if c != 0]
+
+
+def signed_terms(coefficients: Sequence[Any], powers: Iterable[str], whole: bool = True) -> Iterator[str]:
+    """LaTeX pieces of Σ coefficient·power. The coefficients are Fractions or sympy expressions."""
+    terms = _terms(coefficients, powers)
+    for i, (c, power) in enumerate(terms if whole else terms[:SHOWN_TERMS]):
+        after = rf"\,{power}" if power else ""
+        if not isinstance(c, Fraction):
+            yield from joined(r"+ \bigl(" if i else r"\bigl(", pieces(readable(c), whole), r"\bigr)" + after)
+            continue
+        size = abs(c)
+        shown = rounded(size) if is_long(size) else spell(size)
+        if "/" in shown:
+            shown = rf"\frac{{{size.numerator}}}{{{size.denominator}}}"
+        elif "e" in shown:
+            mantissa, _, exponent = shown.partition("e")
+            shown = rf"{mantissa} \cdot 10^{{{int(exponent)}}}"
+        yield ("- " if c < 0 else "+ " if i else "") + (power if size == 1 and power else shown + after)
+    if not whole and len(terms) > SHOWN_TERMS:
+        yield rf"+ \cdots \text{{[{len(terms) - SHOWN_TERMS} more powers]}}"
+    if not terms:
+        yield "0"
+
+
+def power_of(variable: Any, n: int) -> str:
+    """LaTeX for a power; nothing for the power 0."""
+    return "" if n == 0 else inline(variable) if n == 1 else f"{inline(variable)}^{{{n}}}"
+
+
+def plain_terms(coefficients: Sequence[Any], powers: Iterable[str]) -> str:
+    """The same sum as plain text, abridged."""
+    terms, words = _terms(coefficients, powers), []
+    for c, power in terms[:SHOWN_TERMS]:
+        if isinstance(c, Fraction):
+            shown = rounded(abs(c)) if is_long(c) else spell(abs(c))
+            words += ["-" if c < 0 else "+", f"{shown}*{power}".removeprefix("1*") if power else shown]
+        else:
+            words += ["+", f"({readable(c)})*{power}" if power else str(readable(c))]
+    if len(terms) > SHOWN_TERMS:
+        words.append(f"+ … [{len(terms) - SHOWN_TERMS} more powers]")
+    line = " ".join(words) or "0"
+    return line[2:] if line[0] == "+" else "-" + line[2:] if line[0] == "-" else line

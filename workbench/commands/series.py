@@ -1,0 +1,26 @@
+"""`radialflow series`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from radialflow.terminal import Json, show, takes_case
+
+if TYPE_CHECKING:
+    from radialflow.network import Network
+
+
+@takes_case
+def command(
+    network: "Network",
+    order: Annotated[int, typer.Option(metavar="N", help="The highest power of the factor.")] = 10,
+    exact: Annotated[
+        bool | None,
+        typer.Option("--exact/--enclosed", help="Fractions, or faster decimals with proved errors."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """|V|² and the loss as power series in a factor on all injections."""
+    from radialflow.algebra.series.expansion import series
+
+    show(series(network, order, exact=exact), as_json)
