@@ -6,10 +6,10 @@ add up to at most
 
     F(T) = ρ + 2·H_P·T_P + T_P² + 2·H_Q·T_Q + T_Q² + H_u·T_ℓ + H_ℓ·T_u + T_u·T_ℓ,
 
-where ρ has the products of two known terms whose orders add up to more than N. Let A be the rows of the
-sweep with absolute values. If some y ≥ 0 has A·y + F(y) ≤ y, then T ≤ y: by induction on M, the sums up
-to order M are at most y, since order M + 1 has only lower orders in its sources. If also H_u + T_u < u₀,
-no voltage vanishes for |λ| ≤ R, and at a real λ the sum is a power flow solution.
+where ρ has the products of two known terms whose orders add up to more than N. Let G be the matrix from
+those sources to u, P, Q and ℓ, with absolute values. If some f ≥ 0 has F(G·f) ≤ f, then T ≤ G·f: by
+induction on M, that bounds the sums up to order M, since order M + 1 has only lower orders in its sources.
+If also H_u + T_u < u₀, no voltage vanishes for |λ| ≤ R, and at a real λ the sum is a power flow solution.
 
 With loads only, r, x ≥ 0 and no shunt or pv bus, no term cancels another. The test is then sharp, and
 succeeds up to voltage collapse.
@@ -18,16 +18,17 @@ succeeds up to voltage collapse.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import arb
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from radialflow.algebra.enclosure.discs import Disc, up
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import State
@@ -40,8 +41,10 @@ from radialflow.network.forest import Indices, Reals
 ROUNDING, UNDERFLOW = 1 + 2.0**-36, 1e-300
 SMALLEST = 1e-140  # No bound of a term is smaller, so that `ldexp` may underflow.
 NEXT_FLOAT = 1 + Fraction(1, 2**52)  # so that the float nearest to the radius is proved too
-ITERATIONS = 400
+ITERATIONS, SPARE = 400, 1e-4
+DENSE_BUSES = 400
 OCTAVES = 100  # The radius is sought between 2 to the minus this and 2 to this.
+Response = Callable[[Reals], Reals]  # from bounds on the sources CURRENT to bounds on u, P, Q and ℓ
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,7 @@ class Majorant:
     mantissa: Reals
     exponent: Indices
     least_u: Reals
-    rows: Any
-    solver: Any
-    answers: Indices  # where u, P, Q and ℓ of each bus are in y
-    sources: Indices  # where CURRENT is
+    response: Response
 
     def tails(self, size: Fraction) -> Reals | None:
         """Bounds on T for R = size, by quantity and bus; None if the test fails."""
@@ -67,16 +67,15 @@ class Majorant:
             last = np.cumsum(terms[:, :, ::-1], axis=2)  # the sums of the last 1, 2, ... terms
             rho = (terms[[1, 2, 0]] * last[[1, 2, 3]]).sum(axis=(0, 2))
             hu, hp, hq, hl = last[:, :, -1]
-            y, forced = np.zeros((2, self.rows.shape[0]))
+            f = rho * (1 + SPARE)
             for _ in range(ITERATIONS):
-                u, p, q, ell = tails = y[self.answers]
+                u, p, q, ell = tails = self.response(f)
                 if not ((hu + u) * ROUNDING < self.least_u).all():
                     break
-                forced[self.sources] = rho + (2 * hp + p) * p + (2 * hq + q) * q + (hu + u) * ell + hl * u
-                if ((self.rows @ y + forced) * ROUNDING + UNDERFLOW <= y).all():
-                    return tails if np.isfinite(y).all() else None
-                # Only the test above is trusted. This aims a little too high, so that it comes to hold.
-                y = np.abs(self.solver.solve(forced * (1 + 1e-4) + SMALLEST**2))
+                caused = rho + (2 * hp + p) * p + (2 * hq + q) * q + (hu + u) * ell + hl * u
+                if (caused * ROUNDING + UNDERFLOW <= f).all():
+                    return tails if np.isfinite(f).all() else None
+                f = caused * (1 + SPARE)  # a little too high, so that the test comes to hold
         return None
 
     def radius(self) -> tuple[Fraction, Reals] | None:
@@ -90,9 +89,34 @@ class Majorant:
         return best
 
 
-def majorant(sweep: Sweep, terms: State) -> Majorant:
-    """The test for a series of balls, of order at least 1. Call it inside `working_precision`."""
+def majorant(sweep: Sweep, terms: State, *, brief: bool = False) -> Majorant:
+    """The test for a series of balls, of order at least 1. Call it inside `working_precision`.
+
+    A `brief` test is quicker to set up, and weaker where terms cancel.
+    """
     sizes = np.array([[[_split(c) for c in series[1:]] for series in quantity] for quantity in terms])
+    least = np.array([math.nextafter(float(u[0].lower()), -math.inf) for u in terms.u])
+    response = _dense(sweep) if sweep.buses <= DENSE_BUSES and not brief else _sparse(sweep)
+    return Majorant(sizes[..., 0], sizes[..., 1].astype(np.intp), least, response)
+
+
+def _dense(sweep: Sweep) -> Response:
+    """The answers to each source CURRENT, found in discs, so that terms cancel before their size is taken."""
+    n, unit = sweep.buses, np.eye(sweep.buses)
+    rows = [(slot, {other: _disc(c) for other, c in form.items()}) for slot, form in sweep.rows]
+    with np.errstate(all="ignore"):
+        found = Sweep(n, Disc(np.zeros(n)), rows).solve({(k, CURRENT): Disc(unit[k]) for k in range(n)})
+        sizes = np.array([[answer.most for answer in quantity] for quantity in found])
+    return lambda f: sizes @ f * ROUNDING + UNDERFLOW
+
+
+def _disc(value: arb) -> Disc:
+    middle = float(value.mid())
+    return Disc(np.float64(middle), up(above(value - middle)))
+
+
+def _sparse(sweep: Sweep) -> Response:
+    """Let A be the rows with absolute values. Any y ≥ A·y + sources bounds the slots, row after row."""
     count = WIDTH * sweep.buses
     # The sources come first and the rows keep their order, so the matrix is triangular.
     rank = np.zeros(count, np.intp)
@@ -103,14 +127,20 @@ def majorant(sweep: Sweep, terms: State) -> Majorant:
     rows = sparse.csr_array(
         (list(map(above, factors)), (place[list(slots)], place[list(others)])), shape=(count, count)
     )
-    # An infinite entry fails the test; the solver, which only proposes, must not see it.
+    # The solver only proposes y, a little too high. An infinite entry fails the test, and it must not see one.
     finite = rows.copy()
     finite.data = np.minimum(rows.data, 1e300) * (1 + 1e-9)
     solver = splu(sparse.csc_array(sparse.eye_array(count) - finite), "NATURAL", diag_pivot_thresh=0)
-    least = np.array([math.nextafter(float(u[0].lower()), -math.inf) for u in terms.u])
     by_kind = place.reshape(-1, WIDTH).T
-    exponent = sizes[..., 1].astype(np.intp)
-    return Majorant(sizes[..., 0], exponent, least, rows, solver, by_kind[[U, P, Q, ELL]], by_kind[CURRENT])
+
+    def response(f: Reals) -> Reals:
+        sources = np.zeros(count)
+        sources[by_kind[CURRENT]] = f
+        y = np.abs(solver.solve(sources * (1 + 1e-9) + SMALLEST**2))
+        proved = ((rows @ y + sources) * ROUNDING + UNDERFLOW <= y).all()
+        return y[by_kind[[U, P, Q, ELL]]] if proved else np.full((4, sweep.buses), np.inf)
+
+    return response
 
 
 def _split(value: arb) -> tuple[float, int]:

@@ -61,7 +61,7 @@ def proved_near(circuit: Circuit, guess: State) -> State:
     if state is not None:
         sweep = linearised(circuit, state)
         terms = taylor(sweep, state, [residuals(circuit, state)], 1)
-        test = majorant(sweep, terms)
+        test = majorant(sweep, terms, brief=True)
         for size in (2 ** (ctx.prec // 2), 2 ** (ctx.prec // 4)):
             if (tails := test.tails(Fraction(size))) is not None:
                 rest = State(*([arb(0, tail) / size**2 for tail in row] for row in tails.tolist()))
