@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
+from math import comb
 from typing import Any, Literal, NamedTuple
 
 from radialflow.network.errors import InputError
@@ -109,6 +110,26 @@ def common_cost(bus: Bus) -> Quadratic | None:
     fixed = sum(c[0] for c in terms) + sum(offer.cost(offer.p.low) for offer in held)
     offset = sum((offer.p.low or ZERO for offer in held), ZERO)
     return _shifted((fixed, terms[0][1], terms[0][2] / len(varying)), -offset)
+
+
+def convex_terms(offer: Offer) -> tuple[Fraction, int, list[Fraction]] | None:
+    """(origin, sign, c) if the polynomial cost is Σ c[i]·(sign·(p − origin))^i with every term convex."""
+    if offer.p.low is not None and offer.p.fixed:
+        return offer.p.low, 1, [offer._replace(pieces=()).cost(offer.p.low)]
+    for origin, sign, one_sided in (
+        (Fraction(0), 1, False),
+        (offer.p.low, 1, True),
+        (offer.p.high, -1, True),
+    ):
+        if origin is not None:
+            given = list(enumerate(offer.polynomial))
+            terms = [
+                sign**i * sum((c * comb(j, i) * origin ** (j - i) for j, c in given[i:]), Fraction(0))
+                for i, _ in given
+            ]
+            if all(c == 0 or (c > 0 and (one_sided or i % 2 == 0)) for i, c in enumerate(terms) if i > 1):
+                return origin, sign, terms
+    return None
 
 
 def supplied(bus: Bus, generators: Sequence[Generator], load: tuple[Value, Value]) -> Bus:

@@ -31,10 +31,15 @@ class Output(NamedTuple):
     q: float
 
 
-def check_held(network: Network, objective: Any) -> None:
-    """Refuse to optimise a network whose file said more on this optimum than the model holds."""
+def check_held(network: Network, objective: Any, *, switching: bool = False) -> None:
+    """Refuse to optimise a network whose file said more on this optimum than the model holds.
+
+    An open line counts only when `switching`.
+    """
     places = [(f"bus {bus.name}", bus.unheld) for bus in network.buses if bus.unheld]
-    places += [(line.label, line.unheld) for line in network.lines if line.unheld]
+    places += [
+        (line.label, line.unheld) for line in network.lines if line.unheld and (line.closed or switching)
+    ]
     lacking = [
         f"{printable(text.removeprefix(COST_ONLY))} ({place})"
         for place, texts in places

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from radialflow.network.errors import listing
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
+from radialflow.network.ranges import firm_load, passed_limit
 from radialflow.network.report import Report, View, power_text
 
 
@@ -60,6 +62,20 @@ class OperatingPoint(Report):
         mismatch = self._v[a.parent] / a.ratio - self._v - a.z * self._currents
         return float(np.abs(mismatch[~a.slack]).max(initial=0))
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The network's notes, and which generators are past a reactive limit, which a power flow ignores."""
+        return (*self.network.notes, *self._past_limits())
+
+    def _past_limits(self) -> list[str]:
+        forest, q = rooted(self.network), self._injections.imag
+        past = []
+        for bus, injected in zip(forest.buses, q.tolist(), strict=True):
+            if bus.kind != "pq" and (limit := passed_limit(bus, injected)) is not None:
+                made, most = (float(x + firm_load(bus, "q")) for x in (injected, limit))
+                past.append(f"bus {bus.name} (q = {made:.6g}, limit {most:.6g})")
+        return [f"generation is past its reactive limit at {listing(past)}"] if past else []
+
     @cached_property
     def _currents(self) -> Complexes:
         """I[k] of `Forest`. At a slack: all that the bus supplies."""
@@ -81,7 +97,13 @@ class OperatingPoint(Report):
         return {bus.name: entries[index[bus.name]] for bus in self.network.buses}
 
     def _json(self) -> dict[str, Any]:
-        return {"vm": self.vm, "va_deg": self.va_deg, "loss": self.loss, "residual": self.residual}
+        return {
+            "vm": self.vm,
+            "va_deg": self.va_deg,
+            "loss": self.loss,
+            "residual": self.residual,
+            "notes": self.notes,
+        }
 
     def _view(self) -> View:
         vm, va, s = self.vm, self.va_deg, self.injection
@@ -89,7 +111,8 @@ class OperatingPoint(Report):
         return View(
             [
                 f"Lowest voltage {vm[lowest]:.6g} at bus {lowest};"
-                f" loss {power_text(self.loss, self.network.base_mva)}; residual {self.residual:.1e}."
+                f" loss {power_text(self.loss, self.network.base_mva)}; residual {self.residual:.1e}.",
+                *(f"Note: {note}." for note in self._past_limits()),
             ],
             ["bus", "|V|", "angle (deg)", "p", "q"],
             [[n, f"{vm[n]:.9f}", f"{va[n]:.6f}", f"{s[n].real:.6g}", f"{s[n].imag:.6g}"] for n in vm],

@@ -63,3 +63,16 @@ def allowed(bus: Bus, quantity: Quantity) -> Range:
         return own
     theirs = total(generator_ranges(bus, quantity)).moved(-firm_load(bus, quantity))
     return own if own == theirs else own.within(theirs)
+
+
+def passed_limit(bus: Bus, q: float) -> Fraction | None:
+    """The bound on the bus's reactive injection that q is past by more than a solver's tolerance, if any."""
+    low, high = allowed(bus, "q")
+    margin = 1e-6 * max(abs(q), 1e-3)
+    return (
+        low
+        if low is not None and q < low - margin
+        else high
+        if high is not None and q > high + margin
+        else None
+    )

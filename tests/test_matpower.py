@@ -104,7 +104,7 @@ def test_the_meaning_of_each_column(read):
         Bus(2, p=-0.04, q=-0.02, g_shunt=0.1, b_shunt=0.2, **limits),
     )
     assert network.line(2, 3) == Line(
-        2, 3, 0.03, 0.04, b=0.5, tap=0.9, shift_deg=30, i_max=2, angle_max_deg=10
+        2, 3, 0.03, 0.04, b=0.5, tap=0.9, shift_deg=30, s_max=2, angle_max_deg=10
     )
 
 

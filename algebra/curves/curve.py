@@ -11,15 +11,18 @@ from typing import Any, NamedTuple
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_poly
 
 from radialflow.algebra.algebraic import fraction, interpolate, primitive, rational, real_roots, root_in
+from radialflow.algebra.curves.loadings import Rated, degree_of, key_of
 from radialflow.algebra.elimination.matrices import characteristic
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, nodes_of
 from radialflow.algebra.elimination.quotient import Point, accurate, form, real_points, specialised, weights
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree, junction, subtree
 from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Refused
+from radialflow.network.generators import tied
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus
+from radialflow.network.ratings import ratings
 
 Form = dict[Key, Any]  # a linear form in the unknowns
 SET_POINTS: dict[str, Any] = {"slack": "", "pq": "pq", "pv": "pv"}
@@ -61,12 +64,16 @@ def restricted(network: Network) -> tuple[Network, list[str]]:
                 bus = replace(bus, **change)
             else:
                 beyond.append(f"the range of {quantity} at the {bus.kind} bus {bus.name}")
-        buses.append(bus)
+        if generator := tied(bus):
+            beyond.append(f"the way in which q depends on p at generator {generator.name} of bus {bus.name}")
+        buses.append(replace(bus, generators=()) if bus.generators else bus)
     for line in network.lines:
         if line.closed and line.angle_max_deg is not None:
             beyond.append(f"the angle limit of {line.label}")
-        if line.closed and line.i_max is not None and line.r == line.x == 0:
-            beyond.append(f"the current limit of {line.label}, which has no impedance")
+        if line.closed and line.r == line.x == 0 and (line.i_max or line.s_max or line.i_end_max):
+            beyond.append(
+                f"the {'current limit' if line.i_max else 'rating'} of {line.label}, which has no impedance"
+            )
     return Network(buses, network.lines), beyond
 
 
@@ -106,6 +113,9 @@ class Curve:
             self.feeders = [(child.unknowns(), subtree(child)) for child in root.children]
         except Resonance as where:
             raise resonant(where) from None
+        self.ratings = [x for x in ratings(self.forest) if self.home[x.k].index == x.k]
+        if self.ratings:
+            self.whole = Rated(self.whole, self.forest, self.home, self.ratings)
         self.unknowns = [key for keys, _ in self.feeders for key in keys] or [("u", 0)]
         self.keys = sorted(self.whole.keys)
         self.limits = self._limits()
@@ -133,6 +143,8 @@ class Curve:
                 hold(("u", node.index), node.scale[k], bus.v_min or None, bus.v_max, 2)
             if line is not None and node.index == k:
                 hold(("l", k), self.forest.current_ratio[k] ** 2, None, line.i_max, 2)
+        for rating in self.ratings:
+            hold(key_of(rating), one, None, rating.limit, 2)
         return limits
 
     def owner(self, key: Key) -> Subtree:
@@ -164,10 +176,16 @@ class Curve:
 
 
 def plane_model(part: Subtree, factors: Form) -> list[fmpq_poly]:
-    """A form's monic characteristic polynomial, by powers of T. Its degree in (T, w) is the rank."""
-    samples = (fmpq(w) for w in range(1, part.rank + 2))
+    """A form's monic characteristic polynomial, by powers of T. Its degree in (T, w) is the rank.
+
+    For a quadratic unknown, such as a squared apparent power, the degrees in w are twice as high.
+    """
+    degree = max(map(degree_of, factors))
+    samples = (fmpq(w) for w in range(1, degree * part.rank + 2))
     table = [form({key: part.at(key, w) for key in factors}, factors).charpoly() for w in samples]
-    return [interpolate([row[i] for row in table[: part.rank + 1 - i]]) for i in range(part.rank + 1)]
+    return [
+        interpolate([row[i] for row in table[: degree * (part.rank - i) + 1]]) for i in range(part.rank + 1)
+    ]
 
 
 def as_mpoly(model: Sequence[fmpq_poly]) -> fmpq_mpoly:

@@ -11,26 +11,24 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb
 
 from radialflow.algebra.algebraic import Algebraic, rational
 from radialflow.algebra.curves.branches import NEAR_BITS, Branches, Span, span_text, union
 from radialflow.algebra.curves.curve import Curve, Form, State, check_curve, part_of, restricted, stationary
+from radialflow.algebra.curves.ranking import Candidate, Ranking
 from radialflow.algebra.elimination.nodes import nodes_of
-from radialflow.algebra.elimination.quotient import form
 from radialflow.algebra.elimination.recovery import phasors
 from radialflow.algebra.elimination.subtree import P
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import Optimum, allowed, check_objective
+from radialflow.network.optimum import Optimum, allowed, check_held, check_objective
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
 
 MAX_DEGREE = 16
 MAX_FIXED_DEGREE = 64
-SHORT = 2.0 ** (-NEAR_BITS // 2)  # a |V|² below this, next to a cut, is taken to vanish there
 INSTEAD = "`opf --method tree` takes restricted radial networks of any size"
 
 
@@ -69,12 +67,14 @@ class _Best(NamedTuple):
     spans: tuple[Span, ...]
     v: list[complex]
     s: list[complex]
+    tie: str
 
 
 def exact_opf(network: Network, objective: str = "loss") -> ExactOptimum:
     """The global least loss or slack power, with the feasible slack voltages as exact intervals."""
     forest = rooted(network)
     check_objective(objective)
+    check_held(network, objective)
     if objective not in ("loss", "slack-power"):
         raise Refused(
             f"the exact method minimises loss or slack-power; `opf --method tree` takes {objective}"
@@ -113,7 +113,7 @@ def exact_opf(network: Network, objective: str = "loss") -> ExactOptimum:
             np.concatenate([b.v for b in found.values()]),
             np.concatenate([b.s for b in found.values()]),
         ),
-        message=" ".join(doubts),
+        message=" ".join([*doubts, *(best.tie for best in found.values() if best.tie)]),
         slack_voltages={name: best.spans for name, best in found.items()},
         optimal_voltages={name: best.voltage for name, best in found.items()},
     )
@@ -126,11 +126,8 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
     if objective == "loss":
         factors = {P: 0} | {("l", n.index): rational(n.r) for n in curve.home[0].below() if n.parent}
 
-    def cost(state: State) -> arb:
-        with working_precision(4 * NEAR_BITS):
-            return form(state.values, factors)
-
     doubts: list[Algebraic] = []
+    order: Form = {}
     open_ends: list[tuple[State, State, str]] = []
     if window.low is not None and window.fixed:
         cut = Algebraic._of(window.low)
@@ -138,7 +135,7 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
         spans: list[Span] = [(cut, cut)]
     else:
         branches = Branches(curve, window, stationary(curve.whole, factors))
-        doubts = branches.doubts
+        doubts, order = branches.doubts, branches.order
         candidates = branches.exact + [pair for strand in branches.strands for pair in strand.lone]
         spans = [(cut, cut) for cut, _ in candidates]
         for arc in (arc for strand in branches.strands for arc in strand.arcs if arc.feasible):
@@ -151,25 +148,23 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
                     open_ends.append((state, other, limit))
                     end = Algebraic._of(state.v)
                 candidates.append((end, state))
+    ranking = Ranking(curve, factors, order)
     for state, other, limit in open_ends:
-        if cost(state) < cost(other):
+        if ranking.falls(other, state):
             raise Refused(
                 f"the {objective} keeps falling towards an open end of the voltages of slack {slack.name};"
                 f" give that bus a {limit}"
             )
     if not candidates:
         return None, doubts
-
-    def shorted(state: State) -> list[str]:
-        """An arc may end at a zero voltage, which is no solution. Its state there is just inside."""
-        if window.fixed:
-            return []
-        return [curve.home[k].name for kind, k in curve.whole.suspects if state.values[kind, k] < SHORT]
-
-    candidates.sort(key=lambda pair: cost(pair[1]).mid())
-    tied = (pair for pair in candidates if cost(pair[1]).overlaps(cost(candidates[0][1])))
-    voltage, state = min(tied, key=lambda pair: bool(shorted(pair[1])))
-    if buses := shorted(state):
+    least = ranking.least([Candidate(*pair) for pair in candidates])
+    voltage, state = best = next((x for x in least if not ranking.shorted(x)), least[0])
+    rivals = [x.voltage for x in least if x.voltage != voltage]
+    tie = ""
+    if rivals:
+        digits = ranking.most_bits // 7
+        tie = f"With slack {slack.name} at {rivals[0]!r} the {objective} is the same to {digits} digits."
+    if buses := ranking.shorted(best):
         raise Refused(
             f"the {objective} is least where the voltage of bus {buses[0]} falls to zero, which is no"
             " solution; give that bus a v_min"
@@ -178,4 +173,6 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
     with working_precision(NEAR_BITS):
         v, q = phasors(forest, nodes_of(forest), state.values)
     s = [complex(bus.p, float(q[k]) if k in q else bus.q) for k, bus in enumerate(forest.buses)]
-    return _Best(float(cost(state)), voltage, tuple(union(spans)), list(map(complex, v)), s), doubts
+    return _Best(
+        float(ranking.value(state)), voltage, tuple(union(spans)), list(map(complex, v)), s, tie
+    ), doubts

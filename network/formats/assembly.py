@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from radialflow.network.errors import Fault, InputError, listing
+from radialflow.network.formats.busbars import side_by_side
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 
@@ -32,6 +33,8 @@ def assemble(
             "buses": [places["buses"][i] for i in bus_rows],
             "lines": [places["lines"][i] for i in line_rows],
         }
+    lines, moved = side_by_side(lines)
+    notes += moved
     try:
         network = Network(buses, lines, notes=dict.fromkeys(notes), **about)
     except InputError as error:

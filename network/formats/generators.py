@@ -1,62 +1,54 @@
-"""Several generators and a load on one bus, as one `Bus`. Powers here are in MW and MVAr."""
+"""A reader's generators and load on one bus, as a `Bus`. Everything here is per unit."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
-from radialflow.network.parts import ZERO, Bus
+from radialflow.network.generators import is_convex, supplied
+from radialflow.network.parts import Bus, Generator
+from radialflow.network.validation import generator_faults
 
-Range = tuple[Fraction | None, Fraction | None]
-Cost = tuple[Fraction, Fraction, Fraction]
-FREE: Cost = (ZERO, ZERO, ZERO)
-COSTS_DIFFER = "costs were left out where the generators of one bus have no common cost, at bus"
-
-
-class Generator(NamedTuple):
-    """A range of None holds the set point, and an end of None is no limit. `cost` is lowest first."""
-
-    p: Fraction
-    q: Fraction
-    p_range: Range | None = None
-    q_range: Range | None = None
-    cost: Cost = FREE
+Point = tuple[Fraction, Fraction]
 
 
-def common_cost(generators: Sequence[Generator]) -> Cost | None:
-    """The least cost of a total output, if that is one quadratic: equal units share the output equally."""
-    free = [g for g in generators if g.p_range is not None] or list(generators)
-    held = [g for g in generators if g.p_range is None and free[0].p_range is not None]
-    if len({(g.cost[1:], g.p_range if g.cost[2] else None) for g in free}) > 1:
-        return None
-    linear, quadratic = free[0].cost[1], free[0].cost[2] / len(free)
-    fixed = sum(g.cost[0] for g in generators) + sum(g.cost[1] * g.p + g.cost[2] * g.p**2 for g in held)
-    offset = sum((g.p for g in held), ZERO)
-    return fixed - linear * offset + quadratic * offset**2, linear - 2 * quadratic * offset, quadratic
+def polynomial_cost(terms: Sequence[Fraction], base: Fraction) -> dict[str, Any]:
+    """A generator's field, from the coefficients in MW, lowest first."""
+    return {"cost": [term * base**i for i, term in enumerate(terms)]}
 
 
-def supplied_bus(
-    name: str,
-    kind: str,
-    load: tuple[Fraction, Fraction],
-    generators: Sequence[Generator],
-    base: Fraction,
-    **fields: Any,
-) -> Bus:
-    """The bus whose injection and limits are those of the generators together, less the load."""
-    generation: dict[str, Any] = {}
-    for quantity, drawn in zip("pq", load, strict=True):
-        outputs = [getattr(g, quantity) for g in generators]
-        ranges = [getattr(g, quantity + "_range") for g in generators]
-        made = sum(outputs, ZERO) / base if generators else ZERO
-        fields[quantity], generation[quantity + "_gen"] = made - drawn / base, made
-        for side, limit in enumerate(("_min", "_max") if any(ranges) else ()):
-            parts = [span[side] if span else output for span, output in zip(ranges, outputs, strict=True)]
-            fields[quantity + limit] = None if None in parts else (sum(parts) - drawn) / base
-    if generators and (cost := common_cost(generators)):
-        fields.update(cost_fixed=cost[0], cost=cost[1] * base, cost_quadratic=cost[2] * base**2)
-    bus = Bus(name, kind, **fields)
+def piecewise_cost(points: Sequence[Point], base: Fraction) -> dict[str, Any]:
+    """A generator's field, from points (MW, cost). A ValueError says why they cannot be held."""
+    if len(points) < 2 or any(a[0] >= b[0] for a, b in pairwise(points)):
+        raise ValueError("a piecewise linear cost whose outputs do not rise")
+    if not is_convex(points):
+        raise ValueError("a piecewise linear cost that is not convex")
+    if is_convex([(p, -cost) for p, cost in points]):
+        (p, cost), (p_next, cost_next) = points[:2]
+        slope = (cost_next - cost) / (p_next - p)
+        return polynomial_cost([cost - slope * p, slope], base)
+    return {"cost_points": [(p / base, cost) for p, cost in points]}
+
+
+def supplied_bus(bus: Bus, load: Point, generators: Sequence[Generator]) -> Bus:
+    """The bus with this load and these generators. A lone, simple one goes into the bus's own fields."""
+    if any(fault for g in generators for fault in generator_faults(g)):
+        return replace(bus, generators=tuple(generators))  # for validation to report
+    if not generators:
+        fields: dict[str, Any] = {"p": -load[0], "q": -load[1]}
+        plain = replace(bus, **fields)
+        return plain if plain.load == load else replace(plain, p_gen=0, q_gen=0)
+    bus, g = supplied(bus, generators, load), generators[0]
+    if (
+        len(generators) > 1
+        or g.cost[3:]
+        or g.cost_points
+        or g.capability
+        or g.q_per_p is not None
+        or g.consumer
+    ):
+        return bus
     # The split is stated only where the signs alone would tell `Bus.load` something else.
-    if (generators and any(load)) or (bus.load[0] * base, bus.load[1] * base) != load:
-        return replace(bus, **generation)
-    return bus
+    plain = replace(bus, generators=(), p_gen=None, q_gen=None)
+    return replace(bus, generators=()) if any(load) or any(plain.load) else plain

@@ -3,26 +3,24 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.formats.assembly import OUT_OF_SERVICE, assemble
-from radialflow.network.formats.generators import (
-    COSTS_DIFFER,
-    FREE,
-    Cost,
-    Generator,
-    common_cost,
-    supplied_bus,
-)
+from radialflow.network.formats.generators import supplied_bus
 from radialflow.network.formats.matlab_values import Matrix
+from radialflow.network.formats.matpower_generators import generator
 from radialflow.network.model import Network
+from radialflow.network.optimum import COST_ONLY
 from radialflow.network.parts import ONE, ZERO, Bus, Line
 from radialflow.network.values import spell
 
-NO_LIMIT = 99999  # MW or MVAr. It stands for Inf, with which PYPOWER computes no generator's output.
+_UNLIMITED_MVA = 10**10  # from here on, MATPOWER ignores a rating
+# Fields that add variables, constraints or costs to an OPF.
+_EXTENSIONS = {"a", "l", "u", "n", "cw", "h", "fparm", "z0", "zl", "zu"}
+_EXTENSIONS |= {"reserves", "if", "softlims", "userfcn", "user_constraints"}
 _KINDS = {1: "pq", 2: "pv", 3: "slack", 4: OUT_OF_SERVICE}
 _FIELDS = {
     "bus": "name type pd qd gs bs area vm va base_kv zone v_max v_min",
@@ -54,6 +52,8 @@ def from_tables(tables: Mapping[str, Matrix], name: str, notes: Sequence[str] = 
         raise InputError(f"this is not a MATPOWER case: it has no {', '.join(missing)}")
     if "dcline" in tables and tables["dcline"].rows:
         raise InputError("the case has DC lines (dcline), which the model cannot hold")
+    if "bus3p" in tables and tables["bus3p"].rows:
+        raise InputError("the case has three-phase buses (bus3p), which the model cannot hold")
     base = tables["baseMVA"].rows[0][0] if tables["baseMVA"].shape == (1, 1) else None
     if not isinstance(base, Fraction) or base <= 0:
         raise InputError("baseMVA must be one positive number")
@@ -62,8 +62,15 @@ def from_tables(tables: Mapping[str, Matrix], name: str, notes: Sequence[str] = 
     remarks: _Remarks = defaultdict(list)
     bus_rows, gen_rows, branch_rows = (list(_rows(key, tables[key], found)) for key in _FIELDS)
     running: dict[Fraction, list[_Row]] = {row["name"]: [] for row in bus_rows}
-    for row, cost in zip(gen_rows, _costs(tables.get("gencost"), len(gen_rows), notes), strict=True):
-        row.values["cost"] = cost
+    costs = tables["gencost"].rows if "gencost" in tables else []
+    unheld = [
+        f"the field {key}" for key, matrix in tables.items() if key.lower() in _EXTENSIONS and matrix.rows
+    ]
+    if len(costs) not in (0, len(gen_rows), 2 * len(gen_rows)):
+        unheld.append(f"{COST_ONLY}gencost, which has {len(costs)} rows for {len(gen_rows)} generators")
+        costs = []
+    for i, row in enumerate(gen_rows):
+        row.values["part"] = generator(i + 1, row.values, row.rest, costs[i :: len(gen_rows)], base)
         if row["bus"] not in running:
             found.append(Fault(f"{row.place}: a generator is at the unknown bus {spell(row['bus'])}"))
         elif row["status"] > 0:
@@ -72,10 +79,10 @@ def from_tables(tables: Mapping[str, Matrix], name: str, notes: Sequence[str] = 
     if references and not any(running[row["name"]] for row in references):
         found += [Fault(f"{row.place}: the reference bus has no running generator") for row in references]
     buses = [_bus(row, running[row["name"]], base, found, remarks) for row in bus_rows]
-    lines = [_line(row, base, found, remarks) for row in branch_rows]
+    if slacks := [k for k, bus in enumerate(buses) if bus.kind == "slack"]:
+        buses[slacks[0]] = replace(buses[slacks[0]], unheld=(*buses[slacks[0]].unheld, *unheld))
+    lines = [_line(row, base, found) for row in branch_rows]
     notes += [f"{remark} {listing(names)}" for remark, names in remarks.items()]
-    if any(line.i_max is not None for line in lines):
-        notes.append("RATE_A is taken as a limit on current: the MVA at a voltage of 1")
     places = {"buses": [row.place for row in bus_rows], "lines": [row.place for row in branch_rows]}
     return assemble(buses, lines, places, found, base_mva=base, name=name, notes=notes)
 
@@ -95,32 +102,6 @@ def _rows(table: str, matrix: Matrix, found: list[Fault]) -> Iterator[_Row]:
         yield _Row(place, values, entries[len(columns) :])
 
 
-def _costs(table: Matrix | None, count: int, notes: list[str]) -> list[Cost]:
-    """For each generator, three coefficients in MW, lowest first."""
-    if table is None or not table.rows:
-        return [FREE] * count
-    costs = []
-    for row in table.rows[:count]:
-        terms = row[4 : 4 + int(row[3])][::-1] if len(row) > 4 and row[3] in range(len(row) - 3) else None
-        if row[0] == 2 and terms is not None and not any(terms[3:]) and all(map(math.isfinite, terms)):
-            fixed, linear, quadratic = (Fraction(term) for term in [*terms, 0, 0, 0][:3])
-            costs.append((fixed, linear, quadratic))
-    if len(costs) != count or len(table.rows) not in (count, 2 * count):
-        notes.append("gencost was left out: it is not one polynomial of degree 2 or less a generator")
-        return [FREE] * count
-    if len(table.rows) > count:
-        notes.append("the costs of reactive power in gencost were left out")
-    return costs
-
-
-def _generator(row: _Row) -> Generator:
-    p_min, p_max, q_min, q_max = (
-        None if row[limit] in (NO_LIMIT, -NO_LIMIT) else row[limit]
-        for limit in ("p_min", "p_max", "q_min", "q_max")
-    )
-    return Generator(row["pg"], row["qg"], (p_min, p_max), (q_min, q_max), row["cost"])
-
-
 def _bus(row: _Row, gens: list[_Row], base: Fraction, found: list[Fault], remarks: _Remarks) -> Bus:
     name, kind = spell(row["name"]), _KINDS.get(row["type"], "pq")
     if row["type"] not in _KINDS:
@@ -137,24 +118,26 @@ def _bus(row: _Row, gens: list[_Row], base: Fraction, found: list[Fault], remark
             remarks["the last generator's Vg holds where they differ, as in MATPOWER: bus"].append(name)
     if kind == "slack":
         fields["va_deg"] = row["va"]
-    generators = [_generator(gen) for gen in gens]
-    if generators and common_cost(generators) is None:
-        remarks[COSTS_DIFFER].append(name)
-    return supplied_bus(name, kind, (row["pd"], row["qd"]), generators, base, **fields)
+    if kind in ("pv", "slack") and row["v_max"] is None and not row["v_min"]:
+        fields["free"] = "v"
+    unheld = tuple(text for gen in gens for text in gen["part"][1])
+    load = row["pd"] / base, row["qd"] / base
+    parts = [] if kind == OUT_OF_SERVICE else [gen["part"][0] for gen in gens]
+    return supplied_bus(Bus(name, kind, unheld=unheld, **fields), load, parts)
 
 
-def _line(row: _Row, base: Fraction, found: list[Fault], remarks: _Remarks) -> Line:
+def _line(row: _Row, base: Fraction, found: list[Fault]) -> Line:
     start, end = spell(row["start"]), spell(row["end"])
     low, high = [*row.rest[:2], 0, 0][:2]
-    angle = None
+    angle, unheld = None, []
     if low != low or high != high:
         found.append(Fault(f"{row.place}: an angle limit is nan"))
     # MATPOWER reads two zeros, and anything from a full turn on, as no limit. Its angle includes the shift.
     elif (low or high) and (low > -360 or high < 360):
         if low < high and low + high == 2 * row["shift"]:
             angle = high - row["shift"]
-        else:
-            remarks["angle limits that are not symmetric were left out: line"].append(f"{start}-{end}")
+        elif low > row["shift"] - 180 or high < row["shift"] + 180:
+            unheld.append("ANGMIN and ANGMAX, which are not symmetric about the shift")
     return Line(
         start,
         end,
@@ -164,6 +147,7 @@ def _line(row: _Row, base: Fraction, found: list[Fault], remarks: _Remarks) -> L
         tap=row["tap"] or ONE,
         shift_deg=row["shift"] or ZERO,
         closed=row["status"] != 0,
-        i_max=row["rate_a"] / base if row["rate_a"] else None,
+        s_max=row["rate_a"] / base if row["rate_a"] and row["rate_a"] < _UNLIMITED_MVA else None,
+        unheld=tuple(unheld),
         angle_max_deg=angle,
     )

@@ -1,23 +1,28 @@
 """A network as a MATPOWER case of plain numbers, which needs no interpreter to read."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
 from radialflow.network.errors import Refused, listing
-from radialflow.network.formats.matpower import NO_LIMIT
+from radialflow.network.formats.matpower_generators import NO_LIMIT
+from radialflow.network.generators import POWERS, Offer, generators_of, offers
 from radialflow.network.model import Network
-from radialflow.network.optimum import allowed, cost_polynomial
-from radialflow.network.parts import ONE, Bus, Line
+from radialflow.network.optimum import COST_ONLY
+from radialflow.network.parts import ONE, ZERO, Bus, Generator, Line
+from radialflow.network.ranges import Range, allowed, firm_load, total
 from radialflow.network.values import spell
 
+_Lose = Callable[[str], None]  # records the end of a sentence that starts with "MATPOWER"
+_ABOVE_ZERO = Fraction(1, 10**12)
 _TYPES = {"pq": 1, "pv": 2, "slack": 3}
 _HEADS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
-    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin, and 11 columns that are not used",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max, and 5 more",
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
-    "gencost": "model startup shutdown n c2 c1 c0",
+    "gencost": "model startup shutdown n, then coefficients (model 2) or points (model 1)",
 }
 
 
@@ -30,16 +35,34 @@ def case_text(network: Network, function: str) -> tuple[str, list[str]]:
             f"MATPOWER divides by each impedance, and r = x = 0 on {listing(ideal)};"
             " give these a small x, or write a CSV folder"
         )
-    base, names, lost = network.base_mva or ONE, [bus.name for bus in network.buses], []
+    base, names = network.base_mva or ONE, [bus.name for bus in network.buses]
     numbered = all(re.fullmatch(r"[1-9][0-9]{0,6}", name) for name in names)
     number = {name: int(name) if numbered else i for i, name in enumerate(names, 1)}
-    sources = [bus for bus in network.buses if _generates(bus)]
-    tables = {
-        "bus": [_bus_row(bus, number[bus.name], base) for bus in network.buses],
-        "gen": [_gen_row(bus, number[bus.name], base) for bus in sources],
-        "branch": [[number[x.from_bus], number[x.to_bus], *_branch_row(x, base)] for x in network.lines],
-        "gencost": [_cost_row(bus, base) for bus in sources],
-    }
+    losses: dict[str, dict[str, None]] = defaultdict(dict)
+
+    def at(place: str) -> _Lose:
+        return lambda what: losses[what].setdefault(place)
+
+    tables: dict[str, list[list[Any]]] = {key: [] for key in _HEADS}
+    for bus in network.buses:
+        lose, sources = at(f"bus {bus.name}"), offers(bus)
+        tables["bus"].append(_bus_row(bus, number[bus.name], base))
+        for generator, offer in zip(generators_of(bus), sources, strict=False):
+            tables["gen"].append([number[bus.name], *_gen_row(bus, generator, offer, base, lose)])
+            tables["gencost"].append(_cost_row(generator, offer, base, lose))
+        for side, (x, load) in enumerate(zip(POWERS, bus.load, strict=True), 1):
+            if bus.generators and total(offer[side] for offer in sources) != allowed(bus, x).moved(load):
+                lose("has no limit on the sum of several generators")
+        for text in bus.unheld:
+            lose(f"is not given what the model could not hold, {text.removeprefix(COST_ONLY)}")
+    for line in network.lines:
+        lose = at(line.label)
+        tables["branch"].append([number[line.from_bus], number[line.to_bus], *_branch_row(line, base, lose)])
+        for text in line.unheld:
+            lose(f"is not given what the model could not hold, {text}")
+    width = max(map(len, tables["gencost"]))
+    tables["gencost"] = [row + [0] * (width - len(row)) for row in tables["gencost"]]
+    lost = [f"MATPOWER {what}: {listing(places)}" for what, places in losses.items()]
     if not numbered:
         lost.append(
             "MATPOWER needs positive bus numbers: the buses are renumbered, with their names in bus_name"
@@ -62,41 +85,81 @@ def case_text(network: Network, function: str) -> tuple[str, list[str]]:
     return "\n".join(text) + "\n", lost
 
 
-def _generates(bus: Bus) -> bool:
-    bounded = any(limit is not None for limit in (bus.p_min, bus.p_max, bus.q_min, bus.q_max))
-    return bus.kind != "pq" or bounded or bus.load != (-bus.p, -bus.q) or any(cost_polynomial(bus))
-
-
 def _bus_row(bus: Bus, number: int, base: Fraction) -> list[Any]:
     low, high = allowed(bus, "v")
-    powers = (value * base for value in (*bus.load, bus.g_shunt, bus.b_shunt))
+    powers = (value * base for value in (firm_load(bus, "p"), firm_load(bus, "q"), bus.g_shunt, bus.b_shunt))
     return [number, _TYPES[bus.kind], *powers, 1, bus.v or 1, bus.va_deg, 0, 1, high or "Inf", low or 0]
 
 
-def _gen_row(bus: Bus, number: int, base: Fraction) -> list[Any]:
-    def limits(span: Iterable[Fraction | None], load: Fraction) -> list[Any]:
+def _gen_row(bus: Bus, generator: Generator, offer: Offer, base: Fraction, lose: _Lose) -> list[Any]:
+    """All but the bus's number."""
+
+    def limits(span: Range) -> list[Any]:
         """Highest first, as MATPOWER has them."""
         ends = zip(span, (-NO_LIMIT, NO_LIMIT), strict=True)
-        return [none if end is None else (end + load) * base for end, none in ends][::-1]
+        return [none if end is None else end * base for end, none in ends][::-1]
 
-    p_load, q_load = bus.load
-    made = (bus.p + p_load) * base, (bus.q + q_load) * base
-    p_limits, q_limits = limits(allowed(bus, "p"), p_load), limits(allowed(bus, "q"), q_load)
-    return [number, *made, *q_limits, bus.v or 1, base, 1, *p_limits, *[0] * 11]
+    p, q, ratio = offer.p, offer.q, offer.q_per_p
+    is_load = p.high == 0 and p.low != 0
+    if ratio is not None:
+        swept = Range(*sorted((ZERO, ratio * (p.low or ZERO))))
+        if is_load and p.low is not None and q.within(swept) == swept and generator.q == ratio * generator.p:
+            q = swept
+        else:
+            ratio = None
+            lose("keeps a power factor only for a load that ranges from p_min to 0, so q_per_p is lost")
+    if ratio is None and is_load and q != (0, 0):
+        p = Range(p.low, _ABOVE_ZERO / base)
+        lose(f"would keep the power factor where PMAX is 0, so PMAX is written as {float(_ABOVE_ZERO)}")
+    if generator.consumer:
+        lose("has a controllable load only as a generator, which does not count as load")
+    made = generator.p * base, generator.q * base
+    curve = _curve(offer, lose)
+    return [*made, *limits(q), bus.v or 1, base, 1, *limits(p), *(x * base for x in curve), *[0] * 5]
 
 
-def _cost_row(bus: Bus, base: Fraction) -> list[Any]:
-    """The generator's output in MW is base·(injection + load)."""
-    (fixed, linear, quadratic), load = cost_polynomial(bus), bus.load[0]
-    constant = fixed - linear * load + quadratic * load**2
-    return [2, 0, 0, 3, quadratic / base**2, (linear - 2 * quadratic * load) / base, constant]
+def _curve(offer: Offer, lose: _Lose) -> list[Fraction]:
+    """PC1, PC2, QC1MIN, QC1MAX, QC2MIN and QC2MAX. A side without a line gets one outside the limits."""
+    sides = [[plane for plane in offer.halfplanes if sign * plane[1] > 0] for sign in (-1, 1)]
+    if len(offer.halfplanes) > sum(map(bool, sides)):
+        lose("has one line of a capability curve above q and one below, so the others are lost")
+    if not any(sides):
+        return [ZERO] * 6
+    p1 = offer.p.low or ZERO
+    p2 = offer.p.high if offer.p.high is not None and offer.p.high > p1 else p1 + 1
+    ends = [
+        Fraction(sign * NO_LIMIT) if end is None else end for sign, end in zip((-1, 1), offer.q, strict=True)
+    ]
+    return [p1, p2] + [
+        (side[0][2] - side[0][0] * p) / side[0][1] if side else end
+        for p in (p1, p2)
+        for side, end in zip(sides, ends, strict=True)
+    ]
 
 
-def _branch_row(line: Line, base: Fraction) -> list[Any]:
+def _cost_row(generator: Generator, offer: Offer, base: Fraction, lose: _Lose) -> list[Any]:
+    if not generator.cost_points:
+        terms = [*offer.polynomial, *[ZERO] * (3 - len(offer.polynomial))]
+        return [2, 0, 0, len(terms), *[c / base**i for i, c in enumerate(terms)][::-1]]
+    if offer.polynomial[2:]:
+        lose("cannot add a polynomial to a piecewise linear cost, so the cost is exact only at its points")
+    outputs = [p for p, _ in generator.cost_points]
+    return [1, 0, 0, len(outputs), *(x for p in outputs for x in (p * base, offer.cost(p)))]
+
+
+def _branch_row(line: Line, base: Fraction, lose: _Lose) -> list[Any]:
     angle, shift = line.angle_max_deg, line.shift_deg
     limits = (-360, 360) if angle is None else (shift - angle, shift + angle)
     tap = 0 if line.tap == 1 and not shift else line.tap
-    return [line.r, line.x, line.b, (line.i_max or 0) * base, 0, 0, tap, shift, int(line.closed), *limits]
+    currents = [x for x in (line.i_max, line.i_end_max) if x is not None]
+    if currents and line.s_max is None:
+        lose("rates a line in MVA, so a limit on current is written as its MVA at a voltage of 1")
+    elif currents:
+        lose("has one rating for a line, so its limit on current is lost")
+    rating = line.s_max or min(currents, default=0)
+    if rating and line.metered:
+        lose("does not count the shunts of a line's buses in its rating")
+    return [line.r, line.x, line.b, rating * base, 0, 0, tap, shift, int(line.closed), *limits]
 
 
 def _row_text(row: Sequence[Any]) -> str:

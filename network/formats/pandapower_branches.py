@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,17 @@ class Branch(NamedTuple):
     near: complex = 0
     far: complex = 0
 
+    def rated(self, current: float | None) -> "Branch":
+        """With a limit on the current at both ends, which with no shunt or tap is that in the impedance."""
+        if current is None:
+            return self
+        if not (self.near or self.far or self.line.b) and self.line.tap == 1:
+            return self._replace(line=replace(self.line, i_max=current))
+        metered = tuple(exact(part) for y in self.shunts(True, True) for part in (y.real, y.imag))
+        return self._replace(
+            line=replace(self.line, i_end_max=current, metered=metered if any(metered) else ())
+        )
+
     def shunts(self, from_live: bool, to_live: bool) -> tuple[complex, complex]:
         """What the two buses must carry. A branch that is open at one end is a shunt at the other."""
         line, turns = self.line, float(self.line.tap) ** 2
@@ -26,21 +38,24 @@ class Branch(NamedTuple):
         return ((near + far / (1 + z * far)) / turns, 0) if from_live else (0, far + near / (1 + z * near))
 
 
-def line_branch(e: Element, kv: Fraction, base: Fraction, hertz: Fraction) -> Branch:
-    """A pi section, on the voltage base of its from bus."""
+def line_branch(e: Element, kv: Fraction, own_kv: Fraction, base: Fraction, hertz: Fraction) -> Branch:
+    """A pi section, on the voltage base of its from bus, whose own rated voltage converts the limit."""
     length, count, ohms = e.number("length_km"), e.number("parallel", 1), kv**2 / base
     r, x = (e.number(f"{part}_ohm_per_km") * length / count / ohms for part in "rx")
     siemens = float(length * count * ohms)
     b = 2 * math.pi * hertz * 1e-9 * e.number("c_nf_per_km", 0) * siemens
     g = 1e-6 * e.number("g_us_per_km", 0) * siemens
     rating = e.limit("max_i_ka") if "max_loading_percent" in e.cells else None
-    i_max = None if rating is None else _current_limit(e, math.sqrt(3) * rating * kv / base)
-    return Branch(Line(e.name("from_bus"), e.name("to_bus"), r, x, b=b, i_max=i_max), g / 2, g / 2)
+    limit = None if rating is None else _current_limit(e, math.sqrt(3) * rating * own_kv / base)
+    return Branch(Line(e.name("from_bus"), e.name("to_bus"), r, x, b=b), g / 2, g / 2).rated(limit)
 
 
-def transformer_branch(e: Element, kv: tuple[Fraction, Fraction], base: Fraction, tee: bool) -> Branch:
+def transformer_branch(
+    e: Element, kv: tuple[Fraction, Fraction], base: Fraction, tee: bool, angles: bool
+) -> Branch:
     """An ideal transformer at the high side, then a T section turned into a pi, or a pi section."""
     rated, shift = _tapped(e)
+    shift -= 0 if angles else e.number("shift_degree", 0)
     size, count = e.number("sn_mva"), e.number("parallel", 1)
     scale = (rated["lv"] / kv[1]) ** 2 * base / size / count  # from the transformer's own per unit
     short, copper = e.number("vk_percent") / 100, e.number("vkr_percent") / 100
@@ -59,7 +74,6 @@ def transformer_branch(e: Element, kv: tuple[Fraction, Fraction], base: Fraction
         z += high * low * y
         near, far = low * y / z, high * y / z
     tap = rated["hv"] / rated["lv"] * kv[1] / kv[0]
-    i_max = _current_limit(e, float(size / base))
     line = Line(
         e.name("hv_bus"),
         e.name("lv_bus"),
@@ -67,9 +81,8 @@ def transformer_branch(e: Element, kv: tuple[Fraction, Fraction], base: Fraction
         exact(z.imag),
         tap=exact(tap),
         shift_deg=shift,
-        i_max=i_max,
     )
-    return Branch(line, near, far)
+    return Branch(line, near, far).rated(_current_limit(e, float(size / base)))
 
 
 def switch_line(e: Element, kv: Fraction, base: Fraction, r_over_x: Fraction) -> Line:

@@ -25,6 +25,7 @@ class Element:
     table: str
     index: str
     cells: dict[str, Any]
+    columns: frozenset[str] = frozenset()
 
     @property
     def place(self) -> str:
@@ -110,11 +111,13 @@ def _settings(net: Mapping[str, Any]) -> Element:
 
 
 def _elements(table: str, columns: list[Any], index: list[Any], rows: list[list[Any]]) -> list[Element]:
+    names = frozenset(map(str, columns))
     return [
         Element(
             table,
             bus_name(i),
             {str(c): v for c, v in zip(columns, row, strict=True) if v is not None and v == v},
+            names,
         )
         for i, row in zip(index, rows, strict=True)
     ]

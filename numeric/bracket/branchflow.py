@@ -19,7 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from radialflow.network.forest import Complexes, Indices, Reals
+from radialflow.network.parts import Bus
+from radialflow.numeric.bracket.generators import supply
 from radialflow.numeric.bracket.problem import Box, Limits, Problem
+from radialflow.numeric.terminals import Terminals
 
 
 class Branches(NamedTuple):
@@ -32,12 +35,14 @@ class Branches(NamedTuple):
     current: Reals
     angle: Reals
     scale: Reals
+    terminals: Terminals
 
     @classmethod
     def of(cls, problem: Problem, limits: Limits, scale: Reals) -> "Branches":
         """The closed lines, from parent to child, in the order of `problem.fed`."""
         a, k = problem.arrays, problem.fed
-        return cls(a.parent[k], k, a.z[k], a.ratio[k], limits.current[k], limits.angle[k], scale[k])
+        ends = limits.terminals._replace(line=np.searchsorted(k, limits.terminals.line))
+        return cls(a.parent[k], k, a.z[k], a.ratio[k], limits.current[k], limits.angle[k], scale[k], ends)
 
 
 class BranchFlow:
@@ -54,6 +59,7 @@ class BranchFlow:
             sparse.csr_array((np.ones(m), (k, np.arange(m))), shape=(n, m)) for k in (b.start, b.end)
         )
         self.constraints: dict[str, Any] = {}
+        self.outputs: dict[int, list[Any]] = {}
         self._rows: dict[str, tuple[Indices, Reals]] = {}
         self.bus_scale = np.zeros(n)
         np.maximum.at(self.bus_scale, np.r_[b.start, b.end], np.r_[b.scale, b.scale])
@@ -95,6 +101,8 @@ class BranchFlow:
             self._hold(f"{name}_min", -rows, np.where(box.fixed, np.inf, -box.low), unit, below=True)
             self._hold(f"{name}_max", rows, np.where(box.fixed, np.inf, box.high), unit, below=True)
         self._hold("i_max", ell, b.current**2, b.scale**2, below=True)
+        if len(b.terminals.line):
+            self._limit_terminals(u, P, Q, ell)
         if np.isfinite(b.angle).any():
             self._limit_angles(w - along, across, (w + arriving.T @ u) / 2)
 
@@ -103,7 +111,31 @@ class BranchFlow:
         """The model of a problem's network, by default with its typical flows and its own limits."""
         limits = limits or problem.limits
         branches = Branches.of(problem, limits, problem.typical_flows() if scale is None else scale)
-        return cls(branches, problem.arrays.shunt, limits.v, limits.p, limits.q)
+        model = cls(branches, problem.arrays.shunt, limits.v, limits.p, limits.q)
+        for k in sorted({*problem.tied, *problem.priced}):
+            model.add_generators(k, problem.forest.buses[k])
+        return model
+
+    def add_generators(self, k: int, bus: Bus) -> None:
+        """Let the generators of `bus` give the injection k, and keep their active outputs in `outputs[k]`."""
+        constraints, self.outputs[k] = supply(bus, self.p[k], self.q[k], self.bus_scale[k])
+        self.constraints |= {f"generators {k} {i}": row for i, row in enumerate(constraints)}
+
+    def _limit_terminals(self, u: Any, P: Any, Q: Any, ell: Any) -> None:
+        """With S the power into the impedance, |S + conj(y)·u|²/u = |S|²/u + 2·Re(S·y) + |y|²·u is linear."""
+        b, (e, at_start, y, limit, current) = self.branches, self.branches.terminals
+        u, ell, sign = u[np.where(at_start, b.start[e], b.end[e])], ell[e], np.where(at_start, 1.0, -1.0)
+        lost = np.where(at_start, 0, b.z[e])
+        P, Q = _times(sign, P[e]) + _times(lost.real, ell), _times(sign, Q[e]) + _times(lost.imag, ell)
+        square = _times(np.where(at_start, b.ratio[e] ** -2.0, 1), ell) + _times(np.abs(y) ** 2, u)
+        square += _times(2 * y.real, P) - _times(2 * y.imag, Q)
+        self._hold("i_end_max", square, np.where(current, limit**2, np.inf), b.scale[e] ** 2, below=True)
+        if len(k := np.flatnonzero(~current)):
+            size = np.maximum(limit, b.scale[e])[k]
+            parts = [_times(1 / size, rows[k]) for rows in (P + _times(y.real, u), Q - _times(y.imag, u))]
+            power = cp.reshape(sparse.vstack(parts) @ self.variable, (2, len(k)), order="C")
+            self._rows["s_max"] = k, size
+            self.constraints["s_max"] = cp.norm(power, axis=0) <= limit[k] / size
 
     def _limit_angles(self, real: Any, imaginary: Any, mean_u: Any) -> None:
         """Up to 90° the limit is a wedge. A wider one is not convex, and is relaxed by |V||V'| ≤ mean u."""

@@ -104,7 +104,7 @@ def _widened(network: Network, pinned: list[tuple[str, Any]], width: Fraction) -
         low, high = allowed(buses[name], quantity)
         assert low is not None and high is not None
         ends: dict[str, Any] = {f"{quantity}_min": low - width, f"{quantity}_max": high + width}
-        buses[name] = replace(buses[name], **ends)
+        buses[name] = replace(buses[name], generators=(), **ends)
     return replace(network, buses=tuple(buses.values()))
 
 
@@ -113,7 +113,7 @@ def _first_point(sines: Sines, relaxation: Relaxation) -> Reals | None:
     origins = [np.zeros(len(sines.lines))]
     if relaxation.angle_deg:
         angles = [relaxation.angle_deg[line.from_bus, line.to_bus] for line in sines.lines]
-        origins.append(np.clip(np.sin(np.radians(angles)), -sines.most, sines.most))
+        origins.append(np.clip(np.sin(np.radians(angles)), sines.least, sines.most))
     for z in origins:
         margin = -np.inf
         for _ in range(SEARCH_ROUNDS):
@@ -145,7 +145,7 @@ class _Step:
         self.constraints = [
             cp.SOC(y + 2 - self.w, cp.vstack([2 * x, y - 2 + self.w])),
             self.z <= sines.most,
-            self.z >= -sines.most,
+            self.z >= sines.least,
         ]
 
     def improve(self) -> Reals | None:
@@ -192,4 +192,4 @@ class _Step:
             self.constraints.append(sparse.diags_array(1 / size) @ over <= 0)
         if minimise(objective, self.constraints, ROUGH).state != "solved":
             return None
-        return np.clip(self.z.value, -sines.most, sines.most)
+        return np.clip(self.z.value, sines.least, sines.most)

@@ -120,6 +120,7 @@ class Discs:
         limits = [
             *self._voltages(state.shift, state.reach),
             *self._lines(ops, state),
+            *self._terminals(ops, state),
             *self._slacks(ops, state.current, state.spread, dispatch.source),
         ]
         return [inside / self.typical], limits
@@ -164,6 +165,28 @@ class Discs:
             along, across = diagonal(np.sin(angle)) @ (1 + middle[: len(k)]), middle[len(k) :]
             rows += [diagonal(sign * np.cos(angle)) @ across + radius - along for sign in (1, -1)]
         return rows
+
+    def _terminals(self, ops: Numbers | Program, state: Enclosure) -> list[Any]:
+        """The current at a terminal is ±I + y·V. A rating L of its power allows the current L/|V|.
+
+        That is convex in |V|, so it is above its tangent at |c|. In D, |V| ≤ α + Δ²|c|/2, as in `_voltages`.
+        """
+        frame = self.frame
+        k, at_parent, y, limit, current = frame.problem.limits.terminals
+        if not len(k):
+            return []
+        end, sign = np.where(at_parent, frame.problem.arrays.parent[k], k), np.where(at_parent, 1.0, -1.0)
+        c, y, shift, reach = frame.c[end], y * frame.unit[end] ** 2, pick(state.shift, end), state.reach[end]
+        middle = times(sign) @ pick(state.current, k) + times(y) @ shift + split(y * c)
+        turn = times(np.exp(-1j * np.angle(sign * frame.current[k] + y * c)))
+        most = (
+            ops.modulus(turn @ middle, self.facets, frame.flows[k])
+            + state.spread[k]
+            + diagonal(np.abs(y)) @ reach
+        )
+        rise = times(1 / c)[: len(k)] @ shift + diagonal(1 / np.abs(c)) @ reach + self.radii[end] ** 2 / 2
+        allowed = np.where(current, limit * frame.unit[end], limit / np.abs(c))
+        return [diagonal(1 / allowed) @ most - 1 + diagonal(1.0 - current) @ rise]
 
     def _currents(self, ops: Numbers | Program, state: Enclosure, k: Indices) -> Any:
         """|current| on some lines, with a vertex of the polygon at the centre's current."""

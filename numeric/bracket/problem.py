@@ -4,7 +4,7 @@ Arrays follow the order of `rooted(network)`. Whatever its name, the quantity mi
 
     loss_weight·loss + constant + linear·p + Σ weight·([p; q] − centre)² + Σ ||V| − target|,
 
-and the value reported is `sense` times that.
+plus the generators' costs at the `priced` buses, and the value reported is `sense` times that.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,15 +15,19 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from radialflow.network.dispatch import share
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Complexes, Forest, Indices, Reals
+from radialflow.network.generators import convex_terms, has_one_cost, offers, tied
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import allowed, check_objective, cost_polynomial, voltage_target
+from radialflow.network.optimum import allowed, check_held, check_objective, cost_polynomial, voltage_target
 from radialflow.network.point import OperatingPoint
 from radialflow.numeric.powerflow import flow, sweep
+from radialflow.numeric.terminals import Terminals
 
 # How far a point may pass a limit and still count as holding it; see `Problem.breach`.
 TOLERANCE = 1e-6
+RATED, TIED = ("apparent power", "terminal current"), "capability"
 
 
 class Box(NamedTuple):
@@ -50,6 +54,7 @@ class Limits(NamedTuple):
     q: Box
     current: Reals
     angle: Reals
+    terminals: Terminals
 
     @classmethod
     def of(cls, forest: Forest) -> "Limits":
@@ -67,20 +72,23 @@ class Limits(NamedTuple):
             box("q", -np.inf),
             current / _floats(forest.current_ratio, 1),
             np.where(angle < 180, np.radians(angle), np.inf),
+            Terminals.of_forest(forest),
         )
 
-    def widened(self, share: float) -> "Limits":
+    def widened(self, by: float) -> "Limits":
         """With every limit moved outward by that share of itself. Fixed values stay."""
         v, p, q = (
-            Box(*np.where(b.fixed, b, (b.low - share * abs(b.low), b.high + share * abs(b.high))))
-            for b in self[:3]
+            Box(*np.where(b.fixed, b, (b.low - by * abs(b.low), b.high + by * abs(b.high)))) for b in self[:3]
         )
-        return Limits(v, p, q, self.current * (1 + share), self.angle * (1 + share))
+        terminals = self.terminals._replace(limit=self.terminals.limit * (1 + by))
+        return Limits(v, p, q, self.current * (1 + by), self.angle * (1 + by), terminals)
 
 
 class Problem:
     """An OPF. Beside the common objectives there is `estimation`: the squared distance of the
     injections from `measurements`, which maps buses to p + qj.
+
+    At the `tied` buses a generator's q depends on its p. The `priced` ones have no single quadratic cost.
     """
 
     def __init__(self, network: Network, objective: str, measurements: Mapping[Any, Any] | None = None):
@@ -89,6 +97,9 @@ class Problem:
             check_objective(objective)
         if (objective == "estimation") != (measurements is not None):
             raise InputError("the objective 'estimation' needs measurements, and no other takes them")
+        check_held(network, objective)
+        self.tied = [k for k, bus in enumerate(self.forest.buses) if tied(bus)]
+        self.priced: list[int] = []
         a = self.arrays = self.forest.arrays
         n = len(self.forest)
         self.limits = Limits.of(self.forest)
@@ -118,11 +129,18 @@ class Problem:
             [cost_polynomial(bus) for bus in self.forest.buses], dtype=float
         ).T
         self.constant = float(fixed.sum())
+        self.priced = [k for k, bus in enumerate(self.forest.buses) if not has_one_cost(bus)]
+        for bus in (self.forest.buses[k] for k in self.priced):
+            if bent := [offer.name for offer in offers(bus) if convex_terms(offer) is None]:
+                raise Refused(
+                    f"bus {bus.name}: the cost of its generator {bent[0]} is no sum of convex powers, which a"
+                    " convex program needs; use the global method"
+                )
         for k in np.flatnonzero(self.weight[0] < 0):
             if not self.limits.p.fixed[k]:
                 raise Refused(
                     f"bus {self.forest.buses[k].name}: its cost is concave (cost_quadratic < 0), which a"
-                    " convex program cannot hold; use the tree method"
+                    " convex program cannot hold; use the global or tree method"
                 )
             self.constant += self.weight[0, k] * self.limits.p.low[k] ** 2
             self.weight[0, k] = 0
@@ -133,7 +151,8 @@ class Problem:
         squares = self.weight * (np.array([s.real, s.imag]) - self.centre) ** 2
         distance = np.nansum(np.abs(np.abs(point._v) - self.target))
         linear = self.loss_weight * point.loss + self.linear @ s.real
-        return float(self.constant + linear + squares.sum() + distance)
+        costs = sum(share(self.forest.buses[k], s.item(k)).cost for k in self.priced)
+        return float(self.constant + linear + squares.sum() + distance + costs)
 
     def excesses(self, point: OperatingPoint) -> dict[str, tuple[Reals, Reals]]:
         """For each kind of limit, the values at a point and how far they are outside.
@@ -149,13 +168,24 @@ class Problem:
         def outside(box: Box, values: Reals) -> Reals:
             return np.abs(values - box.clip(values))
 
-        return {
+        found = {
             "|V|": (np.abs(v), outside(self.limits.v, np.abs(v))),
             "p": (s.real, outside(self.limits.p, s.real) / np.maximum(least, np.abs(s.real))),
             "q": (s.imag, outside(self.limits.q, s.imag) / np.maximum(least, np.abs(s.imag))),
             "current": (current, np.maximum(current - self.limits.current, 0) / np.maximum(least, current)),
             "angle": (np.degrees(angle), np.maximum(angle - self.limits.angle, 0)),
         }
+        if len((ends := self.limits.terminals).line):
+            received = v * np.conj(point._currents)
+            loadings = ends.loadings(v[a.parent], v, received + a.z * current**2, received)
+            over = (loadings - ends.limit) / np.maximum(least, loadings)
+            for name, kind in zip(RATED, (False, True), strict=True):
+                found[name] = ends.worst(loadings, len(v), kind), ends.worst(over, len(v), kind)
+        if self.tied:
+            apart = np.zeros(len(v))
+            apart[self.tied] = [share(self.forest.buses[k], s.item(k)).excess for k in self.tied]
+            found[TIED] = apart, apart / np.maximum(least, np.abs(s))
+        return found
 
     def breach(self, point: OperatingPoint, tolerance: float = TOLERANCE) -> str | None:
         """Why a point is not feasible, in words; None if it is a power flow that holds every limit."""
@@ -166,7 +196,9 @@ class Problem:
         if excess[k] <= tolerance:
             return None
         line = self.forest.lines[k]
-        if line and name in ("current", "angle"):
+        if name == TIED:
+            return f"the generators of bus {self.forest.buses[k].name} pass their limits by {values[k]:.3g}"
+        if line and name in ("current", "angle", *RATED):
             value = values[k] * (float(self.forest.current_ratio[k]) if name == "current" else 1)
             return f"the {name} of {line.label} is {value:.7g}, above its limit"
         return f"{name} at bus {self.forest.buses[k].name} is {values[k]:.7g}, outside its limits"
@@ -191,7 +223,9 @@ class Problem:
             bus = self.forest.buses[k]
             kind = "slack" if a.slack[k] else "pv" if held[k] else "pq"
             v = None if kind == "pq" else Fraction(vm[k])
-            changed[bus.name] = replace(bus, kind=kind, v=v, p=Fraction(s[k].real), q=Fraction(s[k].imag))
+            changed[bus.name] = replace(
+                bus, kind=kind, v=v, p=Fraction(s[k].real), q=Fraction(s[k].imag), generators=()
+            )
         network = self.network
         if changed:
             network = Network([changed.get(bus.name, bus) for bus in network.buses], network.lines)

@@ -81,6 +81,25 @@ class Sines:
         most_w = ((limits.current[k] * np.abs(a.z[k])) ** 2 - (near - far) ** 2) / (2 * near * far)
         most_w = np.minimum(most_w, 2 * np.sin(np.minimum(limits.angle[k], WIDEST_ANGLE) / 2) ** 2)
         self.most = np.where(most_w < 0, -1, np.sqrt(np.abs(most_w * (2 - most_w))))
+        self.least = -self.most
+        self._limit_terminals()
+
+    def _limit_terminals(self) -> None:
+        """A terminal's power is A + B·exp(±iθ), so a rating allows an arc of θ. Its middle part is kept."""
+        a, vm = self.problem.arrays, self.problem.limits.v.low
+        position = dict(zip(self.bus.tolist(), range(len(self.bus)), strict=True))
+        for k, at_parent, shunt, limit, current in zip(*self.problem.limits.terminals, strict=True):
+            e, j, y = position[k], a.parent[k], np.conj(1 / a.z[k])
+            near, far, end = vm[j] / a.ratio[k], vm[k], vm[j if at_parent else k]
+            fixed, turning = y * (near if at_parent else far) ** 2 + np.conj(shunt) * end**2, y * near * far
+            # |fixed − turning·exp(iφ)|² = (|fixed| − |turning|)² + 4·|fixed·turning|·sin²((φ − middle)/2).
+            room = (limit * (end if current else 1)) ** 2 - (abs(fixed) - abs(turning)) ** 2
+            half = 2 * np.arcsin(np.sqrt(np.clip(room / (4 * abs(fixed * turning) or 1e-300), 0, 1)))
+            middle = np.angle(fixed / turning) * self.sign[e] * (1 if at_parent else -1)
+            low, high = np.sin(np.clip([middle - half, middle + half], -np.pi / 2, np.pi / 2))
+            if half < np.pi:
+                self.least[e] = 1 if room < 0 else max(self.least[e], low)
+                self.most[e] = min(self.most[e], high)
 
     def read(self, z: Sequence[float], what: str) -> Reals:
         """A user's point, checked."""
@@ -175,7 +194,8 @@ class ConvexRestriction:
         sines, cuts, rounding = self._sines, self._cuts, 1e-12
         at = sines.read(z, "z")
         return bool(
-            (np.abs(at) <= sines.most + rounding).all()
+            (sines.least - rounding <= at).all()
+            and (at <= sines.most + rounding).all()
             and (sines.powers(at) <= sines.box.high + rounding).all()
             and (cuts.normal @ at >= cuts.level - rounding).all()
         )
@@ -228,6 +248,12 @@ def _projections(row: Indices, a: Reals, b: Reals, z: Reals, room: Reals) -> Rea
 
 
 def _check(problem: Problem) -> None:
+    for k in (*problem.tied, *problem.priced):
+        what = "a q that depends on p" if k in problem.tied else "costs that are not one quadratic"
+        raise Refused(
+            f"bus {problem.forest.buses[k].name}: its generators have {what}, which the convex method cannot"
+            " hold; use the global or socp method"
+        )
     free = np.flatnonzero(~problem.limits.v.fixed)
     if len(free):
         name = problem.forest.buses[free[0]].name

@@ -17,6 +17,7 @@ from radialflow.network.optimum import Status
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
 from radialflow.numeric.bracket.branchflow import BranchFlow
+from radialflow.numeric.bracket.generators import cost
 from radialflow.numeric.bracket.problem import TOLERANCE, Problem, path_sums
 from radialflow.numeric.bracket.result import Bracket, meets
 from radialflow.numeric.bracket.solver import Outcome, magnification, minimise
@@ -157,6 +158,9 @@ def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], flo
             size = model.bus_scale[k]
             total += (weight[k] * size**2) @ cp.square(cp.multiply(1 / size, power[k] - centre[k]))
             unit += (weight[k] * size**2).max()
+    for k in problem.priced:
+        priced, change = cost(problem.forest.buses[k], model.outputs[k], model.bus_scale[k])
+        total, unit = total + priced, unit + change
     extra = []
     if len(k := np.flatnonzero(~np.isnan(problem.target))):
         # Below the target t, the distance t − √u is convex. Above it, the chord to v_max lies lower.
@@ -243,6 +247,7 @@ def _duals(
     one = np.ones(len(buses))
     product = np.abs(model.w.value - np.conj(b.z) * model.power())
     mean_u = (model.w.value + model.u.value[b.end]) / 2
+    rated = [lines[e] for e in b.terminals.line]
     slopes: list[tuple[str, str, list[Any], Reals]] = [
         ("v", "v", buses, -2 * v.low),
         ("v_min", "v_min", buses, 2 * v.low),
@@ -250,6 +255,8 @@ def _duals(
         *((name, name, buses, one) for name in ("p_min", "q_min")),
         *((name, name, buses, -one) for name in ("p_max", "q_max")),
         ("i_max", "i_max", lines, -2 * b.current / own_current),
+        ("s_max", "s_max", rated, -np.ones(len(rated))),
+        ("i_end_max", "i_end_max", rated, -2 * b.terminals.limit),
         *((name, "angle_max_deg", lines, -np.radians(product)) for name in ("angle_lead", "angle_lag")),
         ("angle_obtuse", "angle_max_deg", lines, -np.radians(mean_u * np.sin(np.minimum(b.angle, np.pi)))),
     ]

@@ -11,9 +11,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from radialflow.network.dispatch import share
 from radialflow.network.forest import Complexes
 from radialflow.network.point import OperatingPoint
 from radialflow.numeric.bracket.discs import Dispatch, Frame
+from radialflow.numeric.bracket.generators import cost, supply
 from radialflow.numeric.bracket.solver import State, minimise_over_sums
 from radialflow.numeric.bracket.sums import Numbers, Program, diagonal, pick, split, times
 from radialflow.numeric.bracket.tangent import linearised
@@ -57,6 +59,9 @@ class Step:
         self.dispatch = Dispatch(-self.injection, cp.Constant(0) + size, self.source)
         exists, self.limits = region.conditions(ops, self.dispatch)
         ops.constraints += [rows <= 0 for rows in exists]
+        self.outputs: dict[int, list[Any]] = {}
+        for k in {*problem.tied, *problem.priced} - set(problem.forest.slacks):
+            self._supply(k, self.injection)
 
     def improve(self) -> OperatingPoint | None:
         """The power flow at the minimiser of the objective's model."""
@@ -67,6 +72,12 @@ class Step:
         excess = cp.Variable()
         self.ops.constraints.append(excess >= -1e-3)
         return self._solve(excess, excess)
+
+    def _supply(self, k: int, power: Any) -> None:
+        """Let the generators of bus k give its entries of [p; q]."""
+        bus, n = self.frame.problem.forest.buses[k], len(self.frame.c)
+        constraints, self.outputs[k] = supply(bus, power[k], power[n + k], self.frame.flows[k])
+        self.ops.constraints += constraints
 
     def _within(self, low: np.ndarray, high: np.ndarray, unit: np.ndarray) -> Any:
         """A vector in a box, with a variable only where there is a range."""
@@ -99,8 +110,10 @@ class Step:
         power, total = self.injection, 0
         unit = np.abs(problem.linear * flows)[free].max()
         targets = np.flatnonzero(~np.isnan(problem.target))
+        sources = [k for k in problem.forest.slacks if k in problem.tied or k in problem.priced]
         if (
             problem.loss_weight
+            or sources
             or len(targets)
             or problem.linear[slack].any()
             or problem.weight[:, slack].any()
@@ -112,6 +125,12 @@ class Step:
             # Losses curve the objective: directly, and through what the slack's power costs.
             p = frame.centre._injections.real
             price = problem.linear + 2 * problem.weight[0] * (p - problem.centre[0])
+            for k in sources:
+                self._supply(k, power)
+                if k in problem.priced:
+                    s, step = frame.centre._injections.item(k), 1e-3 * flows[k]
+                    less, more = (share(problem.forest.buses[k], s + x).cost for x in (-step, step))
+                    price[k] = (more - less) / (2 * step)
             curvature = np.maximum((problem.loss_weight + price[problem.root]) * frame.z.real, 0) * flows**2
             total += problem.loss_weight * split(2 * frame.z.real * frame.current) @ current
             if curvature.any():
@@ -121,6 +140,9 @@ class Step:
                 vm = np.abs(frame.centre._v) + times(frame.unit * np.abs(frame.c) / frame.c)[:n] @ voltage
                 total, unit = total + cp.norm1(vm[targets] - problem.target[targets]), unit + 0.1
         total += problem.linear @ power[:n]
+        for k in problem.priced:
+            priced, change = cost(problem.forest.buses[k], self.outputs[k], flows[k])
+            total, unit = total + priced, unit + change
         weight, centre, size = problem.weight.ravel(), problem.centre.ravel(), np.tile(flows, 2)
         if len(k := np.flatnonzero(weight)):
             total += (weight * size**2)[k] @ cp.square(diagonal(1 / size[k]) @ (power[k] - centre[k]))

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.network.errors import InputError
-from radialflow.network.forest import Forest, Reals
+from radialflow.network.dispatch import share
+from radialflow.network.errors import InputError, Refused
+from radialflow.network.forest import Complexes, Forest, Reals
+from radialflow.network.generators import convex_terms, has_one_cost, offers
 from radialflow.network.optimum import cost_polynomial, voltage_target
+from radialflow.network.parts import Bus
 from radialflow.numeric.reduction.downward import States
 from radialflow.numeric.reduction.interpolant import Blend
 
@@ -36,10 +39,32 @@ def named(forest: Forest, rows: slice, objective: str) -> Score:
         return lambda states: np.abs(np.abs(states.v[held]) - target).sum(axis=0)
     if objective == "cost":
         fixed, linear, quadratic = np.array([cost_polynomial(bus) for bus in buses], float).T
-        return lambda states: fixed.sum() + linear @ states.s.real + quadratic @ states.s.real**2
+        priced = {k: _priced(bus) for k, bus in enumerate(buses) if not has_one_cost(bus)}
+
+        def cost(states: States | Blend) -> Reals:
+            s = states.s
+            return (
+                fixed.sum()
+                + linear @ s.real
+                + quadratic @ s.real**2
+                + sum(f(s[k]) for k, f in priced.items())
+            )
+
+        return cost
     slack = a.slack[rows].astype(float)
     weights = {"slack-power": slack, "max-load": 1 - slack, "min-load": slack - 1}[objective]
     return lambda states: weights @ states.s.real
+
+
+def _priced(bus: Bus) -> Callable[[Complexes], Reals]:
+    """The cost of a bus whose generators have no common quadratic cost."""
+    varying = [offer for offer in offers(bus) if not offer.p.fixed]
+    if len(varying) > 1 and (bent := [offer.name for offer in varying if convex_terms(offer) is None]):
+        raise Refused(
+            f"bus {bus.name}: the cost of its generator {bent[0]} is no sum of convex powers, so the tree"
+            " method cannot share the bus's power among its generators; use the global method"
+        )
+    return lambda s: np.array([share(bus, x).cost for x in s.tolist()])
 
 
 def supplied(forest: Forest, function: UserFunction, role: str, *, test: bool = False) -> Score:

@@ -11,7 +11,7 @@ import numpy as np
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import Optimum, check_objective
+from radialflow.network.optimum import Optimum, check_held, check_objective
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
 from radialflow.numeric.reduction.clashes import limit_clash
@@ -123,6 +123,7 @@ def tree_opf(
     forest = rooted(network)
     if not callable(objective):
         check_objective(objective)
+    check_held(network, objective)
     given: list[Any] = list(constraints) if isinstance(constraints, Iterable) else [None]
     if not all(map(callable, given)):
         raise InputError("constraints must be a list of functions of (v, s)")

@@ -10,8 +10,10 @@ import numpy as np
 
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Forest, Reals
+from radialflow.network.generators import tied
 from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus
+from radialflow.network.ratings import Rating, ratings
 from radialflow.numeric.reduction.search import Span
 
 LeafCurve = Callable[[float], tuple[float, complex]]
@@ -38,10 +40,11 @@ class Node:
     sweep: Span
     limits: list[tuple[str, str, int, float]]
     windowed: bool = False
+    ratings: tuple[Rating, ...] = ()
 
     def excess(self, v: Reals, power: Complexes) -> Reals:
         """By how much each limit is passed, one row a limit, at points (ṽ, σ̃)."""
-        v = v / self.ratio
+        above, v = v, v / self.ratio
         current = power.conj() / v
         below = v + self.z * current
         s = below * current.conj() + self.shunt.conjugate() * np.abs(below) ** 2 if not self.slack else -power
@@ -52,6 +55,10 @@ class Node:
             "i": np.abs(current),
             "angle": np.abs(np.angle(below)),
         }
+        for rating in self.ratings:
+            vm, series = (above, -power) if rating.at_parent else (quantity["v"], below * current.conj())
+            loading = np.abs(series + complex(rating.g, -rating.b) * vm**2) / (vm if rating.current else 1)
+            quantity[_terminal(rating)] = loading
         return np.array([sign * (quantity[which] - bound) for _, which, sign, bound in self.limits])
 
 
@@ -72,6 +79,11 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
     unit: list[float] = []
     rows = zip(forest.buses, forest.parent, a.z.tolist(), a.ratio.tolist(), a.shunt.tolist(), strict=True)
     for k, (bus, parent, z, ratio, shunt) in enumerate(rows):
+        if generator := tied(bus):
+            raise Refused(
+                f"bus {bus.name}: the q of its generator {generator.name} depends on its p, which the tree"
+                " method cannot hold; use the global or socp method"
+            )
         v = _span(bus, "v")
         node = Node(bus.name, parent < 0, z, ratio, shunt, a.s.item(k), v, 0j, v, _line_limits(forest, k))
         nodes.append(node)
@@ -87,12 +99,21 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
             if not forest.children[k]:
                 _close(node, unit[k])
         else:
-            if bus.kind != "pq" or (bus.p_min, bus.p_max, bus.q_min, bus.q_max) != (None,) * 4:
+            if bus.kind != "pq" or bus.free or (bus.p_min, bus.p_max, bus.q_min, bus.q_max) != (None,) * 4:
                 _set_freedom(node, _span(bus, "p"), _span(bus, "q"))
             _close(node, unit[k])
             if math.isinf(node.sweep.high - node.sweep.low) and node.direction:
                 _close(nodes[parent], unit[parent])
+    for rating in ratings(forest):
+        node, line = nodes[rating.k], forest.lines[rating.k]
+        assert line is not None
+        node.ratings += (rating,)
+        node.limits.append((f"{rating.field} of {line.label}", _terminal(rating), 1, float(rating.limit)))
     return nodes
+
+
+def _terminal(rating: Rating) -> str:
+    return f"{rating.field} at the {'parent' if rating.at_parent else 'child'}"
 
 
 def _span(bus: Bus, quantity: Literal["v", "p", "q"]) -> Span:

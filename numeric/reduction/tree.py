@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
+from radialflow.network.optimum import check_held
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
 from radialflow.numeric.reduction.curves import Arc
@@ -216,6 +217,7 @@ def reduce_tree(
     [0.9130905]
     """
     forest = rooted(network)
+    check_held(network, None)
     check_density("d", d, 4, len(forest))
     given = leaf_curves(forest, curves)
     nodes = nodes_of(forest, given)

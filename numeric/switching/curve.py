@@ -20,7 +20,7 @@ import numpy as np
 
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network
-from radialflow.network.optimum import allowed
+from radialflow.network.optimum import allowed, check_held
 from radialflow.network.report import Report, View
 from radialflow.numeric.bracket.problem import count, positive
 from radialflow.numeric.switching.exchange import Candidate, Choice, find_tie
@@ -123,6 +123,7 @@ def exchange_curve(
         raise InputError(f"weights must be a pair (c0, c0′), not {weights!r}")
     c0, c1 = (positive(weight, "each weight") for weight in weights)
     closed = find_tie(Grid(network), tie)
+    check_held(network, "loss", switching=True)
     states = States(without(network, Limits(network).all if ignore_limits else ()), thorough=True)
     grid = states.grid
     choice = Choice(states, grid.given, closed, lambda p0, p1: c0 * p0 + c1 * p1)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
+from radialflow.network.optimum import check_held
 from radialflow.network.report import Report, View
 from radialflow.numeric.switching.limits import KINDS, Limit, Limits, without
 from radialflow.numeric.switching.states import State, States
@@ -72,6 +73,7 @@ def holding(
 ) -> tuple[States, State, Found]:
     """Run a method under as many limits as it can hold. The `States` are those of its last run."""
     rooted(network)
+    check_held(network, "loss", switching=True)
     if ignore_limits:
         network = without(network, Limits(network).all)
     while True:

@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.network.forest import Reals
+from radialflow.network.dispatch import share
+from radialflow.network.forest import Complexes, Reals
+from radialflow.network.generators import supplied, tied
 from radialflow.network.model import Network
+from radialflow.network.ranges import firm_load
+from radialflow.numeric.terminals import Terminals
 
 TOLERANCE = 1e-6
+TIED = "capability"  # stands for the capability curves and power factors of a bus's generators
 BUS_FIELDS = ("v_min", "v_max", "p_min", "p_max", "q_min", "q_max")
-LINE_FIELDS = ("i_max", "angle_max_deg")
+LINE_FIELDS = ("i_max", "angle_max_deg", "s_max", "i_end_max")
 KINDS = {"v": "voltage", "p": "active power", "q": "reactive power", "i": "current", "angle": "angle"}
+KINDS |= {"s": "apparent power", TIED: "capability"}
 
 
 class Limit(NamedTuple):
@@ -28,7 +34,7 @@ class Limit(NamedTuple):
 
     def place(self, network: Network) -> str:
         """How messages name its bus or line."""
-        if self.field in BUS_FIELDS:
+        if self.field not in LINE_FIELDS:
             return f"bus {network.buses[self.part].name}"
         return network.lines[self.part].label
 
@@ -38,7 +44,10 @@ class Limits:
 
     def __init__(self, network: Network) -> None:
         n, m = len(network.buses), len(network.lines)
-        start = dict(zip(KINDS.values(), (0, n, 2 * n, 3 * n, 3 * n + m), strict=True))
+        start = {field: i // 2 * n for i, field in enumerate((*BUS_FIELDS, TIED))}
+        start |= {field: 4 * n + i * m for i, field in enumerate(LINE_FIELDS)}
+        self.terminals = Terminals.of_lines(network.lines)
+        self._tied = {k: bus for k, bus in enumerate(network.buses) if tied(bus)}
         bounds = {
             Limit(field, k): float(getattr(part, field))
             for parts, fields in ((network.buses, BUS_FIELDS), (network.lines, LINE_FIELDS))
@@ -46,14 +55,21 @@ class Limits:
             for k, part in enumerate(parts)
             if getattr(part, field) is not None
         }
+        bounds |= {Limit(TIED, k): 0.0 for k in self._tied}
         self.all = list(bounds)
         self.bound = np.array(list(bounds.values()))
         self.sign = np.array([-1 if limit.field.endswith("_min") else 1 for limit in bounds])
-        self._slot = np.array([start[limit.kind] + limit.part for limit in bounds], int)
+        self._slot = np.array([start[limit.field] + limit.part for limit in bounds], int)
 
-    def excess(self, vm: Reals, p: Reals, q: Reals, current: Reals, angle_deg: Reals) -> dict[Limit, float]:
-        """By how much each broken limit is passed."""
-        over = self.sign * (np.concatenate([vm, p, q, current, angle_deg])[self._slot] - self.bound)
+    def excess(
+        self, vm: Reals, s: Complexes, current: Reals, angle_deg: Reals, loadings: Reals
+    ) -> dict[Limit, float]:
+        """By how much each broken limit is passed. `loadings` are those of `terminals`."""
+        outside = np.zeros(len(vm))
+        outside[list(self._tied)] = [share(bus, s.item(k)).excess for k, bus in self._tied.items()]
+        rated = [self.terminals.worst(loadings, len(current), kind) for kind in (False, True)]
+        values = np.concatenate([vm, s.real, s.imag, outside, current, angle_deg, *rated])
+        over = self.sign * (values[self._slot] - self.bound)
         return {self.all[k]: float(over[k]) for k in np.flatnonzero(over > TOLERANCE)}
 
 
@@ -62,6 +78,11 @@ def without(network: Network, limits: Iterable[Limit]) -> Network:
     buses: list[Any] = list(network.buses)
     lines: list[Any] = list(network.lines)
     for field, k in limits:
-        parts = buses if field in BUS_FIELDS else lines
-        parts[k] = replace(parts[k], **{field: None})
+        parts = lines if field in LINE_FIELDS else buses
+        if field in LINE_FIELDS or field[0] == "v" or not buses[k].generators:
+            parts[k] = replace(parts[k], **{field: None})
+        else:
+            bus, lifted = buses[k], {"capability": (), "q_per_p": None} if field == TIED else {field: None}
+            generators = [replace(g, **lifted) for g in bus.generators]
+            buses[k] = supplied(bus, generators, (firm_load(bus, "p"), firm_load(bus, "q")))
     return replace(network, buses=tuple(buses), lines=tuple(lines))

@@ -183,9 +183,34 @@ class _Program:
         arc = _Arc(
             e, tail, head, y, u, (P, Q - half * near), (P - r * ell, Q - x * ell + half * far), r * unit * ell
         )
+        self._rate(arc, (P, Q), (r * ell - P, x * ell - Q))
         self.out_of[tail].append(arc)
         self.into[head].append(arc)
         return arc
+
+    def _rate(self, arc: _Arc, at_tail: tuple[Any, Any], at_head: tuple[Any, Any]) -> None:
+        """Hold those ratings of the arc's line that its ranges do not. The powers enter the impedance."""
+        ends = self.states.limits.terminals
+        for i in np.flatnonzero(ends.line == arc.line):
+            k = self.grid.ends[arc.line][0 if ends.at_start[i] else 1]
+            (low, high), y, limit = self.ranges.u[k], ends.y[i] / self.unit, ends.limit[i] / self.unit
+            if self.ranges.power[arc.line] / self.unit + abs(y) * high > limit * (
+                low**0.5 if ends.current[i] else 1
+            ):
+                (P, Q), u = at_tail if k == arc.tail else at_head, arc.u[k]
+                on, ratio = (
+                    self.tree.feed[arc.head] == arc.line,
+                    self.grid.tap[arc.line] if ends.at_start[i] else 1,
+                )
+                v, current = (
+                    self.known.voltage[k],
+                    self.known.current[arc.line] * (1 if ends.at_start[i] else -1),
+                )
+                known = on * (v / ratio * current.conjugate() / self.unit + y.conjugate() * abs(v) ** 2)
+                p, q = (self._variable(value, -math.inf, math.inf) for value in (known.real, known.imag))
+                self.model.addCons(p == P + y.real * u)
+                self.model.addCons(q == Q - y.imag * u)
+                self.model.addCons(p * p + q * q <= limit**2 * (u if ends.current[i] else arc.y))
 
     def _bus(self, k: int, u: Any) -> None:
         add, s, shunt = (

@@ -62,6 +62,11 @@ class Reconfiguration(Report):
     message: str
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader rounded, merged or left out of the network."""
+        return self.network.notes
+
+    @property
     def gap(self) -> float | None:
         """The share of `loss` that another configuration could save at most."""
         if self.bound is None:
@@ -69,7 +74,7 @@ class Reconfiguration(Report):
         return 1 - self.bound / self.loss if self.loss else 0.0
 
     def _json(self) -> dict[str, Any]:
-        keys = "method status open loss initial_loss bound gap solves inexact message"
+        keys = "method status open loss initial_loss bound gap solves inexact message notes"
         return {key: getattr(self, key) for key in keys.split()} | {
             "limits": self.limits._json(),
             "history": [step._asdict() for step in self.history],

@@ -14,11 +14,13 @@ import numpy as np
 
 from radialflow.network.errors import InputError
 from radialflow.network.forest import Complexes, Reals
+from radialflow.network.generators import tied
 from radialflow.numeric.bracket.branchflow import Branches, BranchFlow
 from radialflow.numeric.bracket.problem import Box, Problem
 from radialflow.numeric.bracket.solver import minimise
 from radialflow.numeric.switching.grid import Configuration, Loop
 from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.terminals import Terminals
 
 Cost = Callable[[Any, Any], Any]
 
@@ -78,7 +80,7 @@ class Relaxation:
     ) -> None:
         self.grid = grid = states.grid
         network = grid.configured(configuration)
-        buses = [bus if bus.kind == "pq" else replace(bus, v_min=None, v_max=None) for bus in network.buses]
+        buses = [bus if bus.kind == "pq" else replace(bus, v_min=bus.v, v_max=bus.v) for bus in network.buses]
         problem = Problem(replace(network, buses=tuple(buses)), "loss")
         order = [problem.forest.index[bus.name] for bus in buses]
         v, p, q = (Box(box.low[order], box.high[order]) for box in problem.limits[:3])
@@ -99,8 +101,12 @@ class Relaxation:
         start, end = np.array(grid.ends)[self.lines].T
         z, scale = grid.z[self.lines], scale[self.lines]
         angle = np.where(angle < 180, np.radians(angle), np.inf)
-        branches = Branches(start, end, z, grid.tap[self.lines], current, angle, scale)
+        terminals = Terminals.of_lines(closed if limited else [])
+        branches = Branches(start, end, z, grid.tap[self.lines], current, angle, scale, terminals)
         self.model = BranchFlow(branches, states.shunts(self.lines), v, p, q)
+        for k, bus in enumerate(buses):
+            if tied(bus) and (limited or bus.kind == "pq"):
+                self.model.add_generators(k, bus)
         self._typical_loss = abs(z.real) @ scale**2 or 1
 
     def sent(self, k: int, e: int) -> Any:

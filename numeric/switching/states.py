@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from radialflow.network.dispatch import share
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Arrays, Complexes, Indices
+from radialflow.network.generators import LIMITS, offers, supplied
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus
+from radialflow.network.ranges import Range, allowed, firm_load
 from radialflow.numeric.powerflow import flow, sweep
 from radialflow.numeric.switching.grid import Configuration, Grid, Tree
 from radialflow.numeric.switching.limits import Limit, Limits
@@ -95,11 +97,12 @@ class States:
         buses = list(network.buses)
         for k, quantity in self.controls if injection is not self.set_points else ():
             bus = buses[k]
-            low, high = allowed(bus, quantity)
-            value = injection[k].real if quantity == "p" else injection[k].imag
-            value = Fraction(f"{value:.12g}")
-            value = value if low is None else max(value, low)
-            value = value if high is None else min(value, high)
+            if bus.generators:
+                buses[k] = _redispatched(network.buses[k], injection.item(k))
+                continue
+            value = _inside(
+                injection[k].real if quantity == "p" else injection[k].imag, allowed(bus, quantity)
+            )
             changes: dict[str, Any] = {quantity: value}
             if bus.p_gen is not None or bus.q_gen is not None:
                 changes[f"{quantity}_gen"] = value + buses[k].load["pq".index(quantity)]
@@ -133,7 +136,12 @@ class States:
         if not solved:
             return State(configuration, math.inf, {}, voltage, injection, current)
         angle = np.angle(voltage[self._start] / voltage[self._end], deg=True) * (downward | upward)
-        excess = self.limits.excess(abs(voltage), injection.real, injection.imag, abs(current), abs(angle))
+        loadings = np.zeros(0)
+        if len((ends := self.limits.terminals).line):
+            near, far = voltage[self._start], voltage[self._end]
+            loadings = ends.loadings(near, far, near / grid.tap * current.conj(), far * current.conj())
+            loadings *= (downward | upward)[ends.line]
+        excess = self.limits.excess(abs(voltage), injection, abs(current), abs(angle), loadings)
         return State(
             configuration, float(grid.z.real @ abs(current) ** 2), excess, voltage, injection, current
         )
@@ -168,6 +176,25 @@ class States:
             slack=slack,
             pv=self._pv[order],
         )
+
+
+def _redispatched(bus: Bus, injection: complex) -> Bus:
+    """With its generators at the set points that give this injection."""
+    generators = []
+    for generator, offer, made in zip(
+        bus.generators, offers(bus), share(bus, injection).outputs, strict=False
+    ):
+        p, q = _inside(made.real, offer.p), _inside(made.imag, offer.q)
+        generators.append(replace(generator, p=p, q=q))
+    moved = supplied(bus, generators, (firm_load(bus, "p"), firm_load(bus, "q")))
+    return replace(moved, **{limit: getattr(bus, limit) for limit in LIMITS})
+
+
+def _inside(value: float, span: Range) -> Fraction:
+    """A short decimal near the value, within the range."""
+    number = Fraction(f"{round(value, 30):.12g}")
+    number = number if span.low is None else max(number, span.low)
+    return number if span.high is None else min(number, span.high)
 
 
 def _swept(arrays: Arrays) -> Complexes | None:

@@ -147,7 +147,7 @@ def feasible_angles(
         (relaxed[chosen[0]], relaxed[chosen[1]], held),
         {"convex restriction": lambda at: region.contains(whole(at).tolist())},
         given[chosen],
-        np.outer([-1, 1], sines.most[chosen]),
+        np.array([sines.least[chosen], sines.most[chosen]]),
         np.full(2, 2.0),
     )
     labels = [f"sin θ across line {literal(line.from_bus)}-{literal(line.to_bus)}" for line in two]
