@@ -230,7 +230,7 @@ def _reduced(value: Any) -> tuple[Any, ...]:
             return (*reduced[:3], *(items and list(items) for items in reduced[3:5]))
         if hasattr(value, "__wrapped__"):  # such as a function under functools.cache
             return type(value), value.__wrapped__
-        module = pickle.whichmodule(value, reduced)
+        module = pickle.whichmodule(value, reduced)  # type: ignore[attr-defined]
         if _is_library(module) and getattr(sys.modules[module], reduced) is value:
             return module, reduced
     except RecursionError:
