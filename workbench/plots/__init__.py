@@ -2,6 +2,7 @@
 
 from radialflow.plots.counts import solution_counts
 from radialflow.plots.diagrams import feeder, reconfiguration
+from radialflow.plots.envelopes import envelope
 from radialflow.plots.errors import convergence
 from radialflow.plots.noses import nose_curves
 from radialflow.plots.slices import feasible_angles, feasible_set
@@ -10,6 +11,7 @@ from radialflow.plots.voltages import profiles
 
 __all__ = [
     "convergence",
+    "envelope",
     "feasible_angles",
     "feasible_set",
     "feeder",

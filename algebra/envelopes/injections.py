@@ -1,0 +1,116 @@
+"""The ranges of a network's injections, and the network at one point of them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from radialflow.algebra.envelopes.linear import UNIT, Key, Ranges
+from radialflow.algebra.envelopes.steps import Box
+from radialflow.network.errors import InputError, Refused, listing
+from radialflow.network.forest import Reals
+from radialflow.network.generators import POWERS, tied
+from radialflow.network.model import Network, rooted
+from radialflow.network.ranges import SET_POINTS, allowed
+from radialflow.network.values import exact
+
+
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """The range of each p and q that a power flow holds, and the network at each end of the spread."""
+
+    network: Network
+    scaled: Mapping[Fraction, Network]
+    ranges: Ranges
+
+    @property
+    def loads_only(self) -> bool:
+        """Whether no bus generates active power or holds its voltage."""
+        generates = any(high > 0 for (letter, _), (_, high) in self.ranges.items() if letter == "p")
+        return not generates and all(bus.kind != "pv" for bus in self.network.buses)
+
+    def box(self, inputs: tuple[Key, ...]) -> Box:
+        """A box of floats around the ranges of a system's inputs."""
+        ends = [(Fraction(1),) * 2 if key == UNIT else self.ranges[key] for key in inputs]
+        return Box(*(np.array([[rounded(pair[i], 2 * i - 1) for pair in ends]]) for i in (0, 1)))
+
+    def point(self, inputs: tuple[Key, ...], values: Reals) -> "Injections":
+        """The single injection within the ranges that is nearest to a row of floats."""
+        ranges = dict(self.ranges)
+        for key, value in zip(inputs[1:], values[1:].tolist(), strict=False):
+            low, high = ranges[key]
+            inside = float(low) < value < float(high)
+            near = Fraction(repr(value if abs(value) > 1e-90 else 0)) if inside else Fraction(value)
+            ranges[key] = (min(max(near, low), high) if inside else low if value <= float(low) else high,) * 2
+        return replace(self, ranges=ranges)
+
+    def fixed(self) -> Network:
+        """The network with its set points at this single injection."""
+        index = rooted(self.network).index
+        buses = []
+        for bus in self.network.buses:
+            values: dict[str, Any] = {
+                x: self.ranges[key][0] for x in POWERS if (key := (x, index[bus.name])) in self.ranges
+            }
+            if any(value != getattr(bus, x) for x, value in values.items()):
+                # Only the net injection is known, so the bus keeps neither its range nor its generators.
+                values |= {f"{x}_{end}": None for x in values for end in ("min", "max")}
+                bus = replace(bus, **values, generators=(), p_gen=None, q_gen=None)
+            buses.append(bus)
+        return replace(self.network, buses=tuple(buses))
+
+    def notes(self) -> Iterator[str]:
+        """Where the ranges may not be what a user expects."""
+        if names := [bus.name for bus in self.network.buses if bus.kind != "slack" and tied(bus)]:
+            yield (
+                f"a generator ties q to p at bus {listing(names)}; the envelope takes every p and q within"
+                " their two ranges, so it is wider than what the generators can reach"
+            )
+        kept = [
+            bus.name
+            for bus in self.network.buses
+            if len(self.scaled) > 1 and bus.kind == "pq"
+            for x, load in zip(POWERS, bus.load, strict=True)
+            if load
+            and all(allowed(other.bus(bus.name), x) == allowed(bus, x) for other in self.scaled.values())
+        ]
+        if kept:
+            names = list(dict.fromkeys(kept))
+            yield f"the load at bus {listing(names)} has a range of its own, to which the spread adds nothing"
+
+
+def injections(network: Network, spread: Any) -> Injections:
+    """All that `allowed` permits with the loads scaled by 1 ± spread, each p and q on its own."""
+    try:
+        share = exact(spread)
+    except ValueError as error:
+        raise InputError(f"spread: {error}") from None
+    if not 0 <= share <= 1:
+        raise InputError(f"spread must be from 0 to 1, where 0.2 means ±20%, not {spread}")
+    scaled = {factor: network if factor == 1 else network.scaled(factor) for factor in (1 - share, 1 + share)}
+    ranges, endless = {}, []
+    for k, bus in enumerate(rooted(network).buses):
+        for x in (x for x in POWERS if x in SET_POINTS[bus.kind]):
+            found = [allowed(other.bus(bus.name), x) for other in scaled.values()]
+            ends = [end for pair in found for end in pair if end is not None]
+            if len(ends) < 2 * len(found):
+                endless.append(f"{x} at bus {bus.name}")
+            elif ends[0] > ends[1] or ends[-2] > ends[-1]:
+                raise InputError(f"bus {bus.name}: its limits and those of its generators leave no {x}")
+            else:
+                ranges[str(x), k] = min(ends), max(ends)
+    if endless:
+        raise Refused(
+            f"an envelope needs both ends of every range, but one is missing for {listing(endless)}"
+        )
+    return Injections(network, scaled, ranges)
+
+
+def rounded(value: Fraction, direction: int) -> float:
+    """The nearest float that is not above (−1) or not below (+1) a rational."""
+    near = float(value)
+    return (
+        near if (Fraction(near) - value) * direction >= 0 else float(np.nextafter(near, direction * np.inf))
+    )

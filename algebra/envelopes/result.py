@@ -1,0 +1,165 @@
+"""What `envelope` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from radialflow.algebra.envelopes.cells import Cell
+from radialflow.algebra.envelopes.injections import Injections
+from radialflow.algebra.envelopes.limits import Verdict
+from radialflow.algebra.envelopes.linear import System
+from radialflow.algebra.envelopes.search import Proof
+from radialflow.network.forest import Reals
+from radialflow.network.model import Network, rooted
+from radialflow.network.point import OperatingPoint
+from radialflow.network.report import Report, View
+
+Band = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The cells cover the injections and prove a solution. Each has a proof that bounds its solutions."""
+
+    injections: Injections
+    system: System
+    cells: tuple[Cell, ...]
+    proofs: tuple[Proof, ...]
+    limits: Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Extreme:
+    """A `value` near a bound, and the power flow `point` that has it, in floating point."""
+
+    value: float
+    _evidence: Evidence = field(repr=False)
+    _row: Reals = field(repr=False)
+
+    @cached_property
+    def point(self) -> OperatingPoint:
+        """Its `network` has the injections as set points."""
+        system = self._evidence.system
+        network = self._evidence.injections.point(system.inputs, self._row).fixed()
+        a = rooted(network).arrays
+        ell, P, Q, u = (self._row[system.part(letter)] for letter in "lPQu")
+        power, angle = P + 1j * Q, np.zeros(len(u))
+        s, turns = np.conj(a.shunt) * u - power, np.angle(u + a.z * np.conj(power))
+        for k in np.flatnonzero(~a.slack):
+            angle[k] = angle[a.parent[k]] - turns[k]
+            s[a.parent[k]] += power[k] + a.z[k] * ell[k]
+        v = np.sqrt(u) * np.exp(1j * angle)
+        return OperatingPoint(network, v, np.where(a.pv, a.s.real + 1j * s.imag, a.s))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Envelope(Report):
+    """If `solvable` is true, every injection in the ranges has a solution within all the bounds.
+
+    If it is false, `witness` is the network at an injection with no solution. None proves nothing.
+    `current` is by the bus that a line feeds. The two errors are in |V|², the largest over all buses.
+    `attained` has an `Extreme` in the place of each bound, and `tight` says that all are near their bounds.
+    If `limits_hold` is false, `witness` is the network at an injection that breaks a limit.
+    """
+
+    network: Network
+    solvable: bool | None
+    message: str
+    vm: Mapping[str, Band] | None = None
+    current: Mapping[str, Band] | None = None
+    loss: Band | None = None
+    lindistflow_error: float | None = None
+    order: int | None = None
+    series_error: float | None = None
+    attained: Mapping[str, Any] | None = None
+    tight: bool = False
+    limits_hold: bool | None = None
+    witness: Network | None = None
+    notes: tuple[str, ...] = ()
+    _evidence: Evidence | None = None
+
+    def _json(self) -> dict[str, Any]:
+        keys = "solvable message vm current loss lindistflow_error order series_error tight limits_hold notes"
+        found = {key: getattr(self, key) for key in keys.split()}
+        found |= {"attained": None, "witness": self.witness and _set_points(self.witness)}
+        if self.attained and self._evidence:
+            given, inputs = self._evidence.injections, self._evidence.system.inputs
+            places: dict[bytes, int] = {}
+            points: list[dict[str, list[float | None]]] = []
+
+            def place(extreme: Extreme) -> int:
+                if (key := extreme._row.tobytes()) not in places:
+                    places[key] = len(points)
+                    points.append(_set_points(given.point(inputs, extreme._row).fixed()))
+                return places[key]
+
+            found["attained"] = _mapped(self.attained, lambda extreme: extreme.value)
+            found["attained"] |= {"at": _mapped(self.attained, place), "injections": points}
+        return found
+
+    def _view(self) -> View:
+        notes = [f"Note: {note}." for note in self.notes]
+        if not (self.vm and self.loss and self.attained) or self.current is None:
+            return View([self.message, *self._witness(), *notes])
+        vm, base = self.vm, self.network.base_mva
+        lowest, highest = min(vm, key=lambda bus: vm[bus][0]), max(vm, key=lambda bus: vm[bus][1])
+        in_kw = " ({} to {} kW)".format(*_outward(self.loss, 7, Decimal(float(base * 1000)))) if base else ""
+        low, high = _outward((vm[lowest][0], vm[highest][1]))
+        errors = [f"LinDistFlow's |V|² is off by at most {_outward((0, self.lindistflow_error or 0), 4)[1]}."]
+        if self.series_error is not None:
+            error = _outward((0, self.series_error), 4)[1]
+            errors.append(f"The series of |V|² to order {self.order} is off by at most {error}.")
+        summary = [
+            "Proved: every injection in the ranges has a solution within the bounds below.",
+            f"|V| is from {low} (bus {lowest}) to {high} (bus {highest}).",
+            "The loss is from {} to {} pu{}.".format(*_outward(self.loss), in_kw),
+            *errors,
+            self.message,
+            *self._witness(),
+            *notes,
+        ]
+        rows = [
+            [bus, *_outward(band), *(_outward(self.current[bus], 6) if bus in self.current else ("", ""))]
+            for bus, band in vm.items()
+        ]
+        return View(summary, ["bus", "lowest |V|", "highest |V|", "lowest current", "highest current"], rows)
+
+    def _witness(self) -> list[str]:
+        if self.witness is None:
+            return []
+        buses = [bus for bus in self.witness.buses if bus.kind != "slack"]
+        p, q = sum(bus.p for bus in buses), sum(bus.q for bus in buses if bus.kind == "pq")
+        return [
+            f"That injection is in `witness`; its p add up to {float(p):.6g} and its q to {float(q):.6g}."
+        ]
+
+
+def _set_points(network: Network) -> dict[str, list[float | None]]:
+    return {
+        bus.name: [float(bus.p), float(bus.q) if bus.kind == "pq" else None]
+        for bus in network.buses
+        if bus.kind != "slack"
+    }
+
+
+def _mapped(tree: Any, function: Callable[[Extreme], Any]) -> Any:
+    if isinstance(tree, Extreme):
+        return function(tree)
+    if isinstance(tree, Mapping):
+        return {key: _mapped(value, function) for key, value in tree.items()}
+    return [_mapped(value, function) for value in tree]
+
+
+def _outward(band: Band, digits: int = 9, factor: Decimal = Decimal(1)) -> tuple[str, str]:
+    """Printed bounds are still bounds."""
+    low, high = (
+        Context(prec=digits, rounding=way).multiply(Decimal(end), factor)
+        for end, way in zip(band, (ROUND_FLOOR, ROUND_CEILING), strict=True)
+    )
+    return f"{float(low):.{digits}g}", f"{float(high):.{digits}g}"

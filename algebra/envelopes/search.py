@@ -1,0 +1,275 @@
+"""Branch and bound on entries of a box, until each bound is near a value that is attained.
+
+A goal is an entry and a sign. Every bound comes from a function of steps.py; this file only chooses
+their arguments, records them, and takes the largest bound over the leaves of each tree.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from radialflow.algebra.enclosure.clock import Clock, OutOfTime
+from radialflow.algebra.envelopes.cells import corners, flows
+from radialflow.algebra.envelopes.linear import System
+from radialflow.algebra.envelopes.steps import Box, bounds, halves, narrowed, shaved
+from radialflow.algebra.envelopes.weights import Ascent, ascend
+from radialflow.network.forest import Indices, Reals
+
+SIGNS = np.array([-1.0, 1.0])  # row 0 of a table of goals bounds −entry, and row 1 bounds +entry
+SWEEPS = 2  # calls of `narrowed` after a cut, and after a stage
+STAGES = 2
+MOST_ROUNDS = 60
+MOST_CUTS = 3000
+BLOCK = 30_000  # goals times lines in one call, so that its arrays stay in the cache
+
+
+@dataclass(eq=False)
+class Branch:
+    """The proof that sign·entry ≤ `bound` on a box.
+
+    With a `cut` (entry, value), two `parts` prove it on the `halves`. With a `shave` (floor, weights), the
+    floor is at most the bound, and one part proves it on the box that is `shaved`. A part's box is first
+    narrowed SWEEPS times. Without parts, `weights` prove it through `bounds`; without these too, the box is
+    empty or its own end is that low.
+    """
+
+    bound: float
+    weights: Reals | None = None
+    cut: tuple[int, float] | None = None
+    shave: tuple[float, Reals] | None = None
+    parts: tuple["Branch", ...] = ()
+
+    def settle(self) -> float:
+        """Take the bound that the parts prove, or drop them if they add nothing."""
+        below = max((part.settle() for part in self.parts), default=np.inf)
+        below = max(below, self.shave[0]) if self.shave else below
+        if below < self.bound:
+            self.bound, self.weights = below, None
+        else:
+            self.cut, self.shave, self.parts = None, None, ()
+        return self.bound
+
+
+Stage = dict[tuple[int, int], Branch]  # by (entry, sign)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """From `start` to `box`. Each stage bounds entries of a box; that and SWEEPS sweeps give the next one."""
+
+    start: Box
+    slop: Reals
+    stages: tuple[Stage, ...]
+    box: Box
+
+
+class Seen:
+    """For each goal, the highest value at a solution that was computed, and the place of that solution."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.value = np.full((2, system.width + len(system.G)), -np.inf)
+        self.place = np.zeros(self.value.shape, int)
+        self.points: dict[int, Reals] = {}
+        self._count = 0
+
+    def add(self, inputs: Reals) -> None:
+        """Solve at some injections."""
+        points = flows(self.system, np.unique(inputs, axis=0))
+        for row, sign in enumerate(SIGNS):
+            values = np.nan_to_num(sign * points, nan=-np.inf)
+            better = values.max(axis=0) > self.value[row]
+            self.value[row, better] = values.max(axis=0)[better]
+            self.place[row, better] = self._count + values.argmax(axis=0)[better]
+        known = self.points | dict(enumerate(points, self._count))
+        self.points = {place: known[place].copy() for place in np.unique(self.place).tolist()}
+        self._count += len(points)
+
+
+# From the values seen, the bound that would do for each goal; infinity where none is wanted.
+Targets = Callable[[Reals], Reals]
+
+
+@dataclass(eq=False)
+class _Leaf:
+    row: int
+    entry: int
+    branch: Branch
+    box: Box
+    inputs: Reals | None = None
+    cut: tuple[int, float] | None = None
+    last: tuple[float, Reals, Reals] | None = None  # a bound, its slope and its weights
+
+
+def tighten(
+    system: System, boxes: Sequence[tuple[Box, Reals]], targets: Targets, clock: Clock
+) -> tuple[tuple[Proof, ...], Seen]:
+    """Bound the goals on each box, which comes with its slop, for as long as there is time."""
+    seen = Seen(system)
+    for box, _ in boxes:
+        seen.add(corners(system, Box(box.low[:, : system.m], box.high[:, : system.m])))
+    cuts = max(MOST_CUTS, 10 * system.n) // len(boxes)
+    return tuple(_proof(system, box, slop, seen, targets, cuts, clock) for box, slop in boxes), seen
+
+
+def ends(proofs: Sequence[Proof]) -> Reals:
+    """The proved bound on each goal, over all the boxes."""
+    return np.max([_table(proof.box) for proof in proofs], axis=0)
+
+
+def _table(box: Box) -> Reals:
+    return np.vstack([-box.low, box.high])
+
+
+def _proof(
+    system: System, start: Box, slop: Reals, seen: Seen, targets: Targets, cuts: int, clock: Clock
+) -> Proof:
+    box, stages = start, list[Stage]()
+
+    def leaves(wanted: Reals) -> list[_Leaf]:
+        table = _table(box)
+        places = np.argwhere(table > wanted).tolist()
+        return [_Leaf(row, entry, Branch(table[row, entry]), box) for row, entry in places]
+
+    for number in range(STAGES + 1):
+        roots = leaves(targets(seen.value))
+        if not roots or clock.left <= 0:
+            break
+        with suppress(OutOfTime):
+            if number < STAGES:
+                clock.step = "narrowing the flows"
+                roots = leaves(np.minimum(targets(seen.value), _loose_state(system, seen)))
+                enough = 1e-4 * seen.value.sum(axis=0)[[leaf.entry for leaf in roots]]
+                _relax(system, slop, roots, seen, enough, 4, clock)
+            else:
+                _branch(system, slop, roots, seen, targets, cuts, clock)
+        table, stage = _table(box), Stage()
+        for leaf in roots:
+            if leaf.branch.settle() < table[leaf.row, leaf.entry]:
+                table[leaf.row, leaf.entry] = leaf.branch.bound
+                stage[leaf.entry, 2 * leaf.row - 1] = leaf.branch
+        box = _swept(system, Box(-table[:1], table[1:]), slop)
+        stages.append(stage)
+    return Proof(start, slop, tuple(stages), box)
+
+
+def _loose_state(system: System, seen: Seen) -> Reals:
+    """Targets for P, Q and u, whose ranges decide how tight the planes are."""
+    wanted, state = np.full(seen.value.shape, np.inf), slice(system.width, system.width + 3 * system.n)
+    wanted[:, state] = (seen.value + 1e-3 * seen.value.sum(axis=0) + 1e-10)[:, state]
+    return wanted
+
+
+def _swept(system: System, box: Box, slop: Reals) -> Box:
+    for _ in range(SWEEPS):
+        box = narrowed(system, box, slop)
+    return box
+
+
+def _branch(
+    system: System, slop: Reals, leaves: list[_Leaf], seen: Seen, targets: Targets, cuts: int, clock: Clock
+) -> None:
+    fresh = leaves
+    for number in range(MOST_ROUNDS):
+        clock.step = f"{len(leaves)} boxes open"
+        room = targets(seen.value) - seen.value
+        enough = np.array([room[leaf.row, leaf.entry] / 4 for leaf in fresh])
+        _relax(system, slop, fresh, seen, enough, 30 * min(number + 1, 10), clock, climb=number < 2)
+        wanted = targets(seen.value)
+        leaves = [leaf for leaf in leaves if leaf.branch.bound > wanted[leaf.row, leaf.entry]]
+        # Only the worst leaves of a goal are cut, and the goals share what is left of the budget.
+        by_goal: dict[tuple[int, int], list[_Leaf]] = {}
+        for leaf in sorted(leaves, key=lambda leaf: -leaf.branch.bound):
+            by_goal.setdefault((leaf.row, leaf.entry), []).append(leaf)
+        share = min(16, cuts // max(len(by_goal), 1))
+        if not share or not leaves:
+            return
+        leaves, fresh = [leaf for group in by_goal.values() for leaf in group[share:]], []
+        for leaf in (leaf for group in by_goal.values() for leaf in group[:share]):
+            clock.check()
+            cuts -= 1
+            fresh += _parts(system, slop, leaf, seen.value[leaf.row, leaf.entry])
+        leaves += fresh
+
+
+def _parts(system: System, slop: Reals, leaf: _Leaf, floor: float) -> list[_Leaf]:
+    """Shave the box if that takes a good part off the injections; else cut it, or leave it for more steps."""
+    assert leaf.last is not None
+    bound, slope, weights = leaf.last
+    both = shaved(leaf.box, bound, slope, floor)
+    if np.sum((both.high - both.low)[0, : system.m]) < 0.7 * np.sum(
+        (leaf.box.high - leaf.box.low)[0, : system.m]
+    ):
+        leaf.branch.shave = float(floor), weights
+    elif leaf.cut:
+        both, leaf.branch.cut = halves(system, leaf.box, slop, *leaf.cut), leaf.cut
+    else:
+        return [leaf]
+    both, parts = _swept(system, both, slop), []
+    for i, empty in enumerate(both.empty):
+        box = both.rows([i])
+        branch = Branch(-np.inf if empty else _table(box)[leaf.row, leaf.entry])
+        parts.append(_Leaf(leaf.row, leaf.entry, branch, box, leaf.inputs))
+    leaf.branch.parts = tuple(part.branch for part in parts)
+    return [part for part in parts if part.branch.bound > -np.inf]
+
+
+def _blocks(system: System, count: int) -> Iterator[slice]:
+    size = max(64, BLOCK // system.n)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def _relax(
+    system: System,
+    slop: Reals,
+    leaves: Sequence[_Leaf],
+    seen: Seen,
+    enough: Reals,
+    steps: int,
+    clock: Clock,
+    climb: bool = False,
+) -> None:
+    """Bound each leaf, choose its next cut, and solve at the injections that look best."""
+    for block in _blocks(system, len(leaves)):
+        clock.check()
+        some = leaves[block]
+        box = Box(*(np.vstack([leaf.box[i] for leaf in some]) for i in (0, 1)))
+        entry, sign = np.array([leaf.entry for leaf in some]), SIGNS[[leaf.row for leaf in some]]
+        start = np.array([seen.points[seen.place[leaf.row, leaf.entry]] for leaf in some])
+        if climb:
+            seen.add(ascend(system, box, entry, sign, start, enough[block], steps, relaxed=False).inputs)
+        for row, leaf in zip(start, some, strict=True):
+            if leaf.inputs is not None:
+                row[: system.m] = leaf.inputs
+        ascent = ascend(system, box, entry, sign, start, enough[block], steps, relaxed=True)
+        # Any weights give a bound, so a large network keeps them in half the space.
+        weights = ascent.weights.astype(np.float32 if system.n > 200 else float)
+        proved, slopes = bounds(system, box, slop, entry, sign, weights)
+        seen.add(ascent.inputs)
+        for i, (leaf, cut) in enumerate(zip(some, _cuts(system, box, ascent), strict=True)):
+            leaf.inputs, leaf.cut = ascent.inputs[i], cut
+            leaf.last = float(proved[i]), slopes[i], weights[i].copy()
+            if proved[i] < leaf.branch.bound:
+                leaf.branch.bound, _, leaf.branch.weights = leaf.last
+
+
+def _cuts(system: System, box: Box, ascent: Ascent) -> Iterator[tuple[int, float] | None]:
+    """Cut the P, Q or u whose plane costs most; or the injection, if one makes up much of its range."""
+    lines: Indices = ascent.gaps.argmax(axis=1)
+    for i, line in enumerate(lines):
+        if not np.maximum(ascent.gaps[i], 0).sum() > ascent.rest[i]:
+            yield None
+            continue
+        entries = system.width + line + system.n * np.arange(3)
+        low, high, x = box.low[i, entries], box.high[i, entries], ascent.state[i, :, line]
+        costs = np.maximum((x - low) * (high - x), 0) / x[2]
+        costs[2] = ascent.gaps[i, line] / ascent.weights[i, 0, line] - costs[:2].sum()
+        kind = int(np.nan_to_num(costs).argmax())
+        shares = system.size[entries[kind] - system.width, : system.m] * (box.high - box.low)[i, : system.m]
+        j, width = int(shares.argmax()), high[kind] - low[kind]
+        if shares[j] > 0.3 * shares.sum():
+            yield j, float(box.low[i, j] + box.high[i, j]) / 2
+        else:
+            yield int(entries[kind]), float(np.clip(x[kind], low[kind] + width / 10, high[kind] - width / 10))

@@ -1,0 +1,219 @@
+"""The error of the series of |V|² in a factor λ on all injections, cut at one order, over a box.
+
+Write the solution as T + e, where T sums the orders 0 to N at λ = 1. Order n of ℓ·u = P² + Q² gives
+
+    ℓₙ·u₀ = 2P₀Pₙ + 2Q₀Qₙ − ℓ₀uₙ + Σ (PᵢPⱼ + QᵢQⱼ − ℓᵢuⱼ)     over i + j = n, with i, j ≥ 1,
+
+and what the orders up to N leave of that equation is
+
+    e[ℓ]·u = (T[P] + P)·e[P] + (T[Q] + Q)·e[Q] − T[ℓ]·e[u] + Σ (PᵢPⱼ + QᵢQⱼ − ℓᵢuⱼ)     over i + j > N.
+
+The state is affine in ℓ, so each is a linear equation, which is solved in intervals. The series need not
+converge. With loads only no terms cancel, and the bound is attained at a corner. Otherwise the same
+equations are differentiated: an injection in which the error is monotone goes to its end, and others are cut.
+A proof of the series' error trusts this file.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import accumulate, count
+from typing import Any
+
+import numpy as np
+
+from radialflow.algebra.enclosure.clock import Clock, OutOfTime
+from radialflow.algebra.enclosure.discs import above, below
+from radialflow.algebra.envelopes import linear
+from radialflow.algebra.envelopes.cells import proved_cell, restricted
+from radialflow.algebra.envelopes.linear import System
+from radialflow.algebra.envelopes.search import SIGNS, Proof
+from radialflow.algebra.envelopes.steps import Box
+from radialflow.network.errors import Undecided
+from radialflow.network.forest import Indices, Reals
+
+MOST_BOXES = 300
+FEW = 8
+MOST_SWEEPS = 2000
+
+
+@dataclass(frozen=True)
+class Span:
+    """Intervals, rounded outward."""
+
+    low: Reals
+    high: Reals
+
+    def __getitem__(self, index: Any) -> Span:
+        return Span(self.low[index], self.high[index])
+
+    def __add__(self, other: Span) -> Span:
+        return Span(below(self.low + other.low), above(self.high + other.high))
+
+    def __sub__(self, other: Span) -> Span:
+        return Span(below(self.low - other.high), above(self.high - other.low))
+
+    def __mul__(self, other: Span) -> Span:
+        ends = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
+        return Span(below(np.minimum.reduce(ends)), above(np.maximum.reduce(ends)))
+
+    def __truediv__(self, positive: Span) -> Span:
+        return self * Span(below(1 / positive.high), above(1 / positive.low))
+
+    @property
+    def most(self) -> Reals:
+        """The largest magnitudes."""
+        return np.maximum(np.abs(self.low), np.abs(self.high))
+
+
+Terms = list[Span]  # ℓ, P, Q and u. Row 0 is the value, and each further row a derivative in one injection.
+
+
+def series_error(
+    system: System, proofs: Sequence[Proof], order: int, share: float, most: float, clock: Clock
+) -> tuple[float, float, Reals]:
+    """A bound on |e[u]| at all buses, a value that is attained, and its inputs.
+
+    The search ends when the bound exceeds that value by no more than `share` of it, nor than `most`.
+    """
+    unit = np.eye(1, system.m)
+    unloaded = proved_cell(system, Box(unit, unit), Clock(None))
+    if unloaded is None:
+        raise Undecided("the series starts from the solution with no injection, and none was proved")
+    base = _terms(system, unloaded.box)
+    best, inputs, closed, tickets = -np.inf, unit[0], 0.0, count()
+    # A goal is a bus and a sign, as a place in a table of two rows. The heap has the worst box first.
+    heap: list[tuple[float, int, Proof, Box, Indices, Reals]] = []
+
+    def attain(proof: Proof, point: Reals) -> None:
+        nonlocal best, inputs
+        box = restricted(system, proof.box, proof.slop, Box(point, point), Clock(None))
+        error = _error(system, base, box, order, [])
+        if (value := float(np.maximum(error.low, -error.high).max())) > best:
+            best, inputs = value, point[0]
+
+    def push(proof: Proof, ends: Box, goals: Indices, known: Reals) -> None:
+        box = restricted(system, proof.box, proof.slop, ends, Clock(None))
+        error = _error(system, base, box, order, [])
+        found = np.fmin(np.r_[-error.low[0], error.high[0]], known)
+        heapq.heappush(heap, (-float(found[goals].max()), next(tickets), proof, box, goals, found))
+
+    for proof in proofs:
+        ends = Box(proof.box.low[:, : system.m], proof.box.high[:, : system.m])
+        push(proof, ends, np.arange(2 * system.n), np.full(2 * system.n, np.inf))
+        for corner in ends:
+            attain(proof, corner)
+    with suppress(OutOfTime):
+        for _ in range(MOST_BOXES * 10 // max(order, 10)):
+            if -heap[0][0] <= (wanted := best + min(share * best, most) + 1e-12):
+                break
+            clock.check()
+            _, _, proof, box, goals, found = heapq.heappop(heap)
+            closed = float(found[goals][found[goals] <= wanted].max(initial=closed))
+            goals = goals[found[goals] > wanted]
+            parts, guess = _parts(system, base, box, order, goals[np.argsort(-found[goals])])
+            attain(proof, guess)
+            for ends, some in parts:
+                push(proof, ends, some, found)
+    if not np.isfinite(bound := max(closed, -heap[0][0])):
+        raise Undecided(f"the error of the series of order {order} could not be bounded so near to collapse")
+    return bound, max(best, 0.0), inputs
+
+
+def _parts(
+    system: System, base: Terms, box: Box, order: int, goals: Indices
+) -> tuple[list[tuple[Box, Indices]], Reals]:
+    """Boxes of inputs that hold the goals' maxima, and a guess at that of the first goal, the worst."""
+    low, high = box.low[:, : system.m], box.high[:, : system.m]
+    widths = (high - low)[0]
+    # While a few injections are much the widest, derivatives in the others are not worth their cost.
+    free = np.flatnonzero((widths > 1e-14 * np.abs(high[0])) & (widths > widths.max() / 8))
+    if widths[free].sum() < widths.sum() / 2 or len(free) > FEW:
+        free = np.flatnonzero(widths > 1e-14 * np.abs(high[0]))
+    if not len(free):
+        return [(Box(low, high), goals)], low
+    slopes = _error(system, base, box, order, free.tolist())[1:, goals % system.n]
+    sign = SIGNS[goals // system.n]
+    trend = sign * ((slopes.low > 0) * 1.0 - (slopes.high < 0))
+    guess = low.copy()
+    guess[0, free] = np.where(sign[0] * (slopes.low + slopes.high)[:, 0] > 0, high[0, free], low[0, free])
+    effect, sure = np.fmin(slopes.most[:, 0], 1e100) * widths[free], trend[:, 0] != 0
+    if effect[sure].sum() > effect[~sure].max(initial=0) / 2:
+        # A goal that is monotone in an injection has its maximum on one face of the box.
+        alike, face = (trend[sure] == trend[sure, :1]).all(axis=0), Box(low.copy(), high.copy())
+        face.low[0, free[sure]] = face.high[0, free[sure]] = guess[0, free[sure]]
+        return [(face, goals[alike]), *([] if alike.all() else [(Box(low, high), goals[~alike])])], guess
+    j = free[effect.argmax()]
+    lower, upper = Box(low, high.copy()), Box(low.copy(), high)
+    lower.high[0, j] = upper.low[0, j] = (low[0, j] + high[0, j]) / 2
+    return [(lower, goals), (upper, goals)], guess
+
+
+def _error(system: System, base: Terms, box: Box, order: int, free: list[int]) -> Span:
+    """e[u] over a box, and in further rows its derivatives in the inputs `free`."""
+    seeds = np.eye(system.m)[free]
+    inputs = Span(*(np.vstack([end[:, : system.m], seeds]) for end in box))
+    inputs.low[:, 0] = inputs.high[:, 0] = 0
+    zero = Span(*np.zeros((2, 1 + len(free), system.n)))
+    tangent = [base[0], base[1] + base[1], base[2] + base[2], base[3]]
+    orders = [_solved(system, tangent, zero, inputs)]
+    for n in range(2, order + 1):
+        known = sum((_mixed(orders[i], orders[n - 2 - i]) for i in range(n - 1)), zero)
+        orders.append(_solved(system, tangent, known))
+    tails = list(accumulate(reversed(orders), lambda a, b: [x + y for x, y in zip(a, b, strict=True)]))
+    left = sum((_mixed(term, tail) for term, tail in zip(orders, tails, strict=True)), zero)
+    T = [first + rest[:1] for first, rest in zip(base, tails[-1], strict=True)]
+    ell, P, Q, u = _terms(system, box)
+    e = _solved(system, [T[0], T[1] + P, T[2] + Q, u], left[:1])
+    if not free:
+        return e[3]
+    # `_solved` proves this equation's matrix regular on the box, so the solution is unique there, and smooth.
+    d = [term[1:] for term in tails[-1]]
+    cross = d[1] * e[1] + d[2] * e[2]
+    slopes = _solved(system, [ell, P + P, Q + Q, u], left[1:] + cross + cross - d[0] * e[3] - d[3] * e[0])[3]
+    return Span(np.vstack([e[3].low, slopes.low]), np.vstack([e[3].high, slopes.high]))
+
+
+def _terms(system: System, box: Box) -> Terms:
+    return [Span(*(end[:, system.part(letter)] for end in box)) for letter in "lPQu"]
+
+
+def _mixed(a: Terms, b: Terms) -> Span:
+    """P·P′ + Q·Q′ − ℓ·u′, with the product rule in the rows of derivatives."""
+
+    def product(x: Span, y: Span) -> Span:
+        value, slopes = x[:1] * y[:1], x[:1] * y[1:] + x[1:] * y[:1]
+        return Span(np.vstack([value.low, slopes.low]), np.vstack([value.high, slopes.high]))
+
+    return product(a[1], b[1]) + product(a[2], b[2]) - product(a[0], b[3])
+
+
+def _solved(system: System, factors: Terms, known: Span, inputs: Span | None = None) -> Terms:
+    """Enclose each y with y[ℓ]·d = b·y[P] + c·y[Q] − a·y[u] + known, whose state is G·(inputs, y[ℓ]).
+
+    `factors` is (a, b, c, d). If the right side maps intervals strictly into themselves, it is a contraction
+    for each choice of the factors. The equation then has one solution, and the intervals hold it.
+    """
+    a, b, c, d = factors
+    rows, columns = slice(3 * system.n), slice(0 if inputs else system.m, None)
+
+    def state(ell: Span) -> Terms:
+        w = Span(np.hstack([inputs.low, ell.low]), np.hstack([inputs.high, ell.high])) if inputs else ell
+        slop = linear.slop(system, np.r_[np.zeros(columns.start), w.most.max(axis=0)])[rows]
+        centre = (w.low + w.high) / 2 @ system.G[rows, columns].T
+        spread = (w.high - w.low) / 2 @ system.size[rows, columns].T + slop
+        return [ell, *map(Span, np.hsplit(centre - spread, 3), np.hsplit(centre + spread, 3))]
+
+    ell = known / d
+    for _ in range(MOST_SWEEPS):
+        margin = 1e-9 * ell.most + 1e-11 * ell.most.max() + 1e-80
+        y = state(Span(ell.low - margin, ell.high + margin))
+        ell = (b * y[1] + c * y[2] - a * y[3] + known) / d
+        if not ell.most.max() < 1e100:
+            break
+        if (y[0].low < ell.low).all() and (ell.high < y[0].high).all():
+            return y
+    return [Span(np.full(known.low.shape, -np.inf), np.full(known.low.shape, np.inf))] * 4

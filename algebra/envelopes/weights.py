@@ -1,0 +1,123 @@
+"""Choose the weights of `steps.bounds`. Nothing here is trusted.
+
+A line's weight μ is the change in the goal for a unit of its ℓ. Where μ < 0 the goal is concave in the
+line's flow, and a tangent of (P² + Q²)/u loses nothing. Where μ > 0 a plane above the eight corners
+takes its place. The goal is then concave in the injections, and a projected gradient method with
+Barzilai and Borwein's step finds its maximum. With tangents on every line it climbs the goal itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from radialflow.algebra.envelopes.linear import System
+from radialflow.algebra.envelopes.steps import Box, affine
+from radialflow.network.forest import Indices, Reals
+
+OVERSHOT = 0.3
+FREE_STEPS = 2  # after these the planes are kept, so that the goal is smooth
+
+
+class Ascent(NamedTuple):
+    """A row for each goal: its best `weights`, the last `inputs`, and the state (P, Q, u) there.
+
+    `rest` is what further steps could gain, and `gaps` what each line's plane adds to the goal.
+    """
+
+    weights: Reals
+    inputs: Reals
+    state: Reals
+    rest: Reals
+    gaps: Reals
+
+
+def ascend(
+    system: System,
+    box: Box,
+    entry: Indices,
+    sign: Reals,
+    start: Reals,
+    enough: Reals,
+    steps: int,
+    relaxed: bool,
+) -> Ascent:
+    """Maximise sign·entry over each box from the rows (w, x) of `start`, until the gain is below `enough`."""
+    m, n, count = system.m, system.n, len(entry)
+    direct, feedback = (np.ascontiguousarray(system.G[: 3 * n, s]) for s in (slice(m), slice(m, None)))
+    goal = sign[:, None] * affine(system, entry)
+    low, high = (end[:, system.width : system.width + 3 * n].reshape(count, 3, n) for end in box)
+    least, most = box.low[:, :m], box.high[:, :m]
+    inputs, ell = np.clip(start[:, :m], least, most), start[:, system.part("l")].copy()
+    mu, best = np.zeros((count, n)), np.full(count, np.inf)
+    above, height = np.zeros((count, 3, n)), np.zeros((count, n))
+    last, last_slope = np.zeros((count, m)), np.zeros((count, m))
+    out = Ascent(np.zeros((count, 4, n)), inputs.copy(), np.zeros((count, 3, n)), best.copy(), mu.copy())
+    alive = np.arange(count)
+    for step in range(steps):
+        base = inputs @ direct.T
+        for sweep in range(3):
+            x = (base + ell @ feedback.T).reshape(-1, 3, n)
+            x[:, 2] = np.maximum(x[:, 2], low[:, 2] / 2)
+            true = ell = (x[:, 0] ** 2 + x[:, 1] ** 2) / x[:, 2]
+            if relaxed:
+                if step <= FREE_STEPS and sweep == 1:
+                    above, height = _planes(low, high, x)
+                ell = np.where(mu > 0, (above * x).sum(axis=1) + height, true)
+        tangent = np.stack([2 * x[:, 0], 2 * x[:, 1], -true], axis=1) / x[:, 2:]
+        for _ in range(4):
+            used = mu
+            planes = (np.where(mu[:, None] > 0, above, tangent) if relaxed else tangent) * mu[:, None]
+            mu = goal[:, m:] + planes.reshape(-1, 3 * n) @ feedback
+        slope = goal[:, :m] + planes.reshape(-1, 3 * n) @ direct
+        top = np.maximum(slope * least, slope * most).sum(axis=1)
+        rest = top - (slope * inputs).sum(axis=1)
+        bound = top + (np.maximum(used, 0) * height + (mu - used) * ell).sum(axis=1)
+        better = bound < best[alive]
+        best[alive[better]] = bound[better]
+        out.weights[alive[better], 0], out.weights[alive[better], 1:] = used[better], planes[better]
+        out.inputs[alive], out.state[alive], out.rest[alive] = inputs, x, rest
+        out.gaps[alive] = np.maximum(used, 0) * ((above * x).sum(axis=1) + height - true)
+
+        moved, turned = inputs - last, slope - last_slope
+        curvature = -(moved * turned).sum(axis=1)
+        length = np.where((curvature > 0) & (step > 0), (moved * moved).sum(axis=1) / curvature, 1e100)
+        # After a step far past the maximum, go on from that maximum. The slope there is interpolated.
+        share = (moved * last_slope).sum(axis=1) / curvature
+        back = np.where((curvature > 0) & (step > 0) & (share < OVERSHOT), 1 - np.maximum(share, 0), 0)[
+            :, None
+        ]
+        inputs, slope = inputs - back * moved, slope - back * turned
+        last, last_slope, inputs = inputs, slope, np.clip(inputs + length[:, None] * slope, least, most)
+        going = (rest > enough[alive]) | (relaxed and step == 0)
+        if not going.all():
+            if not len(alive := alive[going]):
+                break
+            goal, low, high, least, most, inputs = (a[going] for a in (goal, low, high, least, most, inputs))
+            ell, mu, above, height = (a[going] for a in (ell, mu, above, height))
+            last, last_slope = last[going], last_slope[going]
+    return out
+
+
+def _planes(low: Reals, high: Reals, x: Reals) -> tuple[Reals, Reals]:
+    """The slopes and height of the plane above (P² + Q²)/u on a box that is lowest at x.
+
+    Turn each axis towards the larger value. The function is then supermodular on the corners, so the
+    plane passes through those met by raising the coordinates in the order of their shares at x. Where a cut
+    has left x outside the range of u, the slope in u is that at x, so that the plane stays low there.
+    """
+    flip = low + high < 0
+    flip[:, 2] = True
+    small, large = np.where(flip, high, low), np.where(flip, low, high)
+    share = (x - small) / np.where(large == small, 1, large - small)
+    early = share[:, :2] >= share[:, 2:]
+    slopes = np.empty_like(x)
+    slopes[:, :2] = (low + high)[:, :2] / np.where(early, small[:, 2:], large[:, 2:])
+    outside = np.abs(share[:, 2:] - 0.5) > 0.5
+    flows = np.where(outside, x[:, :2], np.where(early, large[:, :2], small[:, :2]))
+    slopes[:, 2] = -(flows**2).sum(axis=1) / (low * high)[:, 2]
+
+    def height(u: Reals) -> Reals:
+        flows = (end[:, :2] * (end[:, :2] / u[:, None] - slopes[:, :2]) for end in (low, high))
+        return np.maximum(*flows).sum(axis=1) - slopes[:, 2] * u
+
+    return slopes, np.maximum(height(low[:, 2]), height(high[:, 2]))
