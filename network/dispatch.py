@@ -33,11 +33,12 @@ def _share(sources: tuple[Offer, ...], output: complex) -> Share:
     unit = max(abs(output), min(ends, default=1.0))
     rows, right = _limits(sources)
     right, wanted = right / unit, np.array([output.real, output.imag]) / unit
-    moving = [[i for i, offer in enumerate(sources) if not offer[side].fixed] for side in (1, 2)]
+    spans = [offer.p for offer in sources], [offer.q for offer in sources]
+    moving = [[i for i, span in enumerate(side) if not span.fixed] for side in spans]
     if max(map(len, moving)) > 1:
         x = _cheapest(sources, rows, right, wanted, unit)
     else:
-        table = np.array([[float(offer[side].low or 0) for offer in sources] for side in (1, 2)]) / unit
+        table = np.array([[float(span.low or 0) for span in side] for side in spans]) / unit
         for values, free, total in zip(table, moving, wanted, strict=True):
             values[free[0] if free else 0] += total - values.sum()
         x = table.ravel()

@@ -148,7 +148,8 @@ def supplied(bus: Bus, generators: Sequence[Generator], load: tuple[Value, Value
         if x in SET_POINTS[bus.kind] and span.fixed and not stated:
             span = Range(None, None)
         fields[f"{x}_min"], fields[f"{x}_max"] = span
-    return replace(bus, **fields, **dict(zip(COSTS, common_cost(bus) or (ZERO,) * 3, strict=True)))
+    fields.update(zip(COSTS, common_cost(bus) or (ZERO,) * 3, strict=True))
+    return replace(bus, **fields)
 
 
 def resupplied(bus: Bus, generators: Sequence[Generator], **changes: Any) -> Bus:

@@ -50,16 +50,18 @@ def case_text(network: Network, function: str) -> tuple[str, list[str]]:
         for generator, offer in zip(generators_of(bus), sources, strict=False):
             tables["gen"].append([number[bus.name], *_gen_row(bus, generator, offer, base, lose)])
             tables["gencost"].append(_cost_row(generator, offer, base, lose))
-        for side, (x, load) in enumerate(zip(POWERS, bus.load, strict=True), 1):
-            if bus.generators and total(offer[side] for offer in sources) != allowed(bus, x).moved(load):
+        for x, load in zip(POWERS, bus.load, strict=True):
+            if bus.generators and total(getattr(offer, x) for offer in sources) != allowed(bus, x).moved(
+                load
+            ):
                 lose("has no limit on the sum of several generators")
-        for text in bus.unheld:
-            lose(f"is not given what the model could not hold, {text.removeprefix(COST_ONLY)}")
+        for field in bus.unheld:
+            lose(f"is not given what the model could not hold, {field.removeprefix(COST_ONLY)}")
     for line in network.lines:
         lose = at(line.label)
         tables["branch"].append([number[line.from_bus], number[line.to_bus], *_branch_row(line, base, lose)])
-        for text in line.unheld:
-            lose(f"is not given what the model could not hold, {text}")
+        for field in line.unheld:
+            lose(f"is not given what the model could not hold, {field}")
     width = max(map(len, tables["gencost"]))
     tables["gencost"] = [row + [0] * (width - len(row)) for row in tables["gencost"]]
     lost = [f"MATPOWER {what}: {listing(places)}" for what, places in losses.items()]

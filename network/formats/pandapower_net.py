@@ -328,8 +328,14 @@ class _Reader:
         return {bus for part in parts if any(self.nodes[k].kind == "slack" for k in part) for bus in part}
 
     def finished(self, index: str, node: _Node, supplied: bool) -> Bus:
-        fields = node.fields | {"g_shunt": node.g, "b_shunt": node.b, "unheld": tuple(node.unheld)}
-        bus = Bus(index, node.kind if supplied else "pq", **fields)
+        bus = Bus(
+            index,
+            node.kind if supplied else "pq",
+            g_shunt=node.g,
+            b_shunt=node.b,
+            unheld=tuple(node.unheld),
+            **node.fields,
+        )
         if not supplied:
             return replace(bus, kind=OUT_OF_SERVICE)
         return supplied_bus(bus, (node.p / self.base, node.q / self.base), node.generators)

@@ -158,8 +158,8 @@ def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], flo
             size = model.bus_scale[k]
             total += (weight[k] * size**2) @ cp.square(cp.multiply(1 / size, power[k] - centre[k]))
             unit += (weight[k] * size**2).max()
-    for k in problem.priced:
-        priced, change = cost(problem.forest.buses[k], model.outputs[k], model.bus_scale[k])
+    for i in problem.priced:
+        priced, change = cost(problem.forest.buses[i], model.outputs[i], model.bus_scale[i])
         total, unit = total + priced, unit + change
     extra = []
     if len(k := np.flatnonzero(~np.isnan(problem.target))):

@@ -60,8 +60,8 @@ class Step:
         exists, self.limits = region.conditions(ops, self.dispatch)
         ops.constraints += [rows <= 0 for rows in exists]
         self.outputs: dict[int, list[Any]] = {}
-        for k in {*problem.tied, *problem.priced} - set(problem.forest.slacks):
-            self._supply(k, self.injection)
+        for i in sorted({*problem.tied, *problem.priced} - set(problem.forest.slacks)):
+            self._supply(i, self.injection)
 
     def improve(self) -> OperatingPoint | None:
         """The power flow at the minimiser of the objective's model."""
@@ -144,7 +144,7 @@ class Step:
             priced, change = cost(problem.forest.buses[k], self.outputs[k], flows[k])
             total, unit = total + priced, unit + change
         weight, centre, size = problem.weight.ravel(), problem.centre.ravel(), np.tile(flows, 2)
-        if len(k := np.flatnonzero(weight)):
-            total += (weight * size**2)[k] @ cp.square(diagonal(1 / size[k]) @ (power[k] - centre[k]))
+        if len(i := np.flatnonzero(weight)):
+            total += (weight * size**2)[i] @ cp.square(diagonal(1 / size[i]) @ (power[i] - centre[i]))
             unit += (weight * size**2).max()
         return total / (unit or 1)

@@ -51,7 +51,7 @@ def lower_bound(states: States, known: State, deadline: float) -> Bounded:
     if not np.isfinite(program.ranges.u).all():
         bus = grid.network.buses[int(program.ranges.u[:, 1].argmax())]
         return Bounded(None, [], f"nothing bounds the voltage of bus {bus.name}; give it a v_max")
-    program.build()
+    program.build(deadline)
     model = program.model
     if time.monotonic() >= deadline:
         return Bounded(None, [], "the time ran out before SCIP could start")
@@ -105,10 +105,13 @@ class _Program:
         self.one_way = [bool((self.ranges.demand[fed, i] >= 0).all()) for i in (0, 1)]
         self.one_way[1] &= bool((self.grid.z.imag >= 0).all())
 
-    def build(self) -> None:
+    def build(self, deadline: float) -> None:
+        """State the model, or give up at the deadline."""
         model = self.model
         u = [self._variable(abs(v) ** 2, *r) for v, r in zip(self.known.voltage, self.ranges.u, strict=True)]
         for e in range(len(self.grid.ends)):
+            if time.monotonic() >= deadline:
+                return
             self._line(e, u)
         for k in range(len(u)):
             self._bus(k, u[k])

@@ -61,7 +61,7 @@ def ranges(states: States, loss: float) -> Ranges:
         # The current in the impedance is that at the to bus, less that of the shunt there.
         line, at_start, y, limit, current = states.limits.terminals
         least, most = np.sqrt(u[np.array(grid.ends)[line, 1]]).T
-        through = np.where(current, limit, limit / least) + _times(abs(y), most)
+        through = np.where(current, limit, limit / least) + _times(np.hypot(y.real, y.imag), most)
         np.minimum.at(rated, line[~at_start], through[~at_start])
         ell = np.fmin(np.minimum(rated, ends.sum(axis=1) / size) ** 2, np.where(r > 0, loss / r, np.inf))
     demand = -np.column_stack([p[:, 1], q[:, 1]]) - _times(supply, u[:, 1:])

@@ -132,8 +132,8 @@ def reconfigure(
     if method == "exchange":
         states, state, (history, solves, inexact) = holding(network, _repeat, ignore_limits)
     else:
-        states, state, bound, said = _global(network, ignore_limits, float(time_limit or TIME_LIMIT))
-        history, inexact = _route(states, state.configuration), int(not state.exact)
+        states, state, history, bound, said = _global(network, ignore_limits, float(time_limit or TIME_LIMIT))
+        inexact = int(not state.exact)
     if states.controls:
         said.append("Each p and q with a range was optimised, in the given configuration too.")
     if inexact:
@@ -185,7 +185,7 @@ def _repeat(states: States) -> tuple[State, tuple[list[Step], int, int]]:
 
 def _global(
     network: Network, ignore_limits: bool, seconds: float
-) -> tuple[States, State, float | None, list[str]]:
+) -> tuple[States, State, list[Step], float | None, list[str]]:
     """Search, for at most half of the time left if SCIP is to follow, and then bound."""
     deadline, with_scip = time.monotonic() + seconds, find_spec("pyscipopt") is not None
 
@@ -198,35 +198,42 @@ def _global(
 
     states, state, cut_short = holding(network, run, ignore_limits)
     said = ["The time limit cut the search short."] if cut_short else []
+    route = _route(states, state.configuration, deadline)
     if not with_scip:
-        return states, state, None, [*said, "There is no lower bound: it needs the extra radialflow[scip]."]
+        return (
+            states,
+            state,
+            route,
+            None,
+            [*said, "There is no lower bound: it needs the extra radialflow[scip]."],
+        )
     from radialflow.numeric.switching.mixed_integer import lower_bound
 
     bound, configurations, reason = lower_bound(states, state, deadline)
-    for configuration in configurations:
+    # SCIP lists its best first, and what it finds beside the search's state is seldom better.
+    for configuration in configurations[:3]:
         if (found := states.of(configuration)).beats(state):
-            state = found
+            state, route = found, _route(states, configuration, deadline)
     if bound is not None and bound > state.loss * (1 + OPTIMAL_GAP):
         bound, reason = None, "SCIP's is above the loss of a power flow, so it cannot be trusted"
-    return states, state, bound, said + ([f"There is no lower bound: {reason}."] if reason else [])
+    return states, state, route, bound, said + ([f"There is no lower bound: {reason}."] if reason else [])
 
 
-def _route(states: States, goal: Configuration) -> list[Step]:
+def _route(states: States, goal: Configuration, deadline: float) -> list[Step]:
     """The fewest exchanges from the given configuration to `goal`.
 
     The goal has no loop, so the loop of a tie that it closes holds a line that it opens. Each step
-    is the one that leaves the best state at the present set points.
+    is the one that leaves the best state at the present set points, of those tried by the deadline.
     """
     grid, here = states.grid, states.grid.given
     steps = []
     while here != goal:
         tree, injection = grid.hang(here), states.of(here).injection
-        moves = {
-            (tie, e): states.at(exchanged(here, tie, e), injection)
-            for tie in sorted(here - goal)
-            for e in grid.loop(tree, tie).lines
-            if e in goal
-        }
+        moves = {}
+        for tie, e in ((t, e) for t in sorted(here - goal) for e in grid.loop(tree, t).lines if e in goal):
+            moves[tie, e] = states.at(exchanged(here, tie, e), injection)
+            if time.monotonic() > deadline:
+                break
         (tie, e), state = min(moves.items(), key=lambda move: (move[1].violation, move[1].loss))
         here = state.configuration
         steps.append(Step(grid.pair(tie), grid.pair(e), _loss(states.of(here))))
