@@ -4,10 +4,12 @@ Run `python benchmarks/reading.py [BUSES ...]`. Each measurement has a process o
 """
 
 import json
+import re
 import resource
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -23,7 +25,7 @@ import radialflow as rf
 
 HEADER = ["from", "to", "R (ohm)", "X (ohm)", "P (kW)", "Q (kVAr)"]
 BASES = {"base_kv": "12.66", "base_mva": 10}
-FORMATS = ("folder", "table.csv", "table.xlsx", "case.m", "case.mat", "pandapower.json")
+FORMATS = ("folder", "table.csv", "bare.txt", "table.xlsx", "case.m", "case.mat", "pandapower.json")
 
 
 def write_feeder(folder: Path, buses: int) -> None:
@@ -34,6 +36,7 @@ def write_feeder(folder: Path, buses: int) -> None:
         for k in range(2, buses + 1)
     ]
     (folder / "table.csv").write_text("\n".join(",".join(map(str, row)) for row in [HEADER, *rows]))
+    (folder / "bare.txt").write_text("\n".join(" ".join(map(str, row)) for row in rows))
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
     for row in [HEADER, *rows]:
@@ -78,12 +81,24 @@ def past_limits() -> Iterator[tuple[str, str]]:
     yield "doubling.m", "x = 1;" + "x = [x x];" * 100
 
 
+def write_empty_cells(path: Path) -> None:
+    """A workbook of 24 KB with five million empty cells in one row."""
+    openpyxl.Workbook().save(path)
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    row = b"<sheetData><row>" + b"<c/>" * 5_000_000 + b"</row></sheetData>"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, xml in members.items():
+            archive.writestr(name, re.sub(rb"<sheetData ?(/>|></sheetData>)", row, xml))
+
+
 def measure(path: Path) -> tuple[str, float]:
     """The outcome and the CPU seconds of one load."""
     load = rf.load
     start = time.process_time()
+    options = {".csv": BASES, ".xlsx": BASES, ".txt": BASES | {"columns": HEADER}}.get(path.suffix, {})
     try:
-        outcome = f"{len(load(path, **BASES if path.suffix in ('.csv', '.xlsx') else {}).buses):,} buses"
+        outcome = f"{len(load(path, **options).buses):,} buses"
     except rf.InputError:
         outcome = "refused"
     seconds = time.process_time() - start
@@ -113,6 +128,8 @@ def main() -> None:
         for name, text in past_limits():
             Path(scratch, name).write_text(text)
             report(Path(scratch, name))
+        write_empty_cells(Path(scratch, "cells.xlsx"))
+        report(Path(scratch, "cells.xlsx"))
 
 
 if __name__ == "__main__":

@@ -2,72 +2,91 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from radialflow.network.errors import InputError
-from radialflow.network.formats.folder import FILES, folder_texts, read_folder
-from radialflow.network.formats.mat_cases import read_mat
-from radialflow.network.formats.matlab import interpret
+from radialflow.network.formats.folder import folder_texts, replaced_files
+from radialflow.network.formats.foreign import foreign_format, refuse_pickle
+from radialflow.network.formats.gathering import read_tables
+from radialflow.network.formats.mat import variables
+from radialflow.network.formats.mat_cases import read_mat, stored_cases
+from radialflow.network.formats.matlab import Case, interpret
 from radialflow.network.formats.matpower import from_tables
 from radialflow.network.formats.matpower_text import case_text
+from radialflow.network.formats.options import Options, Source, base, listed, source
 from radialflow.network.formats.pandapower_tables import from_json, from_object
 from radialflow.network.formats.plausibility import doubts
+from radialflow.network.formats.scripts import code, is_matpower, stored_grids
 from radialflow.network.formats.text import read_bytes, read_text
+from radialflow.network.formats.units import converted_case, parse_units
 from radialflow.network.formats.writing import write_file, write_folder
 from radialflow.network.model import Network, rooted
+from radialflow.network.ratings import as_currents
 from radialflow.network.values import bus_name
 
 _CASE_SUFFIXES = (".m", ".mat", ".json")
+_IF_SO = {
+    "tables": "If so, give the units with --units (units=), such as ohm,kW, or in the columns' headers",
+    "matpower": "If the case was left in ohms and kW, say so with --units ohm,kW (units=)",
+    "other": "If so, convert the values",
+}
 
 
 def load(
     case: str | os.PathLike[str] | Mapping[str, Any],
     *,
     lines: str | os.PathLike[str] | None = None,
+    columns: str | Sequence[str] | None = None,
+    line_columns: str | Sequence[str] | None = None,
+    units: str | Sequence[str] | None = None,
     base_kv: Any = None,
     base_mva: Any = None,
     slack: Any = None,
+    ties: str | Sequence[str] | None = None,
+    ratings: Literal["power", "current"] = "power",
     encoding: str | None = None,
 ) -> Network:
     """Read a case by its name, a table or a folder of tables, a MATPOWER file, or a pandapower net.
 
-    The options are for tables. `lines` is the table of lines where it is not beside that of the
-    buses; `base_kv` (line to line) and `base_mva` convert ohms and kW; `slack` is a bus or a list
-    of buses; `encoding` names a legacy code page. Values that look like ohms or kW in place of per
-    unit give a warning.
+    Most options are for tables. `lines` is the table of lines where it is not beside that of the
+    buses. `"feeder.m:Nodes"` picks one of a file's matrices or sheets. `columns` and `line_columns`
+    name the columns in order, in place of any header, and `units` those of columns that state none.
+    `base_kv` (line to line) and `base_mva` convert ohms and kW; `slack` is a bus or a list of buses;
+    `ties` lists open lines, as in "8-21,9-15"; `encoding` names a legacy code page.
+
+    With `ratings="current"`, each line's rating becomes a limit on the current in its impedance.
+    Values that look like ohms or kW in place of per unit give a warning.
 
     >>> load("case33bw")
     case33bw: 33 buses (1 slack, 0 pv), 32 closed and 5 open lines
     """
     if not isinstance(case, str | os.PathLike | Mapping):
         raise InputError(f"expected a path, a case's name or a pandapower net, not {type(case).__name__}")
-    source = case if isinstance(case, Mapping) else _located(case)
-    if isinstance(source, Path) and (source.is_dir() or source.suffix.lower() not in _CASE_SUFFIXES):
-        if source.suffix.lower() in (".p", ".pkl", ".pickle"):
-            raise InputError(f"{source.name} is a pickle, which can run code; use pandapower's to_json")
-        slacks = slack if isinstance(slack, Iterable) and not isinstance(slack, str) else [slack]
-        network = read_folder(
-            source,
-            lines=None if lines is None else Path(lines),
-            base_kv=base_kv,
-            base_mva=base_mva,
-            slacks=[bus_name(name).strip() for name in slacks if name is not None],
-            encoding=encoding,
-        )
+    if ratings not in ("power", "current"):
+        raise InputError(f"ratings must be 'power' or 'current', not {ratings!r}")
+    slacks = slack if isinstance(slack, Iterable) and not isinstance(slack, str) else [slack]
+    options = Options(
+        lines=None if lines is None else source(lines),
+        columns=listed("--columns (columns=)", columns),
+        line_columns=listed("--line-columns (line_columns=)", line_columns),
+        units=parse_units(listed("--units (units=)", units)),
+        base_kv=base("base_kv", base_kv),
+        base_mva=base("base_mva", base_mva),
+        slacks=tuple(bus_name(name).strip() for name in slacks if name is not None),
+        ties=listed("--ties (ties=)", ties),
+        encoding=encoding,
+    )
+    if isinstance(case, Mapping):
+        network, found = _finished(_read_net(case), "", options)
     else:
-        options = {"--lines": lines, "--base-kv": base_kv, "--base-mva": base_mva, "--slack": slack}
-        if given := [option for option, value in options.items() if value is not None]:
-            raise InputError(
-                f"{', '.join(given)}: only for tables; this case states its own lines, bases and slack"
-            )
-        network = _read_case(source, encoding)
-    for doubt in doubts(network):
+        network, found = _read_file(_located(case), options)
+    for doubt in found:
         warnings.warn(doubt, stacklevel=2)
-    return network
+    return as_currents(network) if ratings == "current" else network
 
 
 def save(network: Network, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -85,24 +104,81 @@ def save(network: Network, path: str | os.PathLike[str], *, overwrite: bool = Fa
     elif target.suffix.lower() in (*_CASE_SUFFIXES, ".csv", ".tsv", ".txt", ".xlsx", ".xls"):
         raise InputError(f"cannot write a {target.suffix} file: name a folder for CSV files, or a .m file")
     else:
-        write_folder(target, dict.fromkeys(FILES) | folder_texts(network), overwrite)
+        write_folder(target, dict.fromkeys(replaced_files(target)) | folder_texts(network), overwrite)
 
 
-def _read_case(source: Path | Mapping[str, Any], encoding: str | None) -> Network:
-    if isinstance(source, Path) and source.suffix.lower() == ".m":
-        tables, notes, _ = interpret(read_text(source, encoding))
-        return from_tables(tables, source.stem, notes)
-    if isinstance(source, Path) and source.suffix.lower() == ".mat":
-        return read_mat(read_bytes(source), source.name, source.stem)
+def _read_file(case: Source, options: Options) -> tuple[Network, list[str]]:
+    """The network, and what to warn of."""
+    path = case.path
+    refuse_pickle(path)
+    try:
+        if (stated := _stated_case(case, options)) is not None:
+            return _finished(stated, path.stem, options)
+        network, found = read_tables(case, options)
+    except InputError as error:
+        raise (None if options.columns else foreign_format(path)) or error from None
+    return network, [*found, *doubts(network, _IF_SO["tables"])]
+
+
+def _stated_case(case: Source, options: Options) -> Network | Case | None:
+    """What a file of MATPOWER, pandapower or Beck et al. holds. None if it holds tables."""
+    path, suffix = case.path, "" if case.path.is_dir() else case.path.suffix.lower()
+    if suffix == ".json" and not case.title:
+        return _read_net(path, options.encoding)
+    as_tables = case.title or options.columns or options.line_columns
+    if suffix == ".m" and not case.title and is_matpower(code(text := read_text(path, options.encoding))):
+        if as_tables:
+            return None
+        stated = interpret(text)
+        # Authors also call a struct of their own narrow matrices mpc.
+        own = (
+            "gen" not in stated.tables and "branch" in stated.tables and stated.tables["branch"].shape[1] < 11
+        )
+        return None if own else stated
+    if suffix == ".mat" and not as_tables:
+        top = variables(read_bytes(path), path.name)
+        if stored_cases(top) or not any(len(grid.filled) > 2 for grid in stored_grids(top, path.name)):
+            return read_mat(top, path.name, path.stem)
+    return None
+
+
+def _read_net(net: Path | Mapping[str, Any], encoding: str | None = None) -> Network:
     from radialflow.network.formats.pandapower_net import from_net  # it loads networkx
 
-    if isinstance(source, Path):
-        return from_net(from_json(read_text(source, encoding), source.name), source.stem)
-    return from_net(from_object(source))
+    if isinstance(net, Path):
+        return from_net(from_json(read_text(net, encoding), net.name), net.stem)
+    return from_net(from_object(net))
 
 
-def _located(case: str | os.PathLike[str]) -> Path:
-    return Path(case) if os.path.exists(case) else _named(str(case))
+def _finished(case: Network | Case, name: str, options: Options) -> tuple[Network, list[str]]:
+    """A case that states its own columns, bases and slack. Only MATPOWER's tables may be in other units."""
+    converts = isinstance(case, Case) and bool(options.units)
+    given = {
+        "--lines": options.lines,
+        "--columns": options.columns,
+        "--line-columns": options.line_columns,
+        "--units": options.units and not converts,
+        "--base-kv": options.base_kv and not converts,
+        "--base-mva": options.base_mva and not converts,
+        "--slack": options.slacks,
+        "--ties": options.ties,
+    }
+    if wrong := [option for option, value in given.items() if value]:
+        hint = f". {_IF_SO['matpower']}" if isinstance(case, Case) and "--base-kv" in wrong else ""
+        raise InputError(
+            f"{', '.join(wrong)}: only for tables; this case states its own lines, bases and slack{hint}"
+        )
+    if isinstance(case, Network):
+        return case, list(doubts(case, _IF_SO["other"]))
+    if converts:
+        case = converted_case(case, options.units, options.base_kv, options.base_mva)
+    network = from_tables(case.tables, name, case.notes)
+    return network, list(doubts(network, _IF_SO["matpower"]))
+
+
+def _located(case: str | os.PathLike[str]) -> Source:
+    found = source(case)
+    return found if os.path.exists(found.path) and os.fspath(case) else Source(_named(str(case)))
 
 
 def _named(name: str) -> Path:

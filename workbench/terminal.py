@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -57,11 +58,31 @@ Plot = Annotated[
 ]
 
 
+class Ratings(StrEnum):
+    """The choices of `--ratings`."""
+
+    power = "power"
+    current = "current"
+
+
 def _read(
-    case: Annotated[str, typer.Argument(help="A file, a folder, or a name such as case33bw.")],
+    case: Annotated[str, typer.Argument(help="A file, FILE:MATRIX, a folder, or a name such as case33bw.")],
     scale: Annotated[str | None, typer.Option(metavar="S", help="Multiply the loads by S.")] = None,
     lines_file: Annotated[
         str | None, typer.Option("--lines", metavar="FILE", help="The table of lines, if not beside CASE.")
+    ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST", help="CASE's columns in order, such as bus,p_load_kw,q_load_kvar; _ skips one."
+        ),
+    ] = None,
+    line_columns: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="The columns of the lines, such as _,from,to,r_ohm,x_ohm."),
+    ] = None,
+    units: Annotated[
+        str | None, typer.Option(metavar="LIST", help="The units of columns that state none, such as ohm,kW.")
     ] = None,
     base_kv: Annotated[
         str | None, typer.Option(metavar="KV", help="Line-to-line base voltage, for a table in ohms.")
@@ -73,6 +94,12 @@ def _read(
         list[str] | None,
         typer.Option("--slack", metavar="BUS", help="A table's slack bus; repeat for several."),
     ] = None,
+    ties: Annotated[
+        str | None, typer.Option(metavar="LIST", help="A table's lines that are open, such as 8-21,9-15.")
+    ] = None,
+    ratings: Annotated[
+        Ratings, typer.Option(help="Whether a line's rating limits its power at both ends, or its current.")
+    ] = Ratings.power,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of a file that is not Unicode.")
     ] = None,
@@ -84,6 +111,11 @@ def _read(
         network = load(
             case,
             lines=lines_file,
+            columns=columns,
+            line_columns=line_columns,
+            units=units,
+            ties=ties,
+            ratings=ratings.value,
             base_kv=base_kv,
             base_mva=base_mva,
             slack=slack_buses or None,
@@ -97,11 +129,13 @@ def _read(
 @contextmanager
 def warnings_printed() -> Iterator[None]:
     """Show warnings as plain sentences, without Python's file and line."""
+    from radialflow.network.errors import printable
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"Warning: {message}", file=sys.stderr)
+        print(f"Warning: {printable(message)}", file=sys.stderr)
 
 
 def takes_case(command: Callable[..., None]) -> Callable[..., None]:

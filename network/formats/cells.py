@@ -15,10 +15,24 @@ _PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-w
 _DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _DECIMAL = re.compile(r"[+-]?[0-9]*+([.,])[0-9]++(?:[eE][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., ])[0-9]{3}(?:\2[0-9]{3})*+)(?:(?!\2)([.,])([0-9]++))?")
+_TYPED = re.compile(r"[+-]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:[eE][+-]?[0-9]++)?(?:/[0-9]++)?")
 
 
 class Stored(str):
     """The text of a number that a workbook stores as a number, which is never in doubt."""
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like one number, in any of the ways in which numbers are typed."""
+    return bool(_TYPED.fullmatch(text := cell.translate(_PLAIN)) or _GROUPED.fullmatch(text))
+
+
+def rough_value(cell: str) -> float | None:
+    """About the cell's number, if it has one. This is for telling what a column is, never for its values."""
+    try:
+        return float(plain_number(cell, ""))
+    except ValueError:
+        return None
 
 
 def doubtful_marks(cells: Iterable[str], delimiter: str) -> str:

@@ -1,123 +1,130 @@
-"""Which files and sheets make up a network, and the project's own files: buses, lines and about.csv."""
+"""The project's own folder: buses.csv, lines.csv, about.csv and, from version 2, generators.csv."""
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from radialflow.network.errors import InputError, listing
-from radialflow.network.formats.cells import plain_number
-from radialflow.network.formats.records import GUARDED, Bases, unguard
-from radialflow.network.formats.sheets import Sheet, read_sheets
-from radialflow.network.formats.tables import from_sheets
+from radialflow.network.errors import Fault, InputError, listing
+from radialflow.network.formats.cells import doubtful_marks, plain_number
+from radialflow.network.formats.delimited import text_grids
+from radialflow.network.formats.grids import Grid
+from radialflow.network.formats.lists import TRUTH, list_cell, listed_numbers, listed_rows
+from radialflow.network.formats.options import base
+from radialflow.network.formats.records import GUARDED, unguard
+from radialflow.network.formats.sheets import Sheet, by_header
+from radialflow.network.formats.text import read_text
 from radialflow.network.model import Network
-from radialflow.network.parts import Bus, Line
+from radialflow.network.parts import GENERATOR_NUMBERS, Bus, Generator, Line
+from radialflow.network.validation import generator_faults
 from radialflow.network.values import exact, spell
 
-FILES = ("buses.csv", "lines.csv", "about.csv")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+VERSION = "2"
+_SINCE_VERSION_2 = ("generators", "free", "unheld", "s_max", "i_end_max", "metered")
 _HEADERS = {"name": "bus", "from_bus": "from", "to_bus": "to"}
 _REQUIRED = ("bus", "kind", "from", "to", "r", "x")
 
 
-def read_folder(
-    path: Path,
-    *,
-    lines: Path | None = None,
-    base_kv: Any = None,
-    base_mva: Any = None,
-    slacks: Sequence[str] = (),
-    encoding: str | None = None,
-) -> Network:
-    """Read a folder of tables, or one table together with those that belong to it."""
-    if path.is_dir():
-        first = _beside(path, "buses") or (None if lines else _beside(path, "lines"))
-        if first is None:
-            raise InputError(f"the folder {path} has no buses.csv")
-        path = first
-    sheets = _gather(path, lines, encoding)
-    standard = path.stem.lower() in ("buses", "lines", "about")
-    name, notes, mva = path.resolve().parent.name if standard else path.stem, [], _base("base_mva", base_mva)
-    for number, cells in sheets["about"].rows if "about" in sheets else ():
-        place, (key, value) = f"{sheets['about'].name} row {number}", [*cells, ""][:2]
-        if key.lower() not in ("name", "base_mva", "note") or len(cells) > 2:
-            raise InputError(f"{place}: a row must be name, base_mva or note, and one value")
-        if key.lower() == "note":
-            notes.append(unguard(value))
-        elif key.lower() == "name":
-            name = unguard(value)
-        elif mva not in (None, stated := _base(f"{place}: base_mva", value)):
+@dataclass
+class About:
+    """What about.csv says. `generators` is the number of rows that generators.csv must have."""
+
+    name: str | None = None
+    base_mva: Fraction | None = None
+    version: str = "1"
+    generators: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_about(sheet: Sheet, given_mva: Fraction | None) -> About:
+    """A base power that the caller gives must be the table's."""
+    about = About(base_mva=given_mva)
+    for number, cells in sheet.rows:
+        place, key, value = f"{sheet.name} row {number}", cells[0].lower(), [*cells, ""][1]
+        if key == "version" and (value := value.removesuffix(".0")) not in ("1", VERSION):
+            raise InputError(
+                f"{place}: this radialflow reads versions 1 and {VERSION} of the folder, not {value[:20]}"
+            )
+        if key not in ("name", "base_mva", "note", "version", "generators") or len(cells) > 2:
+            raise InputError(
+                f"{place}: a row must be name, base_mva or note, or version or generators, and one value"
+            )
+        if key == "note":
+            about.notes.append(unguard(value))
+        elif key != "base_mva":
+            setattr(about, key, unguard(value))
+        elif about.base_mva not in (None, stated := base(f"{place}: base_mva", value)):
             raise InputError(f"{place}: base_mva is {value} here, but another was given")
         else:
-            mva = stated
-    bases = Bases(_base("base_kv", base_kv), mva)
-    return from_sheets(sheets.get("buses"), sheets["lines"], bases, slacks, name, notes)
+            about.base_mva = stated
+    return about
 
 
-def _gather(path: Path, lines: Path | None, encoding: str | None) -> dict[str, Sheet]:
-    """The sheet of each kind: from the file, from `lines`, and from the files named like it beside it."""
-    sheets: dict[str, Sheet] = {}
-
-    def add(file: Path, kind: str | None = None) -> None:
-        chosen = [sheet for sheet in read_sheets(file, encoding) if kind in (None, sheet.kind)]
-        if not chosen:
-            raise InputError(f"{file.name} has no table of {kind}")
-        for sheet in chosen:
-            if sheets.setdefault(sheet.kind, sheet) is not sheet:
-                raise InputError(
-                    f"{sheets[sheet.kind].name} and {sheet.name} are both tables of {sheet.kind}"
-                )
-
-    add(path)
-    if lines is not None:
-        add(lines, "lines")
-    word = re.search("buses|lines|about", path.stem.lower())
-    for kind in ("buses", "lines", "about"):
-        if not word or kind in sheets or kind == word[0]:
-            continue
-        if file := _beside(path.parent, word.string.replace(word[0], kind)):
-            add(file, kind)
-    if "lines" not in sheets and not word and (file := _beside(path.parent, "lines")):
-        add(file, "lines")
-    if "lines" not in sheets:
-        raise InputError(
-            f"there is no lines.csv beside {path.name}; name the table of lines with --lines (lines=)"
-        )
-    return sheets
-
-
-def _beside(folder: Path, stem: str) -> Path | None:
-    """The table of that name, in any letter case. The name that `save` writes goes first."""
-    try:
-        found = [p for p in folder.iterdir() if p.stem.lower() == stem and p.suffix.lower() in _SUFFIXES]
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}") from None
-    found = [p for p in found if p.name == f"{stem}.csv"] or found
-    if len(found) > 1:
-        raise InputError(f"{folder} has several tables of {stem}: {listing(sorted(p.name for p in found))}")
-    return found[0] if found else None
+def read_generators(grid: Grid) -> dict[str, list[tuple[str, Generator]]]:
+    """The generators of each bus, with their places. The columns are the fields of `Generator`, per unit."""
+    sheet = by_header(grid)
+    header = [c.header.lower() for c in sheet.columns]
+    known = [f.name for f in fields(Generator)]
+    if wrong := [repr(name[:40]) for i, name in enumerate(header) if name not in known or name in header[:i]]:
+        raise InputError(f"{grid.name}: {listing(wrong)} stands twice, or is not one of {', '.join(known)}")
+    numbers = (cell for i, name in enumerate(header) if name in GENERATOR_NUMBERS for cell in sheet.cells(i))
+    doubtful = doubtful_marks(numbers, sheet.delimiter)
+    readers: dict[str, Any] = {
+        **dict.fromkeys(GENERATOR_NUMBERS, lambda cell: exact(plain_number(cell, doubtful))),
+        **dict.fromkeys(("cost_points", "capability"), listed_rows),
+        "cost": listed_numbers,
+        "consumer": lambda cell: TRUTH.get(cell.lower(), cell),
+    }
+    generators: dict[str, list[tuple[str, Generator]]] = {}
+    found = []
+    for number, cells in sheet.rows:
+        place = f"{grid.name} row {number}"
+        try:
+            if len(cells) > len(header):
+                raise ValueError(f"{len(cells)} cells stand under {len(header)} columns")
+            values: dict[str, Any] = {
+                k: readers.get(k, str)(unguard(cell)) for k, cell in zip(header, cells, strict=False) if cell
+            }
+            bus = values.pop("bus", "")
+            values.setdefault("name", str(len(generators.get(bus, ())) + 1))
+            generator = Generator(bus, **values)
+            found += [Fault(f"{place}: {problem}") for problem in generator_faults(generator)]
+            generators.setdefault(generator.bus, []).append((place, generator))
+        except ValueError as error:
+            found.append(Fault(f"{place}: {error}"))
+    if found:
+        raise InputError(found)
+    return generators
 
 
-def _base(what: str, value: Any) -> Fraction | None:
-    if value is None:
-        return None
-    try:
-        number = exact(plain_number(value.strip(), ",") if isinstance(value, str) else value)
-    except ValueError as error:
-        raise InputError(f"{what}: {error}") from None
-    if number <= 0:
-        raise InputError(f"{what} must be positive")
-    return number
+def replaced_files(folder: Path) -> list[str]:
+    """The files that belong to the network in a folder. In version 1, a generators.csv is its owner's."""
+    with suppress(InputError):
+        grid, *_ = text_grids(read_text(folder / "about.csv"), "about.csv")
+        if any(cells[0].lower() == "version" and cells[1:] != ["1"] for _, cells in grid.rows):
+            return ["buses.csv", "lines.csv", "generators.csv", "about.csv"]
+    return ["buses.csv", "lines.csv", "about.csv"]
 
 
 def folder_texts(network: Network) -> dict[str, str]:
-    """The text of each file, by name."""
+    """The text of each file, by name. A network that needs nothing of version 2 is written as version 1."""
     texts = {"buses.csv": _parts_text(network.buses, Bus), "lines.csv": _parts_text(network.lines, Line)}
-    about = [("name", network.name), ("base_mva", network.base_mva), *(("note", n) for n in network.notes)]
+    generators = [generator for bus in network.buses for generator in bus.generators]
+    if generators:
+        texts["generators.csv"] = _parts_text(generators, Generator)
+    parts = (*network.buses, *network.lines)
+    is_new = any(getattr(part, field, None) for part in parts for field in _SINCE_VERSION_2)
+    about = [
+        ("version", VERSION * is_new),
+        ("generators", str(len(generators) or "")),
+        ("name", network.name),
+        ("base_mva", network.base_mva),
+        *(("note", n) for n in network.notes),
+    ]
     if rows := [(key, _cell(value)) for key, value in about if value]:
         texts["about.csv"] = _csv([("key", "value"), *rows])
     return texts
@@ -127,18 +134,24 @@ def _parts_text(parts: Sequence[Any], kind: Any) -> str:
     needed = set(_REQUIRED)
     if kind is Bus:  # generation with no injection beside it would be read as the injection
         needed |= {q for q in "pq" if any(getattr(bus, q + "_gen") for bus in parts)}
+    if kind is Generator:
+        needed |= {"p", "q"}
+    header = {} if kind is Generator else _HEADERS
     columns = [
         f.name
         for f in fields(kind)
-        if _HEADERS.get(f.name, f.name) in needed or any(getattr(p, f.name) != f.default for p in parts)
+        if f.name != "generators"
+        if header.get(f.name, f.name) in needed or any(getattr(p, f.name) != f.default for p in parts)
     ]
     rows = ([_cell(getattr(part, column)) for column in columns] for part in parts)
-    return _csv([[_HEADERS.get(column, column) for column in columns], *rows])
+    return _csv([[header.get(column, column) for column in columns], *rows])
 
 
 def _cell(value: Any) -> str:
     if value is None:
         return ""
+    if isinstance(value, tuple):
+        value = list_cell(value)
     if isinstance(value, str):
         text = value.strip()
         return "'" + text if GUARDED.match(text) else text

@@ -11,21 +11,26 @@ from numpy.typing import NDArray
 
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.formats.assembly import assemble
-from radialflow.network.formats.mat import Sparse, Variables, variables
-from radialflow.network.formats.matlab import DATA, unknown
+from radialflow.network.formats.mat import Sparse, Variables
+from radialflow.network.formats.matlab import DATA, Case, unknown
 from radialflow.network.formats.matlab_values import Entry, Matrix
-from radialflow.network.formats.matpower import from_tables
 from radialflow.network.limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 from radialflow.network.values import exact
 
 
-def read_mat(data: bytes, file: str, name: str) -> Network:
-    """The one case among the file's variables, or inside one of its structs."""
-    top = variables(data, file)
+def stored_cases(top: Variables) -> dict[str, Variables]:
+    """The cases among a file's variables, and inside its structs."""
     scopes = {key: value for key, value in top.items() if isinstance(value, dict)} | {"the top level": top}
-    cases = {key: s for key, s in scopes.items() if {"bus", "branch"} <= set(s) or {"Z", "ref"} <= set(s)}
+    return {
+        key: s for key, s in scopes.items() if {"bus", "branch", "gen"} <= set(s) or {"Z", "ref"} <= set(s)
+    }
+
+
+def read_mat(top: Variables, file: str, name: str) -> Network | Case:
+    """The file's one case: a network of Beck et al., or the tables of a MATPOWER case."""
+    cases = stored_cases(top)
     if len(cases) > 1:
         raise InputError(f"{file} holds several cases: {listing(cases)}; save one alone")
     if not cases:
@@ -39,7 +44,7 @@ def read_mat(data: bytes, file: str, name: str) -> Network:
     others = [key for key in case if key and key not in (*DATA, "version")]
     notes = [f"not part of the model: {listing(others)}"] if others else []
     tables = {key: _matrix(key, case[key]) for key in DATA if key in case}
-    return from_tables(tables | {key: _other(key, case[key]) for key in others}, name, notes)
+    return Case(tables | {key: _other(key, case[key]) for key in others}, notes)
 
 
 def _other(name: str, value: Any) -> Matrix:

@@ -1,23 +1,24 @@
 """Signs that ohms, kilowatts or kilovolts have been read as per unit."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
+from radialflow.network.ranges import Quantity, allowed
 
 # A line collapses before its linear voltage drop reaches 1/2, so a drop of 1 is no mere overload.
 DROP, LOAD, IMPEDANCE, VOLTAGE = 1, 20, 0.3, 3
 FEEDER = 8  # lines. Smaller networks are often made up, with impedances near 1.
 
 
-def doubts(network: Network) -> Iterator[str]:
-    """What looks wrong about the sizes of the values."""
+def doubts(network: Network, advice: str) -> Iterator[str]:
+    """What looks wrong about the sizes of the values. `advice` says what to do in this format."""
     forest = rooted(network)
     a = forest.arrays
-    loads = np.where(~a.slack & (a.s.real < 0), np.abs(a.s), 0)
     powers, impedances = np.abs(a.s[~a.slack & (a.s != 0)]), np.abs(a.z[a.z != 0])
-    advice = "If so, state the unit in the column's header, or convert the values"
     if (highest := np.nanmax(a.v)) > VOLTAGE:
         yield f"a voltage set point is {highest:.4g} per unit, which looks like kV. {advice}"
     elif len(powers) and (typical := np.median(powers)) >= LOAD:
@@ -26,15 +27,33 @@ def doubts(network: Network) -> Iterator[str]:
         network.base_mva is None and len(impedances) >= FEEDER and (size := np.median(impedances)) > IMPEDANCE
     ):
         yield f"a typical line has an impedance of {size:.4g} per unit, which looks like ohms. {advice}"
-    else:
-        total = np.concatenate([[0], np.cumsum(loads)])
-        with np.errstate(all="ignore"):
-            drop = (np.abs(a.z) * (total[a.end] - total[:-1])).tolist()
-        for k, parent in enumerate(forest.parent):
-            drop[k] += drop[parent] if parent >= 0 else 0
-        if (worst := max(drop)) > DROP:
-            bus = forest.buses[drop.index(worst)].name
+    elif max(_drops(forest, -a.s.real, -a.s.imag)) > DROP:
+        drops = _drops(forest, _least_draws(forest, "p"), _least_draws(forest, "q"))
+        if (worst := max(drops)) > DROP:
+            bus = forest.buses[drops.index(worst)].name
             yield (
                 f"the loads would drop the voltage by {worst:.3g} per unit at bus {bus}, which looks like"
                 f" ohms or kW read as per unit. {advice}"
             )
+
+
+def _least_draws(forest: Forest, quantity: Quantity) -> list[float]:
+    """What each bus draws when its generators give all that they may."""
+    draws = []
+    for bus in forest.buses:
+        high = allowed(bus, quantity)[1]
+        draws.append(-math.inf if high is None else -float(max(high, getattr(bus, quantity))))
+    return draws
+
+
+def _drops(forest: Forest, p: Iterable[float], q: Iterable[float]) -> list[float]:
+    """The linear drop r·P + x·Q from the slack to each bus. No line carries power back."""
+    carried = [list(map(float, p)), list(map(float, q))]
+    for k in reversed(range(len(forest.parent))):
+        for flow in carried:
+            if forest.parent[k] >= 0:
+                flow[forest.parent[k]] += flow[k]
+    drops: list[float] = []
+    for parent, z, active, reactive in zip(forest.parent, forest.arrays.z.tolist(), *carried, strict=True):
+        drops.append(0 if parent < 0 else drops[parent] + z.real * max(active, 0) + z.imag * max(reactive, 0))
+    return drops

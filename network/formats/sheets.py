@@ -1,24 +1,19 @@
-"""Finding the table in a text file or a worksheet: its delimiter, its header and its rows."""
+"""A grid as a table: its columns, from its header or from the caller, and the rows that are data."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
-from pathlib import Path
+from itertools import zip_longest
 
 from radialflow.network.errors import InputError, listing
-from radialflow.network.formats.columns import LABEL, Column, column, is_unit
-from radialflow.network.formats.text import LEGACY, decode, read_bytes
-from radialflow.network.limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
+from radialflow.network.formats.cells import is_number, rough_value
+from radialflow.network.formats.columns import LABEL, SKIP, Column, column, is_unit
+from radialflow.network.formats.grids import KEYS, Grid, Row, is_comment, table_kind
 
-Row = tuple[int, list[str]]  # its number in the file, and its cells
-TITLE_ROWS = 100
-_LONGEST_LINE = 100_000
-_DELIMITERS = ",;\t|"
-_MARKS = {"lines": {"from", "to"}, "buses": {"bus"}, "about": {"key", "value"}}
+NAMES = ("bus", "from", "to")
+WORDS = ("kind", "type", "closed", "switch", "free")
+LISTS = ("unheld", "metered")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|Σ)( loads?)?:?")
 
 
 @dataclass
@@ -31,123 +26,116 @@ class Sheet:
     delimiter: str = ""
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def cells(self, position: int) -> list[str]:
+        """The full cells of one column."""
+        return [cells[position] for _, cells in self.rows if position < len(cells) and cells[position]]
 
 
-def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
-    """The table of a text file, or those of a workbook. There is at least one."""
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path.name} is an old or an encrypted Excel file; save it as plain xlsx or as CSV")
-    if not data.startswith(b"PK\x03\x04") and path.suffix.lower() != ".xlsx":
-        text, assumed = decode(data, path.name, encoding)
-        sheet = _text_sheet(text, path.name)
-        if assumed:
-            sheet.notes.append(
-                f"{path.name} is not Unicode and was read as {LEGACY}; --encoding names another"
-            )
-        return [sheet]
-    from radialflow.network.formats.workbook import worksheets
-
-    sheets, skipped, heads = [], [], []
-    for title, rows in worksheets(data, path.name).items():
-        if found := _find_header(rows[:TITLE_ROWS], f"{path.name} sheet {title}"):
-            sheets.append(_filled(found[0], rows[: found[1]], rows[found[1] + 1 :]))
-        elif rows:
-            skipped.append(title)
-            heads += rows[:TITLE_ROWS]
-    if not sheets:
-        raise _no_header(path.name, heads)
-    if skipped:
-        sheets[0].notes.append(f"sheets with no table of buses or lines were skipped: {listing(skipped)}")
-    return sheets
-
-
-def _text_sheet(text: str, name: str) -> Sheet:
-    # A spreadsheet may end its export with a million empty rows.
-    last = len(text.rstrip(" \n" + _DELIMITERS))
-    text = text[:last] + text[last:].partition("\n")[0]
-    if text.count("\n") > MAX_ROWS + TITLE_ROWS:
-        raise InputError(f"{name} has {TOO_MANY_ROWS}")
-    lines = io.StringIO(text).readlines()
-    if max(map(len, lines), default=0) > _LONGEST_LINE:
-        raise InputError(f"{name} has a row of more than {_LONGEST_LINE:,} characters, which is the limit")
-    heads: list[Row] = []
-    readings = []
-    for delimiter in _DELIMITERS:
-        head: list[Row] = []
-        with suppress(InputError):
-            head.extend(islice(_split(lines, 0, delimiter, name, strict=False), TITLE_ROWS))
-        heads += head
-        if found := _find_header(head, name):
-            readings.append((sum(bool(c.field) for c in found[0].columns), delimiter, head, *found))
-    if not readings:
-        raise _no_header(name, heads)
-    _, delimiter, head, sheet, at = max(readings, key=lambda reading: reading[0])
-    sheet.delimiter = delimiter
-    return _filled(sheet, head[:at], _split(lines, head[at][0], delimiter, name, strict=True))
-
-
-def _split(lines: Sequence[str], start: int, delimiter: str, name: str, strict: bool) -> Iterator[Row]:
-    """The rows that are not empty. Unless `strict`, a quote that is never closed would hide all below it."""
-    after_quote = re.compile(rf'" ++(?={re.escape(delimiter)}|$)')
-    tidy = (after_quote.sub('"', line) if '" ' in line else line for line in islice(lines, start, None))
-    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    number = start
-    try:
-        for row in reader:
-            number = start + reader.line_num
-            if cells := trimmed([cell.strip() for cell in row]):
-                yield number, cells
-    except csv.Error as error:
-        raise InputError(f"{name} row {number + 1}: a quotation mark is misplaced ({error})") from None
-
-
-def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _find_header(rows: Sequence[Row], name: str) -> tuple[Sheet, int] | None:
-    """The first row that names the columns of one kind of table, with its position."""
-    for at, (_, cells) in enumerate(rows):
-        if 2 <= len(cells) <= MAX_COLUMNS and not any(cell[:1].isdigit() for cell in cells):
-            columns = [column(cell) for cell in cells]
-            fields = {c.field for c in columns} - {None, LABEL}
-            for kind, marks in _MARKS.items():
-                if marks <= fields and len(fields) > 1:
-                    return Sheet(name, kind, columns), at
-    return None
-
-
-def _no_header(name: str, rows: Sequence[Row]) -> InputError:
-    if not rows:
-        return InputError(f"{name} is empty")
-    if len(rows[0][1]) > MAX_COLUMNS:
-        return InputError(f"{name} has more than {MAX_COLUMNS} columns, which is the limit")
-    number, cells = max(rows, key=lambda row: sum(bool(column(cell).field) for cell in row[1][:20]))
-    return InputError(
-        f"{name}: no row is a header with the columns from and to, or with the column bus, separated by"
-        f" commas, semicolons or tabs. The nearest is row {number}: {' | '.join(cells)[:200]!r}"
-    )
-
-
-def _filled(sheet: Sheet, above: Sequence[Row], below: Iterable[Row]) -> Sheet:
-    """Add the rows of data. Titles, a row of units, repeated headers, comments and a total are not data."""
-    for number, cells in above:
+def by_header(grid: Grid) -> Sheet:
+    """The table under the grid's own header."""
+    if grid.header is None:
+        raise no_header([grid])
+    kind, columns, at = grid.header
+    for number, cells in grid.rows[:at]:
         if sum(bool(re.fullmatch(r"[-+0-9.,]+", cell)) for cell in cells) > 2:
-            raise InputError(f"{sheet.name} row {number}: a row of numbers stands above the header")
-    header = [c.header for c in sheet.columns]
-    keys = [i for i, c in enumerate(sheet.columns) if c.field in _MARKS[sheet.kind]]
+            raise InputError(f"{grid.name} row {number}: a row of numbers stands above the header")
+    sheet = Sheet(grid.name, kind, list(columns), grid.delimiter, [], [*grid.notes], [*grid.doubts])
+    header, below = grid.rows[at][1], grid.rows[at + 1 :]
+    if below and (units := _units(below[0][1], _keys(sheet))):
+        pairs = zip_longest([c.header for c in columns], units, fillvalue="")
+        sheet.columns, below = [column(f"{name} {unit}".strip()) for name, unit in pairs], below[1:]
+    return _filled(sheet, grid.rows[:at], below, header)
+
+
+def named_kind(names: Sequence[str], option: str) -> str:
+    """The kind of table whose columns have these names."""
+    if unknown := [repr(name[:40]) for name in names if column(name).field is None]:
+        raise InputError(
+            f"{option}: {listing(unknown)} is not the name of a column. Some are bus, kind, p_load, q_load,"
+            " p_gen, v, from, to, r, x, b, s_max and closed, each perhaps with a unit, as in r_ohm;"
+            f" {SKIP} skips a column"
+        )
+    kind = table_kind([column(name) for name in names])
+    if kind not in ("lines", "buses"):
+        raise InputError(f"{option} must name the columns from and to, or the column bus and one more")
+    return kind
+
+
+def by_names(grid: Grid, names: Sequence[str], option: str) -> Sheet:
+    """The table whose columns are `names`, whatever stands above its rows. Empty columns need no name."""
+    columns = [column(name) for name in names]
+    sheet = Sheet(
+        grid.name, named_kind(names, option), columns, grid.delimiter, [], [*grid.notes], [*grid.doubts]
+    )
+    rows = grid.rows
+    if len(grid.filled) == len(names) <= grid.filled[-1]:
+        sheet.columns = [column(SKIP)] * (grid.filled[-1] + 1)
+        for position, c in zip(grid.filled, columns, strict=True):
+            sheet.columns[position] = c
+    start = grid.header[2] + 1 if grid.header and not _has_data(sheet, rows[: grid.header[2]], grid) else 0
+    while start < len(rows) and not _has_data(sheet, rows[start : start + 1], grid):
+        start += 1
+    headings = [cells for _, cells in rows[:start] if len(cells) > 1]
+    _filled(sheet, rows[:start], rows[start:], *headings)
+    if not sheet.rows:
+        raise InputError(f"{grid.name} has no row of data for the columns {listing(names)}")
+    width = max(len(cells) for _, cells in sheet.rows)
+    if width > len(sheet.columns) or len(sheet.columns) > max([width, *map(len, headings[-1:])]):
+        raise InputError(
+            f"{grid.name} has {width} columns, but {option} names {len(names)}; {SKIP} skips one"
+        )
+    return sheet
+
+
+def _has_data(sheet: Sheet, rows: Sequence[Row], grid: Grid) -> bool:
+    """Whether any of the rows is no heading. In doubt it is data, so that a typing error is reported."""
+    keys = _keys(sheet)
+    values = [i for i, c in enumerate(sheet.columns) if c.field not in (*NAMES, *WORDS, *LISTS, LABEL)]
+    numbered = all(
+        cells[i : i + 1] == [] or is_number(cells[i]) for _, cells in grid.numeric[-3:-1] for i in keys
+    )
+    for _, cells in rows:
+        ends, numbers = ([cells[i] for i in where if i < len(cells) and cells[i]] for where in (keys, values))
+        if is_comment(cells) or not ends:
+            continue
+        if len(cells) > 3 and cells == [*map(str, range(len(cells)))] and grid.delimiter == ",":
+            continue  # pandas numbers the columns of a table that has no header
+        if all(map(is_number, ends)) or any(
+            cell.lower() in ("slack", "ref", "swing", "pq", "pv") for cell in cells
+        ):
+            return True
+        if numbers and (all if numbered and grid.numeric else any)(map(is_number, numbers)):
+            return True
+    return False
+
+
+def no_header(grids: Sequence[Grid]) -> InputError:
+    """The error for a file none of whose grids has a header."""
+    name = grids[0].name if len(grids) == 1 else listing([grid.name for grid in grids])
+    words = [row for grid in grids for row in grid.rows[:20] if not any(map(is_number, row[1]))]
+    message = f"{name}: no row is a header with the columns from and to, or with the column bus"
+    if words:
+        number, cells = max(words, key=lambda row: sum(bool(column(cell).field) for cell in row[1][:20]))
+        message += f". The nearest is row {number}: {' | '.join(' '.join(c.split()) for c in cells)[:200]!r}"
+    return InputError(message)
+
+
+def _keys(sheet: Sheet) -> list[int]:
+    return [i for i, c in enumerate(sheet.columns) if c.field in KEYS[sheet.kind]]
+
+
+def _filled(sheet: Sheet, above: Sequence[Row], below: Sequence[Row], *headers: list[str]) -> Sheet:
+    """Add the rows of data. Titles, repeated headers, comments and a total are not data."""
+    keys = _keys(sheet)
     skipped = [number for number, _ in above]
     for number, cells in below:
         filled = [cell for cell in cells if cell]
         named = [cells[i] for i in keys if i < len(cells) and cells[i]]
-        if not sheet.rows and (units := _units(cells, keys)):
-            pairs = zip_longest(header, units, fillvalue="")
-            sheet.columns = [column(f"{name} {unit}".strip()) for name, unit in pairs]
-        elif cells == header or (sheet.kind != "about" and _is_remark(filled, len(named))):
+        # A total may also sum the numbers of the buses.
+        ends = len(named) if filled[0] in named and not _sums_the_buses(sheet, cells, keys) else 0
+        if cells in headers or (sheet.kind != "about" and _is_remark(filled, ends)):
             skipped.append(number)
         else:
             sheet.rows.append((number, cells))
@@ -156,6 +144,15 @@ def _filled(sheet: Sheet, above: Sequence[Row], below: Iterable[Row]) -> Sheet:
             f"{sheet.name}: rows that hold no data were skipped: {listing([*map(str, skipped)])}"
         )
     return sheet
+
+
+def _sums_the_buses(sheet: Sheet, cells: Sequence[str], keys: Sequence[int]) -> bool:
+    if not _TOTAL.fullmatch(cells[0]) or len(sheet.rows) < 2 or sheet.rows[-1][1][0] == cells[0]:
+        return False
+    last = keys[-1]
+    return last < len(cells) and rough_value(cells[last]) == sum(
+        rough_value(c) or 0 for c in sheet.cells(last)
+    ) > max((rough_value(c) or 0 for c in sheet.cells(last)), default=0)
 
 
 def _units(cells: Sequence[str], keys: Sequence[int]) -> list[str]:
@@ -168,13 +165,9 @@ def _units(cells: Sequence[str], keys: Sequence[int]) -> list[str]:
 def _is_remark(filled: Sequence[str], ends: int) -> bool:
     """A comment, a rule, a footnote or a total. A line has two ends, and a bus called Total has a kind."""
     first = filled[0]
-    if (len(filled) == 1 and first.startswith(("#", "%"))) or not "".join(filled).strip("-–—:"):
+    if (len(filled) == 1 and first.startswith(("#", "%", "//"))) or not "".join(filled).strip("-–—:"):
         return True
     if len(filled) == 1 and first.count(" ") > 1:
         # Many numbers in one cell are a row with the wrong delimiter.
         return sum(word[:1].isdigit() for word in re.split(r"[\s,;|]+", first)) < 4
-    return (
-        ends < 2
-        and first.lower().rstrip(":") in ("total", "sum")
-        and all(c[-1].isdigit() for c in filled[1:])
-    )
+    return ends < 2 and _TOTAL.fullmatch(first) is not None and all(c[-1].isdigit() for c in filled[1:])
