@@ -141,7 +141,7 @@ def test_a_damaged_data_file_is_read_or_refused_with_our_error(tmp_path):
     assert 10 < outcomes < 800
 
 
-@pytest.mark.filterwarnings("ignore:MATPOWER needs", "ignore::PendingDeprecationWarning")
+@pytest.mark.filterwarnings("ignore:MATPOWER (needs|rates)", "ignore::PendingDeprecationWarning")
 @pytest.mark.parametrize("case", ["case33bw", "case4_dist", "case18", "case70da", "everything"])
 def test_pypower_reads_what_is_written(tmp_path, case):
     network = EVERYTHING if case == "everything" else rf.load(case)
@@ -149,19 +149,19 @@ def test_pypower_reads_what_is_written(tmp_path, case):
     result, converged = runpf(plain_tables((tmp_path / "out.m").read_text()), QUIET)
     theirs = result["bus"][:, 7] * np.exp(1j * np.radians(result["bus"][:, 8]))
     assert converged and np.isfinite(result["gen"]).all()
-    again = rf.load(tmp_path / "out.m")
+    again = rf.load(tmp_path / "out.m", ratings="current")
     for ours in (network, again):
         assert list(rf.flow(ours).voltage.values()) == pytest.approx(list(theirs), abs=1e-9)
     for old, new in zip(network.buses, again.buses, strict=True):
         assert [allowed(old, q) for q in "vpq"] == [allowed(new, q) for q in "vpq"]
         assert (old.load, cost_polynomial(old)) == (new.load, cost_polynomial(new))
     assert [(x.i_max, x.angle_max_deg) for x in again.lines] == [
-        (x.i_max, x.angle_max_deg) for x in network.lines
+        (x.i_max or x.s_max, x.angle_max_deg) for x in network.lines
     ]
 
 
 def test_what_matpower_cannot_keep_is_said(tmp_path):
-    with pytest.warns(UserWarning, match="renumbered"):
+    with pytest.warns(UserWarning, match="rates a line"), pytest.warns(UserWarning, match="renumbered"):
         rf.save(EVERYTHING, tmp_path / "a.m")
     assert "\t'it''s';" in (tmp_path / "a.m").read_text()
     with pytest.raises(rf.Refused, match="r = x = 0 on line 1-2"):
