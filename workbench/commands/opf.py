@@ -14,11 +14,19 @@ if TYPE_CHECKING:
 def command(
     network: "Network",
     method: Annotated[
-        str, typer.Option(metavar="M", help="tree, exact, socp, convex or polyhedral.")
-    ] = "tree",
+        str | None,
+        typer.Option(
+            metavar="M",
+            help="global, local, tree, exact, socp, convex or polyhedral [tree where it applies, else global].",
+        ),
+    ] = None,
     objective: Annotated[
         str, typer.Option(metavar="O", help="loss, slack-power, cost, stability, max-load or min-load.")
     ] = "loss",
+    gap: Annotated[
+        float | None, typer.Option(metavar="G", help="global: the relative width of the bracket [1e-6].")
+    ] = None,
+    timeout: Annotated[float | None, typer.Option(metavar="S", help="global: stop after S seconds.")] = None,
     widen: Annotated[
         float | None, typer.Option(metavar="W", help="convex: let a fixed p or q move by W to either side.")
     ] = None,
@@ -28,6 +36,8 @@ def command(
     """An optimal power flow under the network's limits."""
     from radialflow.optimise import opf
 
-    result = opf(network, method, objective, **({} if widen is None else {"widen": widen}))
+    options = {"gap": gap, "timeout": timeout, "widen": widen}
+    result = opf(network, method, objective, **{name: x for name, x in options.items() if x is not None})
+    unfinished = result.method == "global" and result.status not in ("optimal", "infeasible")
     with drawing(plot, lambda plots: result.point and plots.feeder(result.point)):
-        show(result, as_json, UNDECIDED if result.status == "undecided" else 0)
+        show(result, as_json, UNDECIDED if unfinished or result.status == "undecided" else 0)

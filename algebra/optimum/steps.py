@@ -1,0 +1,160 @@
+"""The steps of a proof that the objective is never below a bound, and the box that they act on.
+
+A proof starts from the box of the `Program`'s limits, rounded outward, and keeps this true:
+
+    every solution within the limits is in the box of a leaf, or has an objective of at least a cutoff.
+
+The bound is then the least of all cutoffs and of the objective's lower ends at the leaves whose box is
+not empty. Every float in a step stands for its exact value, and every claim holds in exact arithmetic.
+"""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, NamedTuple, TypeAlias
+
+from radialflow.network.program import Program
+
+HUGE = 1e50  # A finite end is never beyond this, so no product of ends and coefficients overflows.
+EPSILON = 2.0**-52  # twice the largest relative error of one operation
+TINY = 1e-290  # more than all that underflow can add to one sum
+
+
+class Interval(NamedTuple):
+    """One relation and the box put a variable in [low, high].
+
+    `relation` counts through `program.relations` and then through `program.implied`.
+    """
+
+    relation: int
+    variable: int
+    low: float
+    high: float
+
+
+class Cut(NamedTuple):
+    """A linear form whose range follows from one cone or hinge and the box; see `cuts`.
+
+    `index` is a column of `program.cones` or of `program.hinges`.
+    """
+
+    kind: Literal["tangent", "secant", "hinge"]
+    index: int
+    parameters: tuple[float, ...]
+
+
+class Bound(NamedTuple):
+    """sign·variable ≥ value, by multipliers of the rows, in their order, and of some of the step's cuts."""
+
+    variable: int
+    sign: int
+    value: float
+    rows: tuple[float, ...]
+    cuts: dict[int, float]
+
+
+class Multipliers(NamedTuple):
+    """Bounds that all follow from the box as it was before this step."""
+
+    cuts: tuple[Cut, ...]
+    bounds: tuple[Bound, ...]
+
+
+class Cutoff(NamedTuple):
+    """Set aside the solutions whose objective is above `value`."""
+
+    value: float
+
+
+class Branch(NamedTuple):
+    """Go on separately where a variable is at most `at`, and where it is at least `at`. It ends a list."""
+
+    variable: int
+    at: float
+    below: list["Step"]
+    above: list["Step"]
+
+
+class Scale(NamedTuple):
+    """Each u that has no upper end yet is at most `limit`.
+
+    All relations are homogeneous, since their constants are multiples of the variable 1. So if the
+    largest such u were above the limit, the solution could be scaled down until it is the limit. It would
+    then be in the box whose ranges are stretched to hold 0, and in which those u end at the limit.
+    But `steps`, with no cutoff or branch, take each of those ends below the limit.
+    """
+
+    limit: float
+    steps: list["Step"]
+
+
+Step: TypeAlias = Interval | Multipliers | Cutoff | Branch | Scale
+
+
+@dataclass(eq=False)
+class Box:
+    """A range for each variable. If `steps` is a list, each change is recorded in it."""
+
+    low: list[float]
+    high: list[float]
+    steps: list[Step] | None = None
+    empty: bool = False
+    changed: set[int] = field(default_factory=set)  # since the last interval sweep
+
+    def narrow(self, variable: int, low: float, high: float) -> None:
+        """Meet one range with another. NaN and ends beyond HUGE change nothing."""
+        if self.low[variable] < low and abs(low) < HUGE:
+            self.low[variable] = low
+        if high < self.high[variable] and abs(high) < HUGE:
+            self.high[variable] = high
+        self.empty |= self.low[variable] > self.high[variable]
+        self.changed.add(variable)
+
+    def record(self, step: Step) -> None:
+        """Add a step to the proof, if one is being kept."""
+        if self.steps is not None:
+            self.steps.append(step)
+
+    def halves(self, variable: int, at: float) -> tuple["Box", "Box"]:
+        """Two boxes that together cover this one. This one is left as it is."""
+        lists: tuple[list[Step], list[Step]] = [], []
+        below, above = (
+            Box(
+                self.low[:],
+                self.high[:],
+                None if self.steps is None else steps,
+                self.empty,
+                set(self.changed),
+            )
+            for steps in lists
+        )
+        below.narrow(variable, -math.inf, at)
+        above.narrow(variable, at, math.inf)
+        self.record(Branch(variable, at, *lists))
+        return below, above
+
+
+def down(value: Fraction) -> float:
+    """The largest float that is not above a number; never above HUGE, and −∞ below −HUGE."""
+    try:
+        result = value.numerator / value.denominator
+    except OverflowError:
+        result = math.inf if value > 0 else -math.inf
+    if abs(result) >= HUGE:
+        return HUGE / 2 if result > 0 else -math.inf
+    top, bottom = result.as_integer_ratio()
+    return math.nextafter(result, -math.inf) if top * value.denominator > value.numerator * bottom else result
+
+
+def up(value: Fraction) -> float:
+    """The mirror image of `down`."""
+    return -down(-value)
+
+
+def first_box(program: Program, steps: list[Step] | None = None) -> Box:
+    """The limits, rounded outward. Squared voltages are not negative."""
+    low = [-math.inf if limits.low is None else down(limits.low) for limits in program.limits]
+    high = [math.inf if limits.high is None else up(limits.high) for limits in program.limits]
+    for j in program.u:
+        low[j] = max(low[j], 0.0)
+    return Box(low, high, steps, any(a > b for a, b in zip(low, high, strict=True)), set(range(len(low))))
