@@ -5,13 +5,16 @@ SOURCES := $(sort $(shell find network algebra numeric papers workbench -type f 
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: demo test lint setup lab verify notebooks wheel bench
+.PHONY: demo test slow lint setup lab verify notebooks wheel bench
 
 demo: $(LINKED)
 	$(BIN)/radialflow solve case33bw
 
 test: lint
-	$(BIN)/pytest -q -n 2 tests --pyargs radialflow
+	$(BIN)/pytest -q -n 2 -m "not slow" tests --pyargs radialflow
+
+slow: setup
+	$(BIN)/pytest -q -n 2 -m slow tests
 
 lint: setup
 	$(BIN)/ruff check .

@@ -7,13 +7,14 @@ import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args
 
 from radialflow.algebra.enclosure.clock import Clock
+from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.report import Report, View
 from radialflow.papers.claims import Claim, Finding, Paper, Verdict
@@ -129,7 +130,9 @@ def checked(papers: Iterable[Paper], readme: str) -> Ledger:
 
 def _finding(paper: Paper, claim: Claim) -> Finding:
     try:
-        return claim.check()
+        # These papers compute balls themselves. The others must not hold the turn while they eliminate.
+        with working_precision(53) if paper.key in ("zhang", "christianen", "peng-low") else nullcontext():
+            return claim.check()
     except (InputError, Refused, Undecided) as error:
         # No verdict, not even "not reproduced", may be matched by a check that did not run to its end.
         raise Undecided(f"the check of {paper.key}, {claim.label} did not end: {error}") from error

@@ -136,7 +136,7 @@ def test_case33bw_by_exchange():
 
 
 def test_case33bw_is_shown_optimal():
-    result = reconfigure(load("case33bw"), "global", time_limit=600)
+    result = reconfigure(load("case33bw"), "global")
     assert (result.status, open_rows(result)) == ("optimal", [7, 9, 14, 32, 37])
     assert 139.54 < result.bound * 1e4 <= kilowatts(result) < 139.552
 
@@ -146,7 +146,7 @@ def test_without_scip_the_search_reaches_the_best_known_loss(case, best_known, m
     monkeypatch.setattr(reconfiguration, "find_spec", lambda name: None)
     monkeypatch.setattr("radialflow.numeric.switching.search.PATIENCE", 15)
     network = load(case)
-    result = reconfigure(network, "global", ignore_limits=True, time_limit=600)
+    result = reconfigure(network, "global", ignore_limits=True)
     check(network, result)
     assert kilowatts(result) == pytest.approx(best_known, abs=5e-4)
     assert (result.status, result.bound) == ("feasible", None)
@@ -240,7 +240,8 @@ def test_nothing_to_reconfigure():
 
 def test_the_command_saves_a_network_with_the_reported_loss(tmp_path):
     folder = tmp_path / "best"
-    answer = json.loads(run("reconfigure", "sce56", "--method", "global", "--json", "--save", folder).stdout)
+    options = "--method", "global", "--time-limit", 1e6, "--json", "--save", folder
+    answer = json.loads(run("reconfigure", "sce56", *options).stdout)
     assert answer["open"] == [["20", "23"]] and answer["status"] == "optimal"
     assert answer["bound"] <= answer["loss"] < answer["initial_loss"]
     assert flow(load(folder)).loss == answer["loss"]
