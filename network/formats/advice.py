@@ -254,7 +254,7 @@ def _units(sheets: Sequence[Sheet], alone: bool, options: Options) -> Units:
     ohms = bool(options.base_kv or physical & {"r", "x"}) or size("r", "x") > threshold
     names = [name for name, _ in options.units.values()]
     if lacking & POWERS or (lacking and any(c.field in POWERS and not c.unit for c, _, _ in columns)):
-        names.append("W" if load > 5000 else "kW" if load >= 2 else "MW" if ohms else "pu")
+        names.append("W" if load > 5000 else "kW" if load >= (2 if ohms else 10) else "MW" if ohms else "pu")
     if any(c.field in ("r", "x") and not c.unit for c, _, _ in columns) and (
         lacking or options.base_kv or physical
     ):

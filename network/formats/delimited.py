@@ -72,8 +72,10 @@ def _score(head: Sequence[Row]) -> tuple[int, int]:
 def _spaces_fit(spaced: Sequence[Row], head: Sequence[Row], delimiter: str) -> bool:
     """Whether spaces separate the cells. Tabs that only line the columns up count as spaces."""
     widths = {len(cells) for _, cells in spaced if is_numeric(cells)}
+    shapes = {tuple(map(bool, cells)) for _, cells in head if is_numeric(cells)}
+    if delimiter == "\t" and len(shapes) == 1 < len(widths):
+        return False  # a space inside a cell, as in 1 270
     if delimiter == "\t" and len(widths) == 1 and _score(spaced)[1] >= _score(head)[1]:
-        shapes = {tuple(map(bool, cells)) for _, cells in head if is_numeric(cells)}
         if found := find_header(head):
             under = [bool(c.header) for c in found[1]]
             stray = any(full and under[i : i + 1] != [True] for s in shapes for i, full in enumerate(s) if i)

@@ -27,7 +27,7 @@ _REAL = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 _COMPLEX = re.compile(
     rf"(?<=[0-9.])(?<![eE])(?:([+-])| ([+-]) )(?:1?[ij] ?\* ?({_REAL})|({_REAL})(?: ?\* ?1?)?[ij]\b)"
 )
-_MATPOWER = re.compile(r"(?im)\bmpc *\.|^\s*+function\b[^=\n]{0,100}\bbasemva\b[^=\n]{0,100}\bgen\b")
+_MATPOWER = re.compile(r"(?im)\bmpc *\.|^[ \t]*+function\b[^=\n]{0,100}\bbasemva\b[^=\n]{0,100}\bgen\b")
 
 
 def code(source: str) -> str:

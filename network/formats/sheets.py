@@ -8,7 +8,7 @@ from itertools import zip_longest
 from radialflow.network.errors import InputError, listing
 from radialflow.network.formats.cells import is_number, rough_value
 from radialflow.network.formats.columns import LABEL, SKIP, Column, column, is_unit
-from radialflow.network.formats.grids import KEYS, Grid, Row, is_comment, table_kind
+from radialflow.network.formats.grids import KEYS, TITLE_ROWS, Grid, Row, is_comment, table_kind
 
 NAMES = ("bus", "from", "to")
 WORDS = ("kind", "type", "closed", "switch", "free")
@@ -46,7 +46,7 @@ def by_header(grid: Grid) -> Sheet:
     if below and (units := _units(below[0][1], _keys(sheet))):
         pairs = zip_longest([c.header for c in columns], units, fillvalue="")
         sheet.columns, below = [column(f"{name} {unit}".strip()) for name, unit in pairs], below[1:]
-    return _filled(sheet, grid.rows[:at], below, header)
+    return _filled(sheet, grid.rows[:at], below, [header])
 
 
 def named_kind(names: Sequence[str], option: str) -> str:
@@ -77,8 +77,8 @@ def by_names(grid: Grid, names: Sequence[str], option: str) -> Sheet:
     start = grid.header[2] + 1 if grid.header and not _has_data(sheet, rows[: grid.header[2]], grid) else 0
     while start < len(rows) and not _has_data(sheet, rows[start : start + 1], grid):
         start += 1
-    headings = [cells for _, cells in rows[:start] if len(cells) > 1]
-    _filled(sheet, rows[:start], rows[start:], *headings)
+    headings = [cells for _, cells in rows[:start][-TITLE_ROWS:] if len(cells) > 1]
+    _filled(sheet, rows[:start], rows[start:], headings, named=True)
     if not sheet.rows:
         raise InputError(f"{grid.name} has no row of data for the columns {listing(names)}")
     width = max(len(cells) for _, cells in sheet.rows)
@@ -126,16 +126,27 @@ def _keys(sheet: Sheet) -> list[int]:
     return [i for i, c in enumerate(sheet.columns) if c.field in KEYS[sheet.kind]]
 
 
-def _filled(sheet: Sheet, above: Sequence[Row], below: Sequence[Row], *headers: list[str]) -> Sheet:
-    """Add the rows of data. Titles, repeated headers, comments and a total are not data."""
+def _filled(
+    sheet: Sheet,
+    above: Sequence[Row],
+    below: Sequence[Row],
+    headers: Sequence[list[str]],
+    named: bool = False,
+) -> Sheet:
+    """Add the rows of data. Titles, repeated headers, comments and a total are not data.
+
+    Under a header, `#3` may be a bus or a label. Where the caller `named` the columns, it starts a comment.
+    """
     keys = _keys(sheet)
     skipped = [number for number, _ in above]
+    last = min((number for number, _ in below[-10:]), default=0)  # a total may have footnotes below it
     for number, cells in below:
         filled = [cell for cell in cells if cell]
-        named = [cells[i] for i in keys if i < len(cells) and cells[i]]
-        # A total may also sum the numbers of the buses.
-        ends = len(named) if filled[0] in named and not _sums_the_buses(sheet, cells, keys) else 0
-        if cells in headers or (sheet.kind != "about" and _is_remark(filled, ends)):
+        ends = [cells[i] for i in keys if i < len(cells) and cells[i]]
+        if filled[0] not in ends or (number >= last and _sums_the_buses(sheet, cells, keys)):
+            ends = []
+        commented = is_comment(filled) and (named or (not ends and filled[0][0] != "#"))
+        if cells in headers or (sheet.kind != "about" and (commented or _is_remark(filled, len(ends)))):
             skipped.append(number)
         else:
             sheet.rows.append((number, cells))
@@ -165,7 +176,7 @@ def _units(cells: Sequence[str], keys: Sequence[int]) -> list[str]:
 def _is_remark(filled: Sequence[str], ends: int) -> bool:
     """A comment, a rule, a footnote or a total. A line has two ends, and a bus called Total has a kind."""
     first = filled[0]
-    if (len(filled) == 1 and first.startswith(("#", "%", "//"))) or not "".join(filled).strip("-–—:"):
+    if (len(filled) == 1 and first.startswith(("#", "%", "//", "```"))) or not "".join(filled).strip("-–—:"):
         return True
     if len(filled) == 1 and first.count(" ") > 1:
         # Many numbers in one cell are a row with the wrong delimiter.

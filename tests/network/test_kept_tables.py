@@ -175,6 +175,17 @@ def test_an_empty_cell_between_tabs_keeps_its_place():
     assert "row 4: 5 cells stand under 6" in refusal(saved(rows.replace("\t", " ")) + SINGLE + B)
 
 
+def test_a_space_inside_a_cell_between_tabs_groups_thousands():
+    assert load(saved(text(ROWS).replace("270", "1 270")) + SINGLE + B).bus(4).load[0] == F("0.127")
+
+
+@pytest.mark.parametrize("header", ["", "No.,bus,p_load_kw,q_load_kvar\n"])
+def test_a_row_that_is_commented_out_is_not_read(header):
+    rows = text(([k, *row] for k, row in enumerate(LOADS[1:], 1)), ",") + "%4,1,50,50\n"
+    names = "" if header else " --columns _,bus,p_load_kw,q_load_kvar"
+    assert load(saved(header + rows) + " --lines lines_ok.csv --slack 1" + names + B).bus(1).p == 0
+
+
 def test_two_tables_in_one_file():
     assert is_the_feeder(load(saved(text(LINES) + "\n" + text(LOADS)) + NAMED + B))
     headed = "kV\tbuses\n11\t4\n\nni\tnf\tR[Ohm]\tX[Ohm]\n{}\nBUS\tPL[kW]\tQL[kVar]\n{}"
