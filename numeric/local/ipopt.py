@@ -76,9 +76,15 @@ class Ipopt:
             "acceptable_tol": 1e-8,
             "acceptable_iter": 3,
         }
-        problem = {"x": scaled, "f": scaled[program.goal], "g": casadi.vertcat(equations, *below)}
+        g = casadi.vertcat(equations, *below)
+        # Left to itself, CasADi takes quadratic time over the one long row of the objective.
+        first, last = (casadi.jacobian(casadi.SX(part), scaled) for part in (cones, casadi.vertcat(*below)))
+        jacobian = casadi.Function(
+            "jacobian", [scaled, casadi.SX(0, 1)], [g, casadi.vertcat(first, matrix, last)]
+        )
+        problem = {"x": scaled, "f": scaled[program.goal], "g": g}
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-        solver = casadi.nlpsol("opf", "ipopt", problem, quiet | {"ipopt": options})
+        solver = casadi.nlpsol("opf", "ipopt", problem, quiet | {"ipopt": options, "jac_g": jacobian})
         least = np.concatenate([np.zeros(equations.numel()), np.full(len(below), -np.inf)])
         return solver, least, np.zeros(len(least))
 
