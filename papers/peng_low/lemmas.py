@@ -11,7 +11,7 @@ from flint import arb
 
 from radialflow.numeric.powerflow import flow
 from radialflow.papers.claims import Finding, Paper, proved, refuted, tested
-from radialflow.papers.peng_low_chain import LIMITS, Chain, Feed, seeded_chains
+from radialflow.papers.peng_low.chain import LIMITS, Chain, Feed, seeded_chains
 
 LEMMAS = Paper("peng-low", "Appendices D and E")
 CHAINS = "line networks with fixed loads and fixed, unequal voltages"

@@ -16,7 +16,7 @@ from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 from radialflow.numeric.bracket.printed import PrintedRestriction, WangRegion, printed_opf
 from radialflow.numeric.bracket.socp import socp_opf
-from radialflow.papers.christianen_region import rows
+from radialflow.papers.christianen.region import rows
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, reproduced
 
 EXAMPLES = Paper("christianen", "Section IV")

@@ -4,7 +4,9 @@ import pytest
 
 from radialflow import Network
 from radialflow.numeric.reduction.tree import reduce_tree
-from radialflow.papers import beck, beck_example, beck_method
+from radialflow.papers.beck import algorithms as beck_method
+from radialflow.papers.beck import example as beck_example
+from radialflow.papers.beck import theorems as beck
 
 
 def test_every_numbered_item_has_an_entry():

@@ -19,8 +19,8 @@ from radialflow.network.model import Network, rooted
 from radialflow.numeric.bracket.discs import PolyhedralRestriction
 from radialflow.numeric.bracket.printed import PrintedRestriction, printed_opf
 from radialflow.numeric.powerflow import flow
-from radialflow.papers.christianen_examples import EXAMPLES, three_nodes
-from radialflow.papers.christianen_region import (
+from radialflow.papers.christianen.examples import EXAMPLES, three_nodes
+from radialflow.papers.christianen.region import (
     as_ball,
     blocks,
     distances,

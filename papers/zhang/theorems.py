@@ -17,8 +17,8 @@ from radialflow.algebra.theorems.identities import identity
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 from radialflow.numeric.bracket.convex import convex_opf
-from radialflow.papers import zhang_experiments as experiments
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, tested
+from radialflow.papers.zhang import experiments
 
 PAPER = Paper(
     "zhang",

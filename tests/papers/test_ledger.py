@@ -10,8 +10,12 @@ from sympy import I, Rational
 
 from radialflow import InputError, Network, PolyhedralRestriction, PrintedRestriction, Undecided, flow
 from radialflow.cli import main
-from radialflow.papers import christianen, christianen_examples, claims, ledger, zhang, zhang_experiments
-from radialflow.papers.christianen_region import distances, in_p, loaded, loads_at
+from radialflow.papers import claims, ledger
+from radialflow.papers.christianen import examples as christianen_examples
+from radialflow.papers.christianen import theorems as christianen
+from radialflow.papers.christianen.region import distances, in_p, loaded, loads_at
+from radialflow.papers.zhang import experiments as zhang_experiments
+from radialflow.papers.zhang import theorems as zhang
 
 
 def toy(holds=True, label="Lemma |1|*"):

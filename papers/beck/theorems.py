@@ -12,8 +12,8 @@ from sympy import I, conjugate
 from radialflow.algebra.theorems.identities import identity
 from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.network import Network
-from radialflow.papers.beck_example import EXAMPLE, across
-from radialflow.papers.beck_method import METHOD, theorem_1
+from radialflow.papers.beck.algorithms import METHOD, theorem_1
+from radialflow.papers.beck.example import EXAMPLE, across
 from radialflow.papers.claims import Finding, Paper, proved, refuted
 
 PAPER = Paper(

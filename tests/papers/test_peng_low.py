@@ -7,9 +7,10 @@ import pytest
 from flint import arb
 
 from radialflow import Undecided, solve
-from radialflow.papers import peng_low, peng_low_lemmas
-from radialflow.papers.peng_low import MISLED, OVERLAP, PAPER, printed_bound
-from radialflow.papers.peng_low_chain import Chain, Feed, Span
+from radialflow.papers.peng_low import lemmas as peng_low_lemmas
+from radialflow.papers.peng_low import theorems as peng_low
+from radialflow.papers.peng_low.chain import Chain, Feed, Span
+from radialflow.papers.peng_low.theorems import MISLED, OVERLAP, PAPER, printed_bound
 
 
 def test_every_numbered_item_has_an_entry():

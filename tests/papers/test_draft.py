@@ -3,7 +3,7 @@
 import pytest
 
 from radialflow import Network
-from radialflow.papers import draft
+from radialflow.papers.draft import equations as draft
 
 
 @pytest.mark.parametrize(

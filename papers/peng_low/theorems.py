@@ -22,8 +22,8 @@ from radialflow.network import Network, load
 from radialflow.numeric.switching.curve import ExchangeCurve, exchange_curve
 from radialflow.numeric.switching.exchange import Candidate, Exchange, branch_exchange
 from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, reproduced, tested
-from radialflow.papers.peng_low_chain import LIMITS, Chain, Feed, Span, seeded_chains
-from radialflow.papers.peng_low_lemmas import CHAINS, LEMMAS
+from radialflow.papers.peng_low.chain import LIMITS, Chain, Feed, Span, seeded_chains
+from radialflow.papers.peng_low.lemmas import CHAINS, LEMMAS
 
 PAPER = Paper(
     "peng-low", "Q. Peng and S. H. Low, Optimal Branch Exchange for Distribution System Reconfiguration."

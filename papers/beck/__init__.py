@@ -1,0 +1,3 @@
+"""The claims of one paper."""
+
+from radialflow.papers.beck.theorems import PAPER as PAPER

@@ -1,0 +1,3 @@
+"""The claims of one paper."""
+
+from radialflow.papers.christianen.theorems import PAPER as PAPER

@@ -1,0 +1,3 @@
+"""The claims of one paper."""
+
+from radialflow.papers.draft.equations import PAPER as PAPER

@@ -1,0 +1,3 @@
+"""The claims of one paper."""
+
+from radialflow.papers.peng_low.theorems import PAPER as PAPER
