@@ -17,13 +17,13 @@ from radialflow.network.formats.mat import variables
 from radialflow.network.formats.options import Options, Source
 from radialflow.network.formats.scripts import code, is_script, script_grids, stored_grids
 from radialflow.network.formats.sheets import Sheet, by_header, by_names, named_kind, no_header
-from radialflow.network.formats.tables import from_sheets
+from radialflow.network.formats.tables import POWERS, from_sheets
 from radialflow.network.formats.text import LEGACY, decode, read_bytes
 from radialflow.network.formats.workbook import old_worksheets, worksheets
 from radialflow.network.model import Network
 from radialflow.network.parts import Generator
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".dat")
+_SUFFIXES, _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx"), (".xls", ".dat")
 _OTHER_STEMS = {"buses": ("nodes", "loads"), "lines": ("branches",)}
 
 
@@ -42,7 +42,8 @@ class _Found:
 def read_tables(case: Source, options: Options) -> tuple[Network, list[str]]:
     """The network of a folder of tables, or of one table and those that belong to it, and what to warn of."""
     if case.path.is_dir():
-        first = _beside(case.path, "buses") or (None if options.lines else _beside(case.path, "lines"))
+        first = _beside(case.path, "buses", widely=bool(options.columns or options.lines))
+        first = first or (None if options.lines else _beside(case.path, "lines"))
         if first is None:
             raise InputError(f"the folder {case.path} has no buses.csv")
         case = Source(first)
@@ -111,11 +112,14 @@ def _gather(found: _Found) -> None:
     rest = list(found.grids)
     if options.columns:
         _add(found, by_names(_take(rest, options.columns, "--columns"), options.columns, "--columns"))
-    word = re.search("buses|lines|about", path.stem.lower())
+    word = re.search("buses|lines|about", path.stem.lower().replace("branches", "lines"))
 
     def sibling(kind: str) -> list[Grid]:
         stem = word.string.replace(word[0], kind) if word else kind
-        file = _beside(path.parent, stem) if (word[0] != kind if word else kind == "lines") else None
+        # A single table has its own loads, so a loads.csv beside it is something else.
+        whole = "lines" in sheets and any(c.field in POWERS for c in sheets["lines"].columns)
+        wanted = word[0] != kind if word else kind == "lines"
+        file = _beside(path.parent, stem, widely=not whole and kind != "about") if wanted else None
         return read_grids(Source(file), options.encoding) if file and file != path else []
 
     if options.line_columns:
@@ -236,14 +240,17 @@ def _files(folder: Path) -> list[Path]:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
 
 
-def _beside(folder: Path, stem: str) -> Path | None:
-    """The table of that name, in any letter case. The name that `save` writes goes first."""
-    files = [p for p in _files(folder) if p.suffix.lower() in _SUFFIXES]
-    for name in (stem, *_OTHER_STEMS.get(stem, ())):
+def _beside(folder: Path, stem: str, widely: bool = True) -> Path | None:
+    """The table of that name, in any letter case. The name that `save` writes goes first.
+
+    Looking `widely` also finds the less usual names and endings.
+    """
+    files = [p for p in _files(folder) if p.suffix.lower() in _SUFFIXES + _OTHER_SUFFIXES * widely]
+    for name in (stem, *_OTHER_STEMS.get(stem, ()) * widely):
         found = [p for p in files if p.stem.lower() == name]
         found = (
             [p for p in found if p.name == f"{name}.csv"]
-            or [p for p in found if p.suffix.lower() in _SUFFIXES[:4]]
+            or [p for p in found if p.suffix.lower() in _SUFFIXES]
             or found
         )
         if len(found) > 1:

@@ -186,6 +186,17 @@ def test_a_row_that_is_commented_out_is_not_read(header):
     assert load(saved(header + rows) + " --lines lines_ok.csv --slack 1" + names + B).bus(1).p == 0
 
 
+def test_other_names_in_a_folder():
+    Path("f").mkdir()
+    Path("loads_only.csv").rename("f/loads.csv")
+    Path("lines_ok.csv").rename("f/branches.csv")
+    assert is_the_feeder(load("f" + B)) and is_the_feeder(load("f" + NAMED + B))
+    Path("f/branches.csv").unlink()
+    Path("rating.csv").rename("f/lines.csv")
+    saved("hour,factor\n1,0.5", "f/loads.csv")
+    assert is_the_feeder(load("f" + B))
+
+
 def test_two_tables_in_one_file():
     assert is_the_feeder(load(saved(text(LINES) + "\n" + text(LOADS)) + NAMED + B))
     headed = "kV\tbuses\n11\t4\n\nni\tnf\tR[Ohm]\tX[Ohm]\n{}\nBUS\tPL[kW]\tQL[kVar]\n{}"
