@@ -24,6 +24,7 @@ from radialflow.network.validation import generator_faults
 from radialflow.network.values import exact, spell
 
 VERSION = "2"
+FILES = ("buses.csv", "lines.csv", "about.csv")  # those of every version
 _SINCE_VERSION_2 = ("generators", "free", "unheld", "s_max", "i_end_max", "metered")
 _HEADERS = {"name": "bus", "from_bus": "from", "to_bus": "to"}
 _REQUIRED = ("bus", "kind", "from", "to", "r", "x")
@@ -106,8 +107,8 @@ def replaced_files(folder: Path) -> list[str]:
     with suppress(InputError):
         grid, *_ = text_grids(read_text(folder / "about.csv"), "about.csv")
         if any(cells[0].lower() == "version" and cells[1:] != ["1"] for _, cells in grid.rows):
-            return ["buses.csv", "lines.csv", "generators.csv", "about.csv"]
-    return ["buses.csv", "lines.csv", "about.csv"]
+            return [*FILES, "generators.csv"]
+    return list(FILES)
 
 
 def folder_texts(network: Network) -> dict[str, str]:
