@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := $(sort $(shell find network algebra numeric papers workbench -type f -not -name '*.pyc'))
+SOURCES := $(sort $(shell find network algebra numeric papers checker workbench -type f -not -name '*.pyc'))
 # mypy sees only a strict editable install, which links file by file: a new list needs a new one.
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --config-settings editable_mode=strict

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from radialflow.algebra.theorems.induction import prove_for_trees as prove_for_trees
     from radialflow.algebra.theorems.inequalities import prove as prove
     from radialflow.algebra.theorems.library import theorem as theorem
+    from radialflow.certificates import certify as certify
+    from radialflow.certificates import check as check
     from radialflow.comparison import compare as compare
     from radialflow.hosting import hosting_capacity as hosting_capacity
     from radialflow.network import Bus as Bus
@@ -75,6 +77,7 @@ _MODULES = {
     "algebra.theorems.induction": "prove_for_trees",
     "algebra.theorems.inequalities": "prove",
     "algebra.theorems.library": "theorem",
+    "certificates": "certify check",
     "comparison": "compare",
     "hosting": "hosting_capacity",
     "network": "Bus Generator InputError Line Network OperatingPoint Optimum Refused Undecided load save",

@@ -17,6 +17,7 @@ import numpy as np
 from radialflow.algebra.solutions import solve
 from radialflow.local import local_opf
 from radialflow.network.errors import InputError, Refused, Undecided
+from radialflow.network.generators import resupplied
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus, Line
@@ -127,13 +128,16 @@ def perturbed(network: Network, seed: int, sample: int) -> Network:
     draws = np.random.default_rng([seed, sample]).integers(2_000_001, size=(len(network.buses), 2))
     buses = []
     for bus, pair in zip(network.buses, draws.tolist(), strict=True):
-        changes = {}
+        changes: dict[str, Any] = {}
         for quantity, draw in zip(QUANTITIES[1:], pair, strict=True):
             if bus.kind == "pq" and allowed(bus, quantity).fixed:
                 for field in (quantity + end for end in ("", "_min", "_max", "_gen")):
                     if (value := getattr(bus, field)) is not None:
                         changes[field] = value * Fraction(draw, 10**6)
-        buses.append(replace(bus, **changes))
+        if bus.generators and changes:
+            # Its generators keep their set points, so the change is one of its load.
+            bus = resupplied(bus, bus.generators, **{x: changes[x] for x in "pq" if x in changes})
+        buses.append(bus if bus.generators else replace(bus, **changes))
     return replace(network, buses=tuple(buses))
 
 

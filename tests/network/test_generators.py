@@ -11,6 +11,7 @@ import radialflow as rf
 from radialflow import InputError, Network
 from radialflow.network.dispatch import share
 from radialflow.network.ranges import allowed
+from radialflow.studies import perturbed
 
 LINE = Network.from_lines([(1, 2, 0.02, 0.04)], {2: (0.5, 0.2)})
 TWO = LINE.with_generator(2, p_min=0, p_max=0.2, cost=[0, 10]).with_generator(
@@ -120,3 +121,8 @@ def test_a_subtree_has_the_same_voltages():
     part = rf.flow(feeder.subtree(26, v=whole["26"])).vm
     assert part == pytest.approx({str(k): whole[str(k)] for k in range(26, 34)}, abs=1e-12)
     assert feeder.subtree(1) == feeder
+
+
+def test_a_perturbed_bus_stays_in_step_with_its_generators():
+    bus = perturbed(LINE.with_generator(2, p=0.1).with_generator(2, p=0.1), 0, 0).bus(2)
+    assert bus.p != F("-0.3") and allowed(bus, "p") == (bus.p, bus.p)

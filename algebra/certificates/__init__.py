@@ -1,0 +1,1 @@
+"""Writes the evidence that `checker` replays."""

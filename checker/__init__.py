@@ -1,0 +1,1 @@
+"""Replays a certificate with the standard library alone."""
