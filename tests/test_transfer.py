@@ -164,8 +164,8 @@ def test_refusals():
         exact_opf(BECK, "cost")
     with pytest.raises(Refused, match="give that bus a v_max"):
         exact_opf(tree([0]).with_bus(0, v_min=1))
-    with pytest.raises(Refused, match=r"2\^32.*method tree"):
-        transfer(radialflow.load("case33bw"), 2)
+    with pytest.raises(Refused, match=r"2\^32.*`piecewise`"):
+        _ = transfer(radialflow.load("case33bw"), 2).polynomials
     with pytest.raises(InputError, match="is a slack"):
         transfer(BECK, 1)
     with pytest.raises(InputError, match="outside the branch"):

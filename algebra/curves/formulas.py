@@ -9,6 +9,7 @@ from radialflow.algebra.curves.curve import Curve, as_mpoly, plane_model, resona
 from radialflow.algebra.elimination.functions import Field, Ratio, fresh, to_sympy, whole
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, junction
 from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes
+from radialflow.algebra.typesetting import Page, inline
 from radialflow.network.model import Network
 
 # By powers of the unknown and of v, then by powers of the symbols.
@@ -109,6 +110,22 @@ def radicals(part: Network) -> tuple[Any, ...]:
             values = dict(zip(dummies, map(expression, monic), strict=True))
             found += [root.xreplace(values) for root in sympy.roots(sympy.Poly([1, *dummies[::-1]], x))]
     return tuple(found)
+
+
+def write_radicals(page: Page, part: Network, formulas: tuple[Any, ...]) -> None:
+    """Formulas of degree at most 2, with their square root's argument D on a line of its own."""
+    import sympy
+
+    v, letter = variables(part)[0], fresh("D", part.symbols)
+    left = rf"\varphi({inline(v)})"
+    roots = [x for x in formulas[0].atoms(sympy.Pow) if x.exp == sympy.S.Half and x.base.free_symbols]
+    if len(roots) == 1:
+        page.equation(left, formulas[0].xreplace({roots[0]: sympy.sqrt(letter)}))
+        page.sentence("with either sign of the root of")
+        page.polynomial(letter, roots[0].base, v)
+    else:
+        for formula in formulas:
+            page.equation(left, formula)
 
 
 def _ferrari(monic: list[Ratio], expression: Any) -> list[Any]:

@@ -1,86 +1,96 @@
-"""`transfer`: the voltage transfer function of Beck et al., as an exact algebraic function.
+"""`transfer`: the voltage transfer function of Beck et al., for a subtree of any size.
 
 φ_k(v) is the complex power that the line of bus k, with all below it, injects into the parent bus when
 that has the voltage magnitude v. So −φ_k is the slack power of that part fed on its own.
+
+A small subtree has its minimal polynomials and all real branches. Any subtree has its equations, its
+values to any precision, a series, and a piecewise polynomial with a proved error.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from flint import acb
 
 from radialflow.algebra.algebraic import Algebraic, bits_for
-from radialflow.algebra.curves.branches import Branches, Span, ordered, span_text, union
-from radialflow.algebra.curves.curve import Curve, State, check_curve, part_of, restricted
-from radialflow.algebra.curves.formulas import Terms, as_polys, defining, radicals, variables
-from radialflow.algebra.elimination.nodes import nodes_of
-from radialflow.algebra.elimination.quotient import accurate
-from radialflow.algebra.elimination.subtree import P, Q
+from radialflow.algebra.curves.analysis import Branch, analyse
+from radialflow.algebra.curves.branches import Span, span_text
+from radialflow.algebra.curves.curve import check_curve, part_of, restricted
+from radialflow.algebra.curves.excesses import bounds_of
+from radialflow.algebra.curves.formulas import Terms, as_polys, defining, radicals, variables, write_radicals
+from radialflow.algebra.curves.piecewise import Piecewise, piecewise
+from radialflow.algebra.curves.values import Enclosed, by_solving, candidates, on_curve, within_limits
+from radialflow.algebra.elimination.nodes import degree_text, nodes_of
 from radialflow.algebra.elimination.symbolic import check_size
+from radialflow.algebra.precision import to_mpmath, working_precision
+from radialflow.algebra.series import quantities
+from radialflow.algebra.series.expansion import series
+from radialflow.algebra.series.intervals import Interval, Name, Number, above, number, voltage
+from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
+from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.algebra.worker import run
-from radialflow.network.errors import InputError, Undecided
+from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import Range
 from radialflow.network.parts import Bus
 from radialflow.network.report import Report, View
-from radialflow.network.values import exact
+from radialflow.network.values import bus_name, spell
+
+if TYPE_CHECKING:
+    from radialflow.algebra.curves.systems import Parametrisation, TriangularSystem
 
 MAX_DEGREE = 16
-INSTEAD = "the spline reduction of `opf --method tree` approximates transfer functions of any size"
+TOLERANCE, LEAST_TOLERANCE = Fraction(1, 10**12), Fraction(1, 10**60)
+WITNESS_SECONDS, WITNESS_SOLUTIONS = 20, 200
+
+
+class Value(NamedTuple):
+    """φ = p + iq and |V| of the line's bus, at one solution. Each is within `radius` of the true value."""
+
+    p: float
+    q: float
+    vm: float
+    radius: float
+
+
+@dataclass(frozen=True, repr=False)
+class Values(Report):
+    """One `Value` for each solution that holds the limits at the voltage v of the parent."""
+
+    bus: str
+    v: Fraction
+    values: tuple[Value, ...]
+    notes: tuple[str, ...]
+
+    def _json(self) -> dict[str, Any]:
+        values = [value._asdict() for value in self.values]
+        return {"bus": self.bus, "v": float(self.v), "values": values, "notes": self.notes}
+
+    def _view(self) -> View:
+        count = {0: "no solution holds", 1: "one solution holds"}.get(
+            len(self.values), f"{len(self.values)} solutions hold"
+        )
+        summary = [
+            f"Proved: at v = {spell(self.v)}, {count} the limits at and below bus {self.bus}.",
+            *self.notes,
+        ]
+        rows = [[*(f"{x:.15g}" for x in value[:3]), f"{value.radius:.0e}"] for value in self.values]
+        return View(summary, ["Re φ", "Im φ", "|V|", "radius"], rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Branch:
-    """A real analytic branch of φ over v from `low` to `high` (None is infinity).
-
-    `feasible` lists the intervals on which it holds the limits at and below the bus.
-    """
-
-    low: Algebraic
-    high: Algebraic | None
-    feasible: tuple[Span, ...]
-    _part: Network
-    _order: dict[Any, int]
-    _cells: tuple[tuple[Algebraic | None, int, Fraction], ...]  # upper end, rank, a voltage next to that end
-    _first: Fraction
-
-    def at(self, v: Any, digits: int = 15) -> Any:
-        """φ(v) as an mpmath number, with an error below 10^−digits."""
-        v, bits, curve = _voltage(v), bits_for(digits), Curve(self._part)
-        if v < self.low or (self.high is not None and v > self.high):
-            raise InputError(f"v = {float(v):g} is outside the branch's {span_text((self.low, self.high))}")
-        end, rank, near = next(cell for cell in self._cells if cell[0] is None or v <= cell[0])
-        if v not in (end, self.low):
-            return _phi(ordered(curve, v, self._order, 64)[rank], bits)
-        # At a cut the order may fail, so take the solution that the branch runs into.
-        beside = ordered(curve, near if v == end else self._first, self._order, 64)[rank]
-        gaps = [(_distance(state, beside), state) for state in curve.states(v, 64)]
-        gap, state = min(gaps, key=lambda pair: pair[0], default=(1.0, beside))
-        if gap > 1e-6:
-            raise InputError(f"at v = {float(v):g} this branch has a zero voltage, which is no solution")
-        return _phi(state, bits)
-
-    def __repr__(self) -> str:
-        within = ", ".join(map(span_text, self.feasible)) or "nowhere"
-        return f"Branch over {span_text((self.low, self.high))}, within the limits: {within}"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Transfer(Report):
+class Transfer(Typeset, Report):
     """φ = p + iq of the line above `bus`."""
 
     bus: str
     degree: int
     notes: tuple[str, ...]
     _part: Network
-    _terms: tuple[Terms, ...]
-
-    @property
-    def polynomials(self) -> tuple[Any, ...]:
-        """Two sympy `Poly` that are zero on φ: in (p, v), and in (q, v)."""
-        return as_polys(self._part, self._terms)
+    _terms: tuple[Terms, ...]  # none if the subtree is large
 
     @property
     def v(self) -> Any:
@@ -88,28 +98,34 @@ class Transfer(Report):
         return variables(self._part)[0]
 
     @cached_property
-    def radicals(self) -> tuple[Any, ...]:
-        """All branches of φ, real or not, as formulas in `v`; none if a factor's degree is above 4."""
-        return run(self.degree > 2, radicals, self._part) if self.degree <= 8 else ()
+    def system(self) -> TriangularSystem:
+        """The equations that define φ and the voltages below."""
+        from radialflow.algebra.curves.systems import system
+
+        return system(self._part)
+
+    @cached_property
+    def parametrisation(self) -> Parametrisation:
+        """On a path: v², φ and every |V|² as rational functions of one parameter."""
+        from radialflow.algebra.curves.systems import parametrisation
+
+        return parametrisation(self._part)
 
     @property
-    def latex(self) -> str:
-        """The formula up to degree 2, and else the defining polynomials, for math mode."""
-        import sympy
+    def polynomials(self) -> tuple[Any, ...]:
+        """Two sympy `Poly` that are zero on φ: in (p, v), and in (q, v)."""
+        self._check_small("polynomials")
+        return as_polys(self._part, self._terms)
 
-        if self.degree <= 2:
-            rows = [rf"\varphi({sympy.latex(self.v)}) &= {sympy.latex(f)}" for f in self.radicals]
-        else:
-            _, p, q = map(sympy.latex, variables(self._part))
-            rows = [
-                rf"\varphi &= {p} + i {q}",
-                *(f"0 &= {sympy.latex(f.as_expr())}" for f in self.polynomials),
-            ]
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+    @cached_property
+    def radicals(self) -> tuple[Any, ...]:
+        """All branches of φ, real or not, as formulas in `v`; none if a factor's degree is above 4."""
+        return run(self.degree > 2, radicals, self._part) if self._terms and self.degree <= 8 else ()
 
     @property
     def branches(self) -> tuple[Branch, ...]:
         """The real branches, by their lower ends."""
+        self._check_small("branches")
         return self._analysis[0]
 
     @property
@@ -120,72 +136,206 @@ class Transfer(Report):
         )
 
     @property
-    def domain(self) -> tuple[Span, ...]:
-        """The voltages at which some solution holds the limits: the image of ṽ in Beck et al."""
-        return self._analysis[1]
+    def domain(self) -> tuple[Span, ...] | tuple[tuple[Interval, Interval], ...]:
+        """The voltages at which some solution holds the limits: the image of ṽ in Beck et al.
+
+        The ends are exact for a small subtree, and else enclosed.
+        """
+        if self._terms:
+            return self._analysis[1]
+        if not (found := self.piecewise()).complete:
+            reasons = " ".join(found.notes)
+            raise Undecided(
+                f"the domain is not proved; `piecewise` has the operating solution's part. {reasons}"
+            )
+        return found.feasible
 
     @property
     def invertible(self) -> bool:
         """Beck's assumption for this line: no v has two solutions that hold the limits."""
-        if (verdict := self._analysis[2]) is None:
+        if self._verdict is not None:
+            return self._verdict
+        if self._terms:
             raise Undecided("the curve has a singular or touching point at which the limits were not decided")
-        return verdict
+        raise Undecided("the limits are too wide to rule out a second solution, and none was found")
 
-    def at(self, v: Any, digits: int = 15) -> tuple[Any, ...]:
+    def at(self, v: Number, digits: int = 15) -> tuple[Any, ...]:
         """φ(v) of each solution that holds the limits, as mpmath numbers with errors below 10^−digits."""
-        bits = bits_for(digits)
-        values = (_phi(s, bits) for s in Curve(self._part).states(_voltage(v), 64) if all(s.holds))
-        return tuple(sorted(values, key=abs))
+        return tuple(to_mpmath(x.phi) for x in self._enclosed(v, bits_for(digits)))
+
+    def vm(self, v: Number, bus: Name | None = None, digits: int = 15) -> tuple[Any, ...]:
+        """|V| of the line's own bus, or of any bus below it, at the same solutions and in the same way."""
+        k = self._below(bus)
+        return tuple(to_mpmath(acb(x.vm[k])).real for x in self._enclosed(v, bits_for(digits)))
+
+    def values(self, v: Number) -> Values:
+        """φ(v) and |V| of the same solutions as floats, with a bound on their errors."""
+        found = []
+        for x in self._enclosed(v, 64):
+            with working_precision(128):
+                balls = (x.phi.real, x.phi.imag, x.vm[1])
+                p, q, vm = (float(part.mid()) for part in balls)
+                found.append(Value(p, q, vm, above(sum(abs(part - float(part.mid())) for part in balls))))
+        return Values(self.bus, voltage(v), tuple(found), self.notes)
+
+    def series(self, order: int = 6, bus: Name | None = None) -> ComplexSeries | PowerSeries:
+        """φ of the operating solution as v² times a series in 1/v²; or with `bus`, its |V|² in that form.
+
+        Multiplying every voltage by c multiplies every power by c². So this is the series in the load.
+        """
+        root, *below = rooted(self._part, symbolic=True).buses
+        if held := next((x for x in below if x.kind == "pv"), None):
+            raise Refused(
+                f"the pv bus {held.name} holds its voltage as v grows, so there is no series in 1/v²"
+            )
+        found = series(self._part, order)
+        if bus is not None:
+            return replace(found.u(below[self._below(bus) - 1].name), _inverse=True)
+        phi = found._complex("varphi", partial(quantities.returned, found._bus(root.name)))
+        return ComplexSeries(replace(phi.real, _inverse=True), replace(phi.imag, _inverse=True))
+
+    def piecewise(self, tolerance: Number = TOLERANCE, over: Sequence[Number] | None = None) -> Piecewise:
+        """Polynomials within `tolerance` of φ and of every |V|² of the operating solution.
+
+        They cover the voltages at which it holds the limits, or the interval `over` whatever the limits are.
+        """
+        if not LEAST_TOLERANCE <= (size := number("tolerance", tolerance)) <= 1:
+            raise InputError(f"tolerance must be from {float(LEAST_TOLERANCE):g} to 1, not {tolerance}")
+        if over is None:
+            return self._piecewise if size == TOLERANCE else piecewise(self._part, size, None)
+        if isinstance(over, str) or not hasattr(over, "__len__") or len(over) != 2:
+            raise InputError(f"over must be two voltages, such as (0.9, 1.1), not {over!r}")
+        if not (low := voltage(over[0])) < (high := voltage(over[1])):
+            raise InputError(f"over must be a lower and then a higher voltage, not {over!r}")
+        return piecewise(self._part, size, (low, high))
+
+    def _check_small(self, what: str) -> None:
+        if not self._terms:
+            symbols = len(self._part.symbols)
+            limit = f"too high with {symbols} symbols" if symbols else f"and the limit is {MAX_DEGREE}"
+            raise Refused(
+                f"the {what} of the line above bus {self.bus} have degree {degree_text(self.degree)},"
+                f" {limit}; `system`, `at`, `series` and `piecewise` take any size"
+            )
+
+    def _below(self, bus: Name | None) -> int:
+        k = 1 if bus is None else rooted(self._part, symbolic=True).index.get(bus_name(bus), 0)
+        if not k:
+            raise InputError(f"bus {bus_name(bus)} is not at or below bus {self.bus}")
+        return k
+
+    def _enclosed(self, v: Number, bits: int) -> list[Enclosed]:
+        rooted(self._part)
+        found = (on_curve if self._terms else by_solving)(self._part, voltage(v), bits)
+        return sorted(found, key=lambda x: abs(complex(x.phi)))
+
+    @cached_property
+    def _piecewise(self) -> Piecewise:
+        return piecewise(self._part, TOLERANCE, None)
 
     @cached_property
     def _analysis(self) -> tuple[tuple[Branch, ...], tuple[Span, ...], bool | None]:
         rooted(self._part)
-        return run(self.degree > 4, _analyse, self._part)
+        return run(self.degree > 4, analyse, self._part)
+
+    @cached_property
+    def _verdict(self) -> bool | None:
+        if self._terms:
+            return self._analysis[2]
+        found = self._piecewise
+        if found._unique:
+            return True
+        # The operating solution has a twin near its nose, which is at the low end if anywhere.
+        for low, high in found.feasible[:1]:
+            if _has_two(self._part, Fraction(f"{float(low) + (float(high) - float(low)) / 100:.6g}")):
+                return False
+        return None
+
+    def _approximation(self) -> Piecewise | str:
+        """The piecewise polynomial, or why there is none. A small subtree is described without it."""
+        try:
+            return self._piecewise
+        except (Undecided, Refused) as error:
+            if not self._terms:
+                raise
+            return f"There is no piecewise polynomial: {error}."
+
+    def _sympy_(self) -> Any:
+        import sympy
+
+        if not self._terms:
+            return self.system._sympy_()
+        return sympy.Tuple(*(self.radicals if self.degree <= 2 else (f.as_expr() for f in self.polynomials)))
+
+    def _write(self, page: Page) -> None:
+        """The formula up to degree 2, then the defining polynomials, and for a large subtree its system."""
+        page.use_invariants(self._part)
+        if self._terms and self.degree <= 2:
+            write_radicals(page, self._part, self.radicals)
+            return
+        import sympy
+
+        _, p, q = variables(self._part)
+        page.equation(r"\varphi", p + sympy.I * q)
+        if not self._terms:
+            self.system._write(page)
+        for f in self.polynomials if self._terms else ():
+            page.polynomial("0", f.as_expr(), f.gens[0])
+
+    def _repr_latex_(self) -> str | None:
+        return super()._repr_latex_() if self._part.symbols else None
+
+    def _repr_html_(self) -> Any:
+        return None if self._part.symbols else Report._repr_html_(self)
 
     def _json(self) -> dict[str, Any]:
-        def ends(span: Span) -> list[float | None]:
+        def ends(span: Sequence[Any]) -> list[float | None]:
             return [None if end is None else float(end) for end in span]
 
-        return {
+        found = self._approximation()
+        proved = self._terms or self._piecewise.complete
+        answer = {
             "bus": self.bus,
             "degree": self.degree,
             "latex": self.latex,
+            "domain": list(map(ends, self.domain)) if proved else None,
+            "invertible": self._verdict,
+            "piecewise": None if isinstance(found, str) else found._json(),
+            "notes": self.notes,
+        }
+        if not self._terms:
+            return answer | dict.fromkeys(("polynomials", "branches", "turning_points"))
+        return answer | {
             "polynomials": [str(f.as_expr()) for f in self.polynomials],
             "branches": [
                 {"v": ends((b.low, b.high)), "feasible": list(map(ends, b.feasible))} for b in self.branches
             ],
             "turning_points": list(map(float, self.turning_points)),
-            "domain": list(map(ends, self.domain)),
-            "invertible": self._analysis[2],
-            "notes": self.notes,
         }
 
     def _view(self) -> View:
+        degree = degree_text(self.degree)
         summary = [
-            f"The transfer function of the line above bus {self.bus} has degree {self.degree}.",
+            f"The transfer function of the line above bus {self.bus} has degree {degree}.",
             *self.notes,
         ]
         summary += [f"φ({self.v}) = {formula}" for formula in (self.radicals if self.degree <= 2 else ())]
         if self._part.symbols:
             return View(summary)
-        verdict = {True: "holds", False: "fails", None: "is undecided"}[self._analysis[2]]
+        verdict = {True: "holds", False: "fails", None: "is undecided"}[self._verdict]
+        footer = [f"The invertibility assumption {verdict}."]
+        if not self._terms:
+            below = self._piecewise._view()
+            return below._replace(summary=[*summary, *below.summary], footer=footer)
         rows = [
             [str(i), span_text((b.low, b.high)), ", ".join(map(span_text, b.feasible)) or "nowhere"]
             for i, b in enumerate(self.branches)
         ]
-        return View(
-            summary, ["branch", "v", "within the limits"], rows, [f"The invertibility assumption {verdict}."]
-        )
-
-    def _repr_latex_(self) -> str | None:
-        return f"$${self.latex}$$" if self._part.symbols else None
-
-    def _repr_html_(self) -> Any:
-        return None if self._part.symbols else super()._repr_html_()
+        return View(summary, ["branch", "v", "within the limits"], rows, footer)
 
 
-def transfer(network: Network, bus: Any) -> Transfer:
-    """The exact transfer function of the line from `bus` to its parent.
+def transfer(network: Network, bus: Name) -> Transfer:
+    """The transfer function of the line from `bus` to its parent.
 
     >>> phi = transfer(Network.from_lines([(1, 2, 1, 0)], {2: (0.25, 0)}), 2)
     >>> phi.turning_points, complex(phi.at("5/4")[0])
@@ -198,67 +348,32 @@ def transfer(network: Network, bus: Any) -> Transfer:
         raise InputError(f"bus {name} is a slack, so it has no line above it; name a bus below it")
     part, beyond = restricted(part_of(network, k, Bus(forest.buses[forest.parent[k]].name, "slack")))
     home = nodes_of(rooted(part, symbolic=True))
-    check_curve(home, MAX_DEGREE, INSTEAD)
+    check_curve(home, home[0].degree, "")
     degree = home[0].degree // 2
-    if part.symbols:
-        check_size(home[1].name, degree, len(part.symbols) + 1)
-    notes = [f"Note: φ uses the set points, and does not hold {'; '.join(beyond)}."] if beyond else []
+    notes = (f"Note: φ uses the set points, and does not hold {'; '.join(beyond)}.",) if beyond else ()
+    if not _is_small(name, degree, len(part.symbols)):
+        return Transfer(name, degree, notes, part, ())
     terms = run(degree > 2 and bool(part.symbols), defining, part)
-    return Transfer(name, max(terms[0])[0], tuple(notes), part, terms)
+    return Transfer(name, max(terms[0])[0], notes, part, terms)
 
 
-def _analyse(part: Network) -> tuple[tuple[Branch, ...], tuple[Span, ...], bool | None]:
-    found = Branches(Curve(part), Range(None, None))
-    branches = tuple(
-        Branch(
-            s.arcs[0].low,
-            s.arcs[-1].high,
-            tuple(s.spans()),
-            part,
-            found.order,
-            tuple((arc.high, arc.rank, arc.last.v) for arc in s.arcs),
-            s.arcs[0].first.v,
-        )
-        for s in found.strands
-    )
-    spans = [span for branch in branches for span in branch.feasible]
-    domain = tuple(union(spans + [(cut, cut) for cut, _ in found.exact]))
-    shared = [
-        (max(a, c), min((end for end in (b, d) if end is not None), default=None))
-        for i, (a, b) in enumerate(spans)
-        for c, d in spans[:i]
-    ]
-    cuts = [cut for cut, _ in found.exact]
-    if len(set(cuts)) < len(cuts) or any(high is None or low < high for low, high in shared):
-        return branches, domain, False
-    # Two spans with one common end hold two solutions there, unless both branches end: they may meet.
-    touching = [low for low, high in shared if low == high and low not in cuts]
-    if any(
-        b.low < v and (b.high is None or v < b.high) and any(v in s for s in b.feasible)
-        for v in touching
-        for b in branches
-    ):
-        return branches, domain, False
-    return branches, domain, None if found.doubts or touching else True
-
-
-def _voltage(v: Any) -> Fraction:
+def _is_small(name: str, degree: int, symbols: int) -> bool:
     try:
-        if (value := exact(v)) > 0:
-            return value
-    except ValueError as error:
-        raise InputError(f"v: {error}") from None
-    raise InputError(f"v must be positive, not {v}")
+        if symbols:
+            check_size(name, degree, symbols + 1)
+    except Refused:
+        return False
+    return degree <= MAX_DEGREE
 
 
-def _distance(one: State, other: State) -> float:
-    return max(float(abs(x - other.values[key]) / (1 + abs(x))) for key, x in one.values.items())
-
-
-def _phi(state: State, bits: int) -> Any:
-    import mpmath
-    from mpmath.libmp import from_man_exp
-
-    values = accurate(state.point, bits)
-    parts = (values[key].mid().man_exp() for key in (P, Q))
-    return mpmath.mp.make_mpc(tuple(from_man_exp(-int(m), int(e)) for m, e in parts))
+def _has_two(part: Network, v: Fraction) -> bool:
+    """Whether two solutions are proved to hold the limits at v. False proves nothing."""
+    (bounds, broken), found, count = bounds_of(rooted(part), v), candidates(part, v, WITNESS_SECONDS), 0
+    for i in range(0 if broken else min(found.count, WITNESS_SOLUTIONS)):
+        try:
+            count += within_limits(found[i], bounds, 32) is not None
+        except Undecided:
+            continue
+        if count == 2:
+            return True
+    return False

@@ -67,6 +67,13 @@ def number(name: str, value: Number) -> Fraction:
         raise InputError(f"{name}: {error}") from None
 
 
+def voltage(v: Number) -> Fraction:
+    """An argument that is a voltage magnitude."""
+    if (value := number("v", v)) <= 0:
+        raise InputError(f"v must be positive, not {v}")
+    return value
+
+
 def whole_number(name: str, value: int, most: int) -> int:
     """An argument that counts something."""
     if not isinstance(value, int | np.integer) or isinstance(value, bool) or not 0 <= value <= most:

@@ -127,7 +127,7 @@ def _sparse(sweep: Sweep) -> Response:
     rows = sparse.csr_array(
         (list(map(above, factors)), (place[list(slots)], place[list(others)])), shape=(count, count)
     )
-    # The solver only proposes y, a little too high. An infinite entry fails the test, and it must not see one.
+    # The solver only proposes y, a little too high. It must see no infinite entry, which fails the test.
     finite = rows.copy()
     finite.data = np.minimum(rows.data, 1e300) * (1 + 1e-9)
     solver = splu(sparse.csc_array(sparse.eye_array(count) - finite), "NATURAL", diag_pivot_thresh=0)

@@ -15,7 +15,7 @@ from radialflow.algebra.algebraic import fraction, rational
 from radialflow.algebra.elimination.functions import fresh
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.intervals import Interval, Number, above, number, whole_number
+from radialflow.algebra.series.intervals import Interval, Number, above, number, voltage, whole_number
 from radialflow.algebra.series.printing import is_long, plain_terms, power_of, rounded, signed_terms
 from radialflow.algebra.typesetting import Page, Typeset, inline, plain
 from radialflow.network.errors import InputError, Refused
@@ -104,9 +104,12 @@ class PowerSeries(Typeset, Sequence[Any]):
         """The factor before the sum, and the number whose powers it has."""
         if not self._inverse:
             return Fraction(1), number("the load factor", value)
-        if (v := number("v", value)) <= 0:
-            raise InputError(f"v must be positive, not {value}")
+        v = voltage(value)
         return v * v, 1 / (v * v)
+
+    @property
+    def _title(self) -> str:
+        return self._name.replace(" varphi", " φ")
 
     def _exponents(self) -> Iterator[int]:
         return count(2, -2) if self._inverse else count()
@@ -152,9 +155,9 @@ class PowerSeries(Typeset, Sequence[Any]):
                 f"  {power or 1}: {plain(c, None, self._network)}"
                 for c, power in zip(self, powers, strict=False)
             ]
-            return "\n".join([f"{self._name}, by powers of λ:", *rows])
+            return "\n".join([f"{self._title}, by powers of λ:", *rows])
         sign = "≈" if any(self.radii) or any(map(is_long, self)) else "="
-        return f"{self._name} {sign} {plain_terms(self, powers)} + O({powers[-1] or 1})"
+        return f"{self._title} {sign} {plain_terms(self, powers)} + O({powers[-1] or 1})"
 
 
 class Beyond(Exception):
@@ -248,7 +251,7 @@ class Pade(Typeset):
         degrees = f"[{max(len(self.numerator) - 1, 0)}/{len(self.denominator) - 1}]"
         poles = [f"{pole if pole.imag else pole.real:.7g}" for pole in self.poles]
         listed = ", ".join(poles[:6]) + (", ..." if len(poles) > 6 else "")
-        return f"Padé approximant {degrees} of {self._series._name}; poles: {listed or 'none'}"
+        return f"Padé approximant {degrees} of {self._series._title}; poles: {listed or 'none'}"
 
 
 def _left(name: str) -> str:

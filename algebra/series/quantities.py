@@ -74,6 +74,11 @@ def injection(k: int, part: int, known: Expansion) -> Terms:
     return known.combined((-1, power[k]), (shunt, terms.u[k]), *sent)
 
 
+def returned(k: int, part: int, known: Expansion) -> Terms:
+    """The active (part 0) or reactive (1) power that the slack k takes from the network."""
+    return [-c for c in injection(k, part, known)]
+
+
 def phasor(k: int, part: int, known: Expansion) -> Terms:
     """Re V (part 0) or Im V (1), from V = V(parent)·t·(u + conj(z)·(P + iQ))/u(parent).
 

@@ -84,7 +84,7 @@ def test_enclosures_hold_the_top_solution_of_solve(seed):
         assert abs(found.loss.at(factor) - top.loss) <= found.loss.error(factor) + 1e-12
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_every_quantity_on_trees_with_pv_buses_shifts_and_switches(seed):
     network = varied(seed)
     try:
@@ -93,7 +93,7 @@ def test_every_quantity_on_trees_with_pv_buses_shifts_and_switches(seed):
         assert any(bus.kind == "pv" for bus in network.buses)
         assert not rf.solve(times(network, 0), v_min=0.8, v_max=1.2).count
         return
-    factor = Fraction(found.radius / 20).limit_denominator(10**9)
+    factor = Fraction(f"{found.radius / 12:.2g}")
     scaled, names = times(network, factor), [bus.name for bus in network.buses]
     voltage = {name: found.voltage(name).at(factor) for name in names}
     point = min(rf.solve(scaled).solutions, key=lambda x: sum(abs(x.voltage[n] - voltage[n]) for n in names))

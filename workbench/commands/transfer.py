@@ -14,11 +14,15 @@ if TYPE_CHECKING:
 def command(
     network: "Network",
     bus: Annotated[str, typer.Option(metavar="B", help="The bus at the lower end of the line.")],
+    at: Annotated[
+        str | None, typer.Option(metavar="V", help="Give only its values at this voltage of the parent.")
+    ] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """The exact voltage transfer function of one line."""
+    """The voltage transfer function of one line."""
     from radialflow.algebra.curves.transfer import transfer
 
     with drawing(plot, lambda plots: plots.transfer(network, bus)):
-        show(transfer(network, bus), as_json)
+        phi = transfer(network, bus)
+        show(phi if at is None else phi.values(at), as_json)

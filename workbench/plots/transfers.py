@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from radialflow.algebra.curves.curve import part_of
-from radialflow.algebra.curves.transfer import Branch
+from radialflow.algebra.curves.transfer import Branch, Transfer
 from radialflow.algebra.curves.transfer import transfer as exact_transfer
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Reals
@@ -31,7 +31,8 @@ def transfer(
 ) -> tuple[Axes, ...]:
     """Three panels: Re φ and Im φ of the line above a bus, within the limits, and each spline's error.
 
-    Each of `densities` is a d of `reduce_tree`; None is its adaptive default.
+    Each of `densities` is a d of `reduce_tree`; None is its adaptive default. A large subtree shows its
+    operating solution, from a piecewise polynomial whose proved error is below the rounding.
     """
     forest = rooted(network)
     if not isinstance(densities, Iterable) or isinstance(densities, str):
@@ -46,8 +47,9 @@ def transfer(
         raise Refused(f"no voltage lets bus {exact.bus} and those below it hold their limits")
     # The splines' range is finite where a missing limit leaves the exact one without an end.
     low, high = min(phi.low for phi in adaptive), max(phi.high for phi in adaptive)
-    cells = list(_sampled(exact.branches, low, high))
+    cells = list(_sampled(exact.branches, low, high) if exact._terms else _proved(exact, low, high))
     pieces = [(v, phi) for v, rows in cells for phi in rows]
+    charging = float(rooted(part).b[0])  # at the line's upper end: φ counts it, and the splines do not
 
     real, imaginary, error = axes = panels(ax, 3, (7, 7.4))
     for axis, component in ((real, np.real), (imaginary, np.imag)):
@@ -57,7 +59,8 @@ def transfer(
     for i, (d, own) in enumerate(splines.items()):
         look = series(i)
         look |= {"label": f"spline, d = {d}" if d else "adaptive spline", "markersize": 4}
-        values = [(v, *pair) for v, rows in cells for pair in zip(_matched(own, v, rows), rows, strict=True)]
+        matched = ((v, _matched(own, v, rows, charging), rows) for v, rows in cells)
+        values = [(v, *pair) for v, found, rows in matched for pair in zip(found, rows, strict=True)]
         marks: dict[str, Any] = {"linestyle": "", "markevery": (3 * i + 2, 9), "markerfacecolor": "white"}
         for axis, component in ((real, np.real), (imaginary, np.imag)):
             axis.plot(*_joined((v, component(found)) for v, found, _ in values), **look | marks)
@@ -92,10 +95,21 @@ def _sampled(branches: Sequence[Branch], low: float, high: float) -> Iterator[tu
             yield v, np.array([[complex(branch.at(Fraction(x))) for x in v] for branch in present])
 
 
-def _matched(splines: Sequence[SplineTransfer], v: Reals, exact: Complexes) -> Complexes:
+def _proved(exact: Transfer, low: float, high: float) -> Iterator[tuple[Reals, Complexes]]:
+    """The same for the operating solution alone. Even voltages would keep step with a spline's knots."""
+    found = exact.piecewise(ROUNDING)
+    shares = (1 - np.cos(np.linspace(1e-3, np.pi - 1e-3, 3 * SAMPLES))) / 2
+    for first, last in found.feasible:
+        start, stop = max(float(first), low), min(float(last), high)
+        if start < stop:
+            v = start + (stop - start) * shares
+            yield v, found(v)[None]
+
+
+def _matched(splines: Sequence[SplineTransfer], v: Reals, exact: Complexes, charging: float) -> Complexes:
     """Each value of a spline in the row of the exact branch nearest to it; NaN where a branch gets none."""
     found, columns = np.full(exact.shape, complex(np.nan, np.nan)), np.arange(len(v))
-    for values in (spline(v) for spline in splines):
+    for values in (spline(v) + 1j * charging * v**2 for spline in splines):
         rows = np.abs(exact - values).argmin(axis=0)
         held, true = found[rows, columns], exact[rows, columns]
         found[rows, columns] = np.where(

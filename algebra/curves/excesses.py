@@ -1,0 +1,88 @@
+"""The limits of a subtree as functions of its state, in balls or in polynomials with ball coefficients."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.series.circuit import Circuit, State
+from radialflow.network.forest import Forest
+from radialflow.network.ratings import Rating, ratings
+
+
+class Bound(NamedTuple):
+    """sign·(quantity − value) ≤ 0 at bus k. The quantity is "u", a pv bus's "q", "ell" or a "rating"."""
+
+    k: int
+    quantity: str
+    sign: int
+    value: Fraction
+    label: str
+    rating: Rating | None = None
+
+    def excess(self, circuit: Circuit, state: State) -> Any:
+        """The left side."""
+        if self.rating is None:
+            return (quantity_of(self.quantity, self.k, circuit, state) - ball(self.value)) * self.sign
+        k, rating = self.k, self.rating
+        if rating.at_parent:
+            u = state.u[circuit.forest.parent[k]]
+            p, q = state.P[k] + state.ell[k] * circuit.r[k], state.Q[k] + state.ell[k] * circuit.x[k]
+        else:
+            u, p, q = state.u[k], -state.P[k], -state.Q[k]
+        p, q = p + u * ball(rating.g), q - u * ball(rating.b)
+        return p * p + q * q - (u if rating.current else 1) * ball(self.value)
+
+
+def quantity_of(quantity: str, k: int, circuit: Circuit, state: State) -> Any:
+    """u or ℓ of bus k, or its reactive injection q."""
+    return circuit.drawn(state, k)[1] - state.Q[k] if quantity == "q" else getattr(state, quantity)[k]
+
+
+def bounds_of(forest: Forest, v: Fraction | None = None) -> tuple[list[Bound], str]:
+    """The limits below the slack, and the name of one that no solution holds, if that is plain.
+
+    A voltage that is the same rational in every solution is compared here, exactly, and left out. `v` is
+    the voltage of the slack, if that is fixed.
+    """
+    found, broken, constant = [], "", _constant(forest, v)
+    for k, (bus, line) in enumerate(zip(forest.buses, forest.lines, strict=True)):
+        if line is None:
+            continue
+        quantity, letter, power = ("q", "q", 1) if bus.kind == "pv" else ("u", "v", 2)
+        for sign, field in ((-1, f"{letter}_min"), (1, f"{letter}_max")):
+            if (end := getattr(bus, field)) is not None:
+                label = f"{field} of bus {bus.name}"
+                if quantity == "q" or k not in constant:
+                    found.append(Bound(k, quantity, sign, end**power, label))
+                elif sign * (constant[k] - end**2) > 0:
+                    broken = label
+        # As on the exact curve, a line with no impedance has no limit; `restricted` reports it.
+        if line.i_max is not None and (line.r or line.x):
+            most = (line.i_max / forest.current_ratio[k]) ** 2
+            found.append(Bound(k, "ell", 1, most, f"i_max of {line.label}"))
+    for rating in ratings(forest):
+        if (line := forest.lines[rating.k]) is not None and (line.r or line.x):
+            label = f"{rating.field} of {line.label}"
+            found.append(Bound(rating.k, "rating", 1, rating.limit**2, label, rating))
+    return found, broken
+
+
+def _constant(forest: Forest, v: Fraction | None) -> dict[int, Fraction]:
+    """u where it is held, or tied to a held one by lines with no impedance or no current."""
+    busy = [
+        bool(bus.kind == "pv" or bus.p or bus.q or g or b)
+        for bus, g, b in zip(forest.buses, forest.g, forest.b, strict=True)
+    ]
+    for k in reversed(range(1, len(forest))):
+        busy[forest.parent[k]] |= busy[k]
+    found = {k: held**2 for k, held in enumerate([v, *forest.v[1:]]) if held is not None}
+    tied = [k for k in range(1, len(forest)) if not (busy[k] and (forest.r[k] or forest.x[k]))]
+    for k in reversed(tied):
+        if k in found and forest.parent[k] > 0:
+            found.setdefault(forest.parent[k], found[k] * forest.ratio[k] ** 2)
+    for k in tied:
+        if forest.parent[k] in found:
+            found.setdefault(k, found[forest.parent[k]] / forest.ratio[k] ** 2)
+    return found

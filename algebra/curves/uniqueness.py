@@ -1,0 +1,225 @@
+"""A proof that no voltage of the parent has two solutions within given ranges of u and q.
+
+An interval sweep up the tree gives a box that holds every such solution. The equations are quadratic, so
+the difference of two solutions solves exactly the equations linearised at their midpoint, which is in the
+box. A second sweep encloses all solutions of those linear equations. If it shows that each change is a
+multiple of the change of the parent's u, then two solutions at one voltage are equal. The multiples' signs
+say which way each quantity moves.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from radialflow.algebra.series.circuit import Circuit, circuit_of
+from radialflow.network.forest import Forest
+
+SLICES = 60  # tests for each end of the range of one pv bus
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """The reals from `low` to `high`, which may be infinite. Every operation rounds outward."""
+
+    low: float
+    high: float
+
+    @staticmethod
+    def of(number: Any) -> Span:
+        """Around a rational; a Span as it is."""
+        if isinstance(number, Span):
+            return number
+        nearest = float(number)
+        return Span(nearest, nearest) if nearest == number else _outward(nearest, nearest)
+
+    @staticmethod
+    def between(low: Fraction | None, high: Fraction | None) -> Span:
+        """None is no limit."""
+        return Span(
+            -math.inf if low is None else Span.of(low).low, math.inf if high is None else Span.of(high).high
+        )
+
+    @property
+    def zero(self) -> bool:
+        """Whether it is exactly zero."""
+        return self.low == 0 == self.high
+
+    @property
+    def least(self) -> float:
+        """The least magnitude."""
+        return max(self.low, -self.high, 0.0)
+
+    @property
+    def most(self) -> float:
+        """The greatest magnitude."""
+        return max(-self.low, self.high)
+
+    def __add__(self, other: Span) -> Span:
+        if self.zero or other.zero:
+            return other if self.zero else self
+        return _outward(self.low + other.low, self.high + other.high)
+
+    def __neg__(self) -> Span:
+        return Span(-self.high, -self.low)
+
+    def __sub__(self, other: Span) -> Span:
+        return self + -other
+
+    def __mul__(self, other: Span) -> Span:
+        if self.zero or other.zero:
+            return ZERO
+        # An infinite end stands for large reals, whose product with zero is zero.
+        ends = [a * b if a and b else 0.0 for a in (self.low, self.high) for b in (other.low, other.high)]
+        found = _outward(min(ends), max(ends))
+        if (self.low >= 0 or self.high <= 0) and (other.low >= 0 or other.high <= 0):
+            found &= POSITIVE if (self.low >= 0) == (other.low >= 0) else -POSITIVE
+        return found
+
+    def __rtruediv__(self, one: int) -> Span:
+        if not self.least:
+            return Span(-math.inf, math.inf)
+        return _outward(one / self.high, one / self.low) & (POSITIVE if self.low > 0 else -POSITIVE)
+
+    def __and__(self, other: Span) -> Span:
+        return Span(max(self.low, other.low), min(self.high, other.high))
+
+    def square(self) -> Span:
+        """The squares of its numbers."""
+        size = Span(self.least, self.most)
+        return size * size
+
+
+def _outward(low: float, high: float) -> Span:
+    return Span(math.nextafter(low, -math.inf), math.nextafter(high, math.inf))
+
+
+ZERO, ONE, TWO, POSITIVE = Span(0.0, 0.0), Span(1.0, 1.0), Span(2.0, 2.0), Span(0.0, math.inf)
+
+
+class Box(NamedTuple):
+    """The ranges at one bus, and the range of u that it leaves to its parent."""
+
+    u: Span
+    P: Span
+    Q: Span
+    ell: Span
+    above: Span
+
+
+class Slopes(NamedTuple):
+    """`of[k]` holds the change of u, or of q at a pv bus, over that of the parent's u. It is None if the
+    proof failed at the bus `where`. If `empty`, no solution is within the ranges at all."""
+
+    of: list[Span] | None
+    where: str = ""
+    empty: bool = False
+
+
+def slopes(forest: Forest, ranges: Mapping[int, Span]) -> Slopes:
+    """For a tree whose slack has one line. `ranges` bounds u at each pq bus, and q at each pv bus."""
+    circuit = circuit_of(forest, Span.of)
+    boxes: dict[int, Box] = {}
+    drawn: dict[int, Span] = {}  # further bounds on Q at pv buses
+    if not _enclose(circuit, ranges, drawn, boxes, range(len(forest) - 1, 0, -1)):
+        return Slopes(None, empty=True)
+    found = _differences(circuit, boxes)
+    if found.of is None and (held := [k for k in boxes if circuit.is_pv(k)]):
+        for k in held:
+            drawn[k] = _shaved(circuit, ranges, drawn, boxes, k)
+            if not _enclose(circuit, ranges, drawn, boxes, _path(forest, k)):
+                return Slopes(None, empty=True)
+        found = _differences(circuit, boxes)
+    return found
+
+
+def _path(forest: Forest, k: int) -> list[int]:
+    path = [k]
+    while forest.parent[path[-1]] > 0:
+        path.append(forest.parent[path[-1]])
+    return path
+
+
+def _enclose(
+    circuit: Circuit, ranges: Mapping[int, Span], drawn: Mapping[int, Span], boxes: dict[int, Box], order: Any
+) -> bool:
+    """Renew the boxes of these buses, children first. False proves that there is no solution."""
+    for k in order:
+        children = circuit.forest.children[k]
+        u = (circuit.held[k] if circuit.is_pv(k) else ranges[k]) & POSITIVE
+        for c in children:
+            u &= boxes[c].above
+        if u.low > u.high:
+            return False
+        p = sum((boxes[c].P + circuit.r[c] * boxes[c].ell for c in children), circuit.g[k] * u - circuit.p[k])
+        q = sum(
+            (boxes[c].Q + circuit.x[c] * boxes[c].ell for c in children), -circuit.b[k] * u - circuit.q[k]
+        )
+        if circuit.is_pv(k):
+            q = q - ranges[k]
+            q &= drawn.get(k, q)
+            if q.low > q.high:
+                return False
+        r, x, inverse = circuit.r[k], circuit.x[k], (1 / u) & POSITIVE
+        ell = (p.square() + q.square()) * inverse
+        # |V + z·I|² as a sum of squares bounds it too, and is the sharper where the current is large.
+        squares = ((u + r * p + x * q).square() + (x * p - r * q).square()) * inverse
+        sending = (u + TWO * (r * p + x * q) + (r.square() + x.square()) * ell) & squares
+        boxes[k] = Box(u, p, q, ell, sending * (1 / circuit.step[k]))
+        if sending.low > sending.high:
+            return False
+    return True
+
+
+def _shaved(
+    circuit: Circuit, ranges: Mapping[int, Span], drawn: Mapping[int, Span], boxes: dict[int, Box], k: int
+) -> Span:
+    """The range of Q at a pv bus, without slices at its ends that the voltage limits above it rule out."""
+    path, ends = _path(circuit.forest, k), []
+    for side in (1, -1):
+        whole = boxes[k].Q if side > 0 else -boxes[k].Q
+        stack = [whole]
+        for _ in range(SLICES):
+            low, high = (piece := stack.pop()).low, piece.high
+            if _enclose(circuit, ranges, {**drawn, k: piece if side > 0 else -piece}, dict(boxes), path):
+                # Halving asinh reaches the right size quickly from a huge or infinite range.
+                middle = math.sinh((math.asinh(max(low, -1e9)) + math.asinh(min(high, 1e9))) / 2)
+                stack += [Span(middle, high), Span(low, middle)] if low < middle < high else [piece]
+            if not stack:
+                return Span(math.inf, -math.inf)
+        ends.append(stack[-1].low * side)
+    return Span(*ends)
+
+
+def _differences(circuit: Circuit, boxes: Mapping[int, Box]) -> Slopes:
+    """The changes in a subtree are multiples of one of them, τ: of its u, or of Q at a pv bus below it."""
+    forest = circuit.forest
+    sent: dict[int, tuple[Span, Span, Span]] = {}  # the changes of the parent's u, and of P and Q sent
+    own: dict[int, Span] = {}  # the change of u, or of q
+    share: dict[int, Span] = {}  # τ of a bus over τ of its parent
+    stiff = [circuit.is_pv(k) for k in range(len(forest))]
+    for k in reversed(range(len(forest))):
+        children, leader = forest.children[k], None
+        if circuit.held[k] is None and (choices := [c for c in children if stiff[c]]):
+            # Where Q moves much more than u, dividing by the change of u would widen the intervals.
+            leader, stiff[k] = min(choices, key=lambda c: sent[c][0].least / (sent[c][2].most or 1)), True
+        u = ZERO if circuit.is_pv(k) else ONE if leader is None else sent[leader][0]
+        p, q = circuit.g[k] * u, -circuit.b[k] * u
+        for c in children:
+            if c != leader and not sent[c][0].least:
+                return Slopes(None, circuit.name(c))
+            share[c] = ONE if c == leader else u * (1 / sent[c][0])
+            p, q = p + sent[c][1] * share[c], q + sent[c][2] * share[c]
+        own[k], q = (-ONE, ONE) if circuit.is_pv(k) else (u, q)
+        if k:
+            box, r, x = boxes[k], circuit.r[k], circuit.x[k]
+            ell = (TWO * (box.P * p + box.Q * q) - box.ell * u) * (1 / box.u)
+            sending = u + TWO * (r * p + x * q) + (r.square() + x.square()) * ell
+            sent[k] = sending * (1 / circuit.step[k]), p + r * ell, q + x * ell
+    tau = [ONE]
+    for k in range(1, len(forest)):
+        tau.append(tau[forest.parent[k]] * share[k])
+    return Slopes([own[k] * tau[k] for k in range(len(forest))])
