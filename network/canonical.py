@@ -1,0 +1,48 @@
+"""One spelling of a network as JSON, and its digest: what a result or a certificate cites."""
+
+import hashlib
+import json
+from dataclasses import fields
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from radialflow.network.parts import Bus, Generator, Line
+
+if TYPE_CHECKING:
+    from radialflow.network.model import Network
+
+
+def canonical(network: "Network") -> dict[str, Any]:
+    """The buses, lines and base, in their order. The network's name and notes do not count.
+
+    A field at its default is left out, so a field that is added later changes no digest. A number is
+    the text of a fraction in lowest terms. An expression in symbols is {"symbolic": its sympy `srepr`}.
+
+    >>> from radialflow import Network
+    >>> canonical(Network.from_lines([(1, 2, 0.02, 1)]))["lines"]
+    [{'from_bus': '1', 'to_bus': '2', 'r': '1/50', 'x': '1'}]
+    """
+    parts = {"buses": _plain(network.buses), "lines": _plain(network.lines)}
+    return parts if network.base_mva is None else parts | {"base_mva": _plain(network.base_mva)}
+
+
+def digest(network: "Network") -> str:
+    """The SHA-256, in hexadecimal, of `canonical(network)` as ASCII JSON with sorted keys and no spaces."""
+    text = json.dumps(canonical(network), sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode("ascii")).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return str(value)
+    if isinstance(value, str | bool):
+        return value
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Bus | Line | Generator):
+        # A generator is listed under its bus, so it does not repeat the name.
+        stated = (f for f in fields(value) if f.name != "bus" and getattr(value, f.name) != f.default)
+        return {f.name: _plain(getattr(value, f.name)) for f in stated}
+    from sympy import srepr
+
+    return {"symbolic": srepr(value)}
