@@ -24,6 +24,7 @@ from radialflow.network.model import Network, rooted
 MAX_BUSES = 2000
 MAX_ORDER = 100
 SHARE = 0.005  # how far a bound may be from a value that is attained, as a share of the band's width
+CURRENTS_SHARE = 0.0095  # the same for a current, whose least value is much the hardest to bound
 WITH_LOADS_ONLY = 5e-7  # and then also in per unit
 FLOOR = 1e-9  # no bound needs to be nearer than this share of its size, or of its kind's
 SOLVE_SECONDS = 30
@@ -136,17 +137,17 @@ def _targets(system: System, slacks: list[int], most: float, seen: Reals) -> Rea
     """The bounds that are near enough to the values seen."""
     wanted = np.full(seen.shape, np.inf)
 
-    def slack(width: Reals, size: Reals) -> Reals:
-        return np.minimum(SHARE * width, most) + FLOOR * np.abs(size).max() + 1e-14
+    def allowance(width: Reals, size: Reals, share: float = SHARE) -> Reals:
+        return np.minimum(share * width, most) + FLOOR * np.abs(size).max() + 1e-14
 
-    for place in (system.part("u"), system.part("l")):
+    for place, share in ((system.part("u"), SHARE), (system.part("l"), CURRENTS_SHARE)):
         low, high = np.sqrt(np.maximum(SIGNS[:, None] * seen[:, place], 0))
-        room = slack(high - low, high)
+        room = allowance(high - low, high, share)
         wanted[:, place] = -(np.maximum(low - room, 0) ** 2), (high + room) ** 2
         wanted[:, place][:, slacks] = np.inf
     loss, errors = seen[:, system.part("f")], seen[:, system.part("e")].max()
-    wanted[:, system.part("f")] = loss + slack(loss.sum(axis=0), loss)
-    wanted[:, system.part("e")] = errors + slack(errors, np.ones(1))
+    wanted[:, system.part("f")] = loss + allowance(loss.sum(axis=0), loss)
+    wanted[:, system.part("e")] = errors + allowance(errors, np.ones(1))
     return wanted
 
 

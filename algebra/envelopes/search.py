@@ -99,6 +99,7 @@ class _Leaf:
     branch: Branch
     box: Box
     inputs: Reals | None = None
+    stalled: bool = False  # whether the gradient method has failed to converge on its goal
     cut: tuple[int, float] | None = None
     last: tuple[float, Reals, Reals] | None = None  # a bound, its slope and its weights
 
@@ -176,7 +177,10 @@ def _branch(
         clock.step = f"{len(leaves)} boxes open"
         room = targets(seen.value) - seen.value
         enough = np.array([room[leaf.row, leaf.entry] / 4 for leaf in fresh])
-        _relax(system, slop, fresh, seen, enough, 30 * min(number + 1, 10), clock, climb=number < 2)
+        stalled = np.array([leaf.stalled for leaf in fresh], bool)
+        for newton, steps in ((False, 30), (True, 8)):
+            some = [fresh[i] for i in np.flatnonzero(stalled == newton)]
+            _relax(system, slop, some, seen, enough[stalled == newton], steps, clock, number < 2, newton)
         wanted = targets(seen.value)
         leaves = [leaf for leaf in leaves if leaf.branch.bound > wanted[leaf.row, leaf.entry]]
         # Only the worst leaves of a goal are cut, and the goals share what is left of the budget.
@@ -211,7 +215,7 @@ def _parts(system: System, slop: Reals, leaf: _Leaf, floor: float) -> list[_Leaf
     for i, empty in enumerate(both.empty):
         box = both.rows([i])
         branch = Branch(-np.inf if empty else _table(box)[leaf.row, leaf.entry])
-        parts.append(_Leaf(leaf.row, leaf.entry, branch, box, leaf.inputs))
+        parts.append(_Leaf(leaf.row, leaf.entry, branch, box, leaf.inputs, leaf.stalled))
     leaf.branch.parts = tuple(part.branch for part in parts)
     return [part for part in parts if part.branch.bound > -np.inf]
 
@@ -230,6 +234,7 @@ def _relax(
     steps: int,
     clock: Clock,
     climb: bool = False,
+    newton: bool = False,
 ) -> None:
     """Bound each leaf, choose its next cut, and solve at the injections that look best."""
     for block in _blocks(system, len(leaves)):
@@ -243,33 +248,39 @@ def _relax(
         for row, leaf in zip(start, some, strict=True):
             if leaf.inputs is not None:
                 row[: system.m] = leaf.inputs
-        ascent = ascend(system, box, entry, sign, start, enough[block], steps, relaxed=True)
+        ascent = ascend(system, box, entry, sign, start, enough[block], steps, newton=newton)
         # Any weights give a bound, so a large network keeps them in half the space.
         weights = ascent.weights.astype(np.float32 if system.n > 200 else float)
         proved, slopes = bounds(system, box, slop, entry, sign, weights)
         seen.add(ascent.inputs)
-        for i, (leaf, cut) in enumerate(zip(some, _cuts(system, box, ascent), strict=True)):
+        for i, (leaf, cut) in enumerate(zip(some, _cuts(system, box, ascent, newton), strict=True)):
             leaf.inputs, leaf.cut = ascent.inputs[i], cut
+            leaf.stalled |= bool(ascent.rest[i] > enough[block][i])
             leaf.last = float(proved[i]), slopes[i], weights[i].copy()
             if proved[i] < leaf.branch.bound:
                 leaf.branch.bound, _, leaf.branch.weights = leaf.last
 
 
-def _cuts(system: System, box: Box, ascent: Ascent) -> Iterator[tuple[int, float] | None]:
-    """Cut the P, Q or u whose plane costs most; or the injection, if one makes up much of its range."""
+def _cuts(system: System, box: Box, ascent: Ascent, insist: bool) -> Iterator[tuple[int, float] | None]:
+    """Cut the P, Q or u whose plane costs most; or the injection, if one makes up much of its range.
+
+    Where the ascent has more to gain than a cut, there is none, unless the caller insists.
+    """
+    widths, middles = (box.high - box.low)[:, : system.m], (box.high + box.low)[:, : system.m] / 2
     lines: Indices = ascent.gaps.argmax(axis=1)
     for i, line in enumerate(lines):
         if not np.maximum(ascent.gaps[i], 0).sum() > ascent.rest[i]:
-            yield None
+            j = int((system.size[: 2 * system.n, : system.m].sum(axis=0) * widths[i]).argmax())
+            yield (j, float(middles[i, j])) if insist else None
             continue
         entries = system.width + line + system.n * np.arange(3)
         low, high, x = box.low[i, entries], box.high[i, entries], ascent.state[i, :, line]
         costs = np.maximum((x - low) * (high - x), 0) / x[2]
         costs[2] = ascent.gaps[i, line] / ascent.weights[i, 0, line] - costs[:2].sum()
         kind = int(np.nan_to_num(costs).argmax())
-        shares = system.size[entries[kind] - system.width, : system.m] * (box.high - box.low)[i, : system.m]
+        shares = system.size[entries[kind] - system.width, : system.m] * widths[i]
         j, width = int(shares.argmax()), high[kind] - low[kind]
         if shares[j] > 0.3 * shares.sum():
-            yield j, float(box.low[i, j] + box.high[i, j]) / 2
+            yield j, float(middles[i, j])
         else:
             yield int(entries[kind]), float(np.clip(x[kind], low[kind] + width / 10, high[kind] - width / 10))

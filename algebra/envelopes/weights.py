@@ -3,7 +3,8 @@
 A line's weight μ is the change in the goal for a unit of its ℓ. Where μ < 0 the goal is concave in the
 line's flow, and a tangent of (P² + Q²)/u loses nothing. Where μ > 0 a plane above the eight corners
 takes its place. The goal is then concave in the injections, and a projected gradient method with
-Barzilai and Borwein's step finds its maximum. With tangents on every line it climbs the goal itself.
+Barzilai and Borwein's step finds its maximum. Newton's method takes over where that stalls.
+With tangents on every line, and so not `relaxed`, the same steps climb the goal itself.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from radialflow.algebra.envelopes.steps import Box, affine
 from radialflow.network.forest import Indices, Reals
 
 OVERSHOT = 0.3
+WORKING_SET = 40
+RIDGE = 0.01
 FREE_STEPS = 2  # after these the planes are kept, so that the goal is smooth
 
 
@@ -39,7 +42,9 @@ def ascend(
     start: Reals,
     enough: Reals,
     steps: int,
-    relaxed: bool,
+    *,
+    relaxed: bool = True,
+    newton: bool = False,
 ) -> Ascent:
     """Maximise sign·entry over each box from the rows (w, x) of `start`, until the gain is below `enough`."""
     m, n, count = system.m, system.n, len(entry)
@@ -50,7 +55,7 @@ def ascend(
     inputs, ell = np.clip(start[:, :m], least, most), start[:, system.part("l")].copy()
     mu, best = np.zeros((count, n)), np.full(count, np.inf)
     above, height = np.zeros((count, 3, n)), np.zeros((count, n))
-    last, last_slope = np.zeros((count, m)), np.zeros((count, m))
+    last = np.zeros((count, 2, m))
     out = Ascent(np.zeros((count, 4, n)), inputs.copy(), np.zeros((count, 3, n)), best.copy(), mu.copy())
     alive = np.arange(count)
     for step in range(steps):
@@ -78,24 +83,75 @@ def ascend(
         out.inputs[alive], out.state[alive], out.rest[alive] = inputs, x, rest
         out.gaps[alive] = np.maximum(used, 0) * ((above * x).sum(axis=1) + height - true)
 
-        moved, turned = inputs - last, slope - last_slope
-        curvature = -(moved * turned).sum(axis=1)
-        length = np.where((curvature > 0) & (step > 0), (moved * moved).sum(axis=1) / curvature, 1e100)
-        # After a step far past the maximum, go on from that maximum. The slope there is interpolated.
-        share = (moved * last_slope).sum(axis=1) / curvature
-        back = np.where((curvature > 0) & (step > 0) & (share < OVERSHOT), 1 - np.maximum(share, 0), 0)[
-            :, None
-        ]
-        inputs, slope = inputs - back * moved, slope - back * turned
-        last, last_slope, inputs = inputs, slope, np.clip(inputs + length[:, None] * slope, least, most)
+        if newton:
+            back = _overshot(inputs, slope, last)[:, 0] * (step > 0)
+            origin = np.stack([inputs, slope], axis=1)
+            inputs = inputs - back[:, None] * (inputs - last[:, 0])
+            last = np.where(back[:, None, None] > 0, last, origin)
+            for i in np.flatnonzero((rest > enough[alive]) & (back == 0)):
+                slopes = np.where(used[i] > 0, above[i], tangent[i])
+                inputs[i] = _newton(system, x[i], used[i], slopes, slope[i], inputs[i], least[i], most[i])
+        else:
+            inputs, last = _gradient_step(inputs, slope, last if step else None)
+            inputs = np.clip(inputs, least, most)
         going = (rest > enough[alive]) | (relaxed and step == 0)
         if not going.all():
             if not len(alive := alive[going]):
                 break
             goal, low, high, least, most, inputs = (a[going] for a in (goal, low, high, least, most, inputs))
-            ell, mu, above, height = (a[going] for a in (ell, mu, above, height))
-            last, last_slope = last[going], last_slope[going]
+            ell, mu, above, height, last = (a[going] for a in (ell, mu, above, height, last))
     return out
+
+
+def _gradient_step(inputs: Reals, slope: Reals, last: Reals | None) -> tuple[Reals, Reals]:
+    """The next inputs, and the inputs and slope to pass as `last`. With no curvature the step is endless."""
+    if last is None:
+        return inputs + 1e100 * slope, np.stack([inputs, slope], axis=1)
+    moved, turned = inputs - last[:, 0], slope - last[:, 1]
+    curvature = -(moved * turned).sum(axis=1, keepdims=True)
+    length = np.where(curvature > 0, (moved * moved).sum(axis=1, keepdims=True) / curvature, 1e100)
+    back = _overshot(inputs, slope, last)
+    inputs, slope = inputs - back * moved, slope - back * turned
+    return inputs + length * slope, np.stack([inputs, slope], axis=1)
+
+
+def _overshot(inputs: Reals, slope: Reals, last: Reals) -> Reals:
+    """After a step far past the maximum along it, the share of the step to take back; else 0."""
+    before, after = (((inputs - last[:, 0]) * s).sum(axis=1, keepdims=True) for s in (last[:, 1], slope))
+    share = before / (before - after)
+    return np.where((before > after) & (share < OVERSHOT), 1 - np.maximum(share, 0), 0)
+
+
+def _newton(
+    system: System, x: Reals, mu: Reals, slopes: Reals, slope: Reals, inputs: Reals, low: Reals, high: Reals
+) -> Reals:
+    """The maximum of one goal's quadratic model, over the inputs that are inside or could gain most.
+
+    At second order a line with μ < 0 takes |μ|·|dS − S·du/u|²/u off the goal, where S = P + iQ.
+    """
+    from scipy.optimize import lsq_linear
+
+    m, n = system.m, system.n
+    gain = np.maximum(slope * (low - inputs), slope * (high - inputs))
+    gain += gain.max() * ((low < inputs) & (inputs < high))
+    free = np.argsort(-gain)[:WORKING_SET]
+    free = free[(high - low)[free] > 1e-12 * np.abs(high[free])]
+    G, width = system.G[: 3 * n].reshape(3, n, -1), (high - low)[free]
+    by_line = np.einsum("ik,ikj->kj", slopes, G)
+    dx = G[:, :, free] + G[:, :, m:] @ np.linalg.solve(np.eye(n) - by_line[:, m:], by_line[:, free])
+    rows = (dx[:2] - (x[:2] / x[2])[:, :, None] * dx[2]) * np.sqrt(np.maximum(-mu, 0) / x[2])[:, None] * width
+    scale = np.sqrt(gain.max())
+    if not (len(free) and np.isfinite(rows).all() and 0 < scale < np.inf):
+        return inputs
+    # A small ridge turns the linear term into a square.
+    matrix = np.vstack([rows.reshape(2 * n, -1) / scale, RIDGE * np.eye(len(free))])
+    right = np.r_[np.zeros(2 * n), slope[free] * width / scale**2 / (2 * RIDGE)]
+    ends = (low - inputs)[free] / width, (high - inputs)[free] / width
+    found = lsq_linear(matrix, right, ends, method="bvls", tol=1e-13)
+    moved = inputs.copy()
+    moved[free] += found.x * width
+    moved[free] = np.choose(found.active_mask.astype(int) + 1, [low[free], moved[free], high[free]])
+    return np.clip(moved, low, high)
 
 
 def _planes(low: Reals, high: Reals, x: Reals) -> tuple[Reals, Reals]:

@@ -1,0 +1,48 @@
+"""The error of the series over an envelope, against Taylor coefficients that are found another way."""
+
+import numpy as np
+import pytest
+import sympy
+from envelope_cases import generating, power_flows, random_tree, samples
+
+import radialflow as rf
+
+
+def errors(network, s, order):
+    """The largest error at each injection, with coefficients from a fit to power flows along its ray."""
+    nodes = np.cos(np.pi * (np.arange(13) + 0.5) / 13)
+    vm = power_flows(network, (np.r_[nodes, 1][:, None, None] * s).reshape(-1, s.shape[1])).vm
+    u = np.array(list(vm.values())).T.reshape(14, -1) ** 2
+    sums = np.polynomial.polynomial.polyfit(nodes, u[:-1], 12)[: order + 1].sum(axis=0)
+    return abs(u[-1] - sums).reshape(s.shape).max(axis=1)
+
+
+@pytest.mark.parametrize("order", [1, 2, 7, 25])
+def test_one_line_has_a_closed_form(order):
+    t = sympy.Symbol("t")
+    u = (1 - 2 * t + sympy.sqrt(1 - 4 * t)) / 2
+    load = sympy.Rational(4, 25)
+    tail = u.subs(t, load) - (1 - 2 * load - sum(sympy.catalan(n - 1) * load**n for n in range(2, order + 1)))
+    result = rf.envelope(rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.125}), "0.28", order=order)
+    assert abs(tail) <= sympy.Rational(result.series_error) <= abs(tail) * 1.0001 and result.tight
+
+
+@pytest.mark.parametrize(
+    ("build", "order"), [(generating, 2), *((lambda s=s: random_tree(s), s) for s in (1, 3))]
+)
+def test_the_bound_holds_and_is_nearly_attained(build, order):
+    network = build()
+    result = rf.envelope(network, 0.2, order=order)
+    point = result.attained["series_error"].point
+    worst = [complex(bus.p, bus.q) for bus in point.network.buses]
+    found = errors(network, np.vstack([worst, samples(network, 0.2, 150, [point])]), order)
+    assert found.max() <= result.series_error + 1e-9
+    assert result.tight and found[0] >= 0.99 * result.series_error
+
+
+def test_the_series_is_that_of_the_public_function():
+    result = rf.envelope(random_tree(3), 0.1, order=3)
+    point = result.attained["series_error"].point
+    series = rf.series(point.network, 3)
+    error = max(abs(vm**2 - float(series.u(bus).at(1))) for bus, vm in point.vm.items())
+    assert error == pytest.approx(result.series_error, rel=0.01)
