@@ -10,9 +10,11 @@ from support import SMALL_TREES, mismatch, small_tree
 from sympy import I, conjugate, im, re
 
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided, load, solve
+from radialflow.algebra.theorems.cofactors import cofactors
 from radialflow.algebra.theorems.ideals import Question
-from radialflow.algebra.theorems.identities import _balls, identity
+from radialflow.algebra.theorems.identities import identity
 from radialflow.algebra.theorems.quantities import Quantities, Unknowns, flow_chart, phasor_chart
+from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.network.model import rooted
 
 r, x, p, q, t, b, v = sympy.symbols("r x p q t b v", real=True)
@@ -62,7 +64,7 @@ def test_the_equations_behind_a_yes_vanish_at_real_solutions(name):
     forest = rooted(network)
     for solution in solve(network, limit=2).solutions:
         assert mismatch(network, solution.voltage) < 1e-7
-        true = [[float(value) for value in at] for at in _balls(solution)]
+        true = [[float(value) for value in at] for at in enclosures(solution)]
         at = [Unknowns(*values) for values in true]
         currents = [part for x in at for part in (x.a, x.b)]
         flows = [part for x, v in zip(at, forest.v, strict=True) for part in (x.Q if v else x.u, x.ell)]
@@ -152,3 +154,40 @@ def test_phasors_behind_a_phase_shift_are_refused():
     assert identity(shifted, biquadratic).holds
     with pytest.raises(Refused, match="bus 2"):
         identity(shifted, lambda n: n.voltage(2))
+
+
+@pytest.mark.parametrize(
+    ("network", "zero"),
+    [
+        (LINE, biquadratic),
+        (LINE.with_line(1, 2, tap=t), lambda n: n.injection(2) + p + I * q),
+        (NUMERIC, lambda n: (5 * n.voltage(2) - 4) * (5 * n.voltage(2) - 1)),
+        (Network.from_lines([(1, 2, r, x), (2, 3, r, x)], {2: (p, q)}), lambda n: n.u(3) - n.u(2)),
+        (Network.from_lines([(1, 2, 1, 1), (2, 3, 1, 0)], {3: p}), lambda n: im(n.power(2, 3))),
+    ],
+)
+def test_the_cofactors_expand_in_sympy(network, zero):
+    found = identity(network, zero, timeout=3600).cofactors
+    for c in found.combinations:
+        total = sum(a * b for a, b in zip(c.cofactors, found.equations, strict=True))
+        assert c.expression != 0 and sympy.expand(c.multiplier * c.expression**c.power - total) == 0
+    assert all(sympy.expand(sum(part)) == 0 for part in found.identities)
+
+
+def test_the_cofactors_of_a_proof_by_a_groebner_basis():
+    # Only u·ℓ = 0 follows at a bus with no load, and only Q² = 0 at this pv bus.
+    idle = Network.from_lines([(1, 2, r, x)])
+    held = Network([Bus(1, "slack"), Bus(2, "pv", v=1)], [Line(1, 2, 1, 0)])
+    for network, zero in ((idle, lambda n: n.ell(1, 2)), (held, lambda n: im(n.power(1, 2)))):
+        n = Quantities(network)
+        found = cofactors(Question(network, n._unknowns, [zero(n)]), by_division=False)
+        [c] = found.combinations
+        assert (c.multiplier, c.power) != (1, 1) and sympy.expand(sum(found.identities[0])) == 0
+
+
+def test_an_identity_shows_its_cofactors():
+    found = identity(LINE, biquadratic)
+    u = sympy.Symbol("u_2", real=True)
+    expected = u**2 + (2 * (r * p + x * q) - v**2) * u + (r**2 + x**2) * (p**2 + q**2)
+    assert [c.expression for c in found.cofactors.combinations] == [sympy.expand(expected)]
+    assert "combination of them" in repr(found) and identity(LINE, lambda n: n.u(2)).cofactors is None

@@ -4,6 +4,7 @@ All products of the facts up to some degree are far too many. So the list grows 
 joins it only if it can cancel a monomial that is already there. Its own monomials are cancelled in turn.
 """
 
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement, groupby
@@ -114,8 +115,8 @@ class Candidates:
         positive = square is ONE and all(self.facts[number][1] == ">" for number in numbers)
         return Column(f, numbers, (), square, False, positive)
 
-    def grown(self, top: int, factors: int, limit: int) -> tuple[list[Column], bool]:
-        """About `limit` columns of degree at most `top`, and whether there are no more."""
+    def grown(self, top: int, factors: int, limit: int, deadline: float) -> list[Column]:
+        """About `limit` columns of degree at most `top`."""
         generators = [g for g in self._generators(top, factors) if degree(g.polynomial) <= top]
         having = defaultdict(list)
         for number, g in enumerate(generators):
@@ -143,7 +144,7 @@ class Candidates:
                 for v, sign in self.signs.items():
                     if self.goals and sign.strict and degree(g.polynomial) < top:
                         add(number, (v,))
-        while waiting and len(columns) < limit:
+        while waiting and len(columns) < limit and time.monotonic() < deadline:
             monomial, present = waiting.popleft()
             for part, rest in divisors(monomial):
                 if part in having:
@@ -153,7 +154,9 @@ class Candidates:
                             generators[number].free or (factor and (plus == (factor > 0)) != present)
                         ):
                             add(number, rest)
-        return columns + list(self._binomials({m for m, _ in seen}, limit)), not waiting
+        if time.monotonic() >= deadline:
+            return []
+        return columns + list(self._binomials({m for m, _ in seen}, limit))
 
     def _factor(self, column: Column, monomial: Monomial) -> fmpq | None:
         factor = fmpq(1)

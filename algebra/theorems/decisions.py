@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import islice
 from typing import Any, Literal, Protocol
 
 import sympy
@@ -32,6 +33,7 @@ from radialflow.network.errors import InputError, Undecided
 
 MAX_CASES = 200
 TRIALS = 200
+COMPARED = 8  # counterexamples, of which the shortest is given
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Problem:
     definitions: tuple[Definition, ...] = ()
     lemmas: tuple[Formula, ...] = ()
     squares: tuple[sympy.Expr, ...] = ()
+    given: tuple[Fact | Either, ...] = ()  # the hypotheses that are not the laws of a network
 
     @property
     def known(self) -> list[Fact | Either]:
@@ -75,7 +78,7 @@ class Search(Protocol):
     def sampled(self, claim: Formula, deadline: float, thorough: bool = False) -> Any:
         """Look for a counterexample."""
 
-    def at(self, claim: Formula, point: Point, exact: bool) -> Any:
+    def at(self, claim: Formula, point: Point, exact: bool, deadline: float) -> Any:
         """Make a result of a point at which the claim fails. Unless `exact`, only z3 says that it does."""
 
 
@@ -98,7 +101,7 @@ def decide(
     >>> found = decide(a * b <= 1, [a + b <= 2, a >= 0, b >= 0])
     >>> found.holds, found.method, found.vacuous
     (True, 'identity', False)
-    >>> [sympy.expand(identity) for identity in found.proof.identities]
+    >>> [sympy.expand(sum(identity)) for identity in found.proof.identities]
     [0]
     >>> wrong = decide(a * b < 1, [a + b <= 2, a >= 0, b >= 0])
     >>> wrong.holds, wrong.values
@@ -110,10 +113,10 @@ def decide(
 
 
 def deadline_in(timeout: float) -> float:
-    """The time at which a user's `timeout` ends."""
+    """The time at which to stop, for a user's `timeout`."""
     if isinstance(timeout, bool) or not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
-    return time.monotonic() + timeout
+    return time.monotonic() + 0.9 * timeout  # the rest is for a step that cannot stop at once
 
 
 def posed(
@@ -121,22 +124,30 @@ def posed(
     given: Sequence[Any],
     deadline: float,
     *,
+    laws: Sequence[Any] = (),
     lemmas: Sequence[Any] = (),
     squares: Iterable[sympy.Expr] = (),
 ) -> Problem:
     """The problem in normal form, from lists of sympy statements."""
     if not claims:
         raise InputError("the list of claims is empty")
+    hints = squares_of(squares)
+    reader = Reader([*claims, *given, *laws, *hints])
+    stated = conjuncts(*assumed(reader.symbols), *map(reader.formula, given))
+    hypotheses = conjuncts(*stated, *map(reader.formula, laws))
+    goals = tuple(part for claim in claims for part in conjuncts(reader.formula(claim)))
+    guesses = [*sign_guesses(hypotheses, reader.definitions), *map(reader.formula, lemmas)]
+    require_real_roots(hypotheses, reader.definitions, deadline)
+    return Problem(tuple(hypotheses), goals, tuple(reader.definitions), tuple(guesses), hints, tuple(stated))
+
+
+def squares_of(squares: Iterable[Any]) -> tuple[sympy.Expr, ...]:
+    """A user's suggestions, checked to be real polynomials."""
     hints = tuple(squares)
     for hint in hints:
         if not isinstance(hint, sympy.Expr) or hint.has(sympy.Float, sympy.I) or not hint.is_polynomial():
             raise InputError(f"a square must be a real polynomial with rational coefficients, not {hint!r}")
-    reader = Reader([*claims, *given, *hints])
-    hypotheses = conjuncts(*assumed(reader.symbols), *map(reader.formula, given))
-    goals = tuple(part for claim in claims for part in conjuncts(reader.formula(claim)))
-    guesses = [*sign_guesses(hypotheses, reader.definitions), *map(reader.formula, lemmas)]
-    require_real_roots(hypotheses, reader.definitions, deadline)
-    return Problem(tuple(hypotheses), goals, tuple(reader.definitions), tuple(guesses), hints)
+    return hints
 
 
 def require_real_roots(
@@ -177,7 +188,9 @@ def settle(problem: Problem, deadline: float, against: Search | None = None) -> 
         if argument is None and lemmas:
             soon = share(deadline, 0.5)
             for lemma in lemmas:
-                if lemma not in known and (reason := contradiction(lemma, known, (), 0, soon)):
+                if lemma not in known and (
+                    reason := contradiction(lemma, _around(lemma, known), (), 0, soon)
+                ):
                     steps.append(Step(lemma, reason))
                     known = conjuncts(*known, lemma)
             argument, lemmas = contradiction(claim, known, problem.squares, 0, share(deadline, 0.5)), []
@@ -198,6 +211,13 @@ def settle(problem: Problem, deadline: float, against: Search | None = None) -> 
     return Decision(True, "identity" if exact else "z3", proof, vacuous=None)
 
 
+def _around(lemma: Formula, known: list[Fact | Either]) -> list[Fact | Either]:
+    """The known formulas in no other symbols than those that occur together with the lemma's."""
+    wanted, inside = set(symbols_in(lemma)), [set(symbols_in(f)) for f in known]
+    near = wanted.union(*(symbols for symbols in inside if symbols & wanted))
+    return [f for f, symbols in zip(known, inside, strict=True) if symbols <= near]
+
+
 def _step(
     claim: Formula, known: list[Fact | Either], problem: Problem, deadline: float, against: Search | None
 ) -> Any:
@@ -209,7 +229,7 @@ def _step(
     def refuted(point: Point) -> Any:
         exact = meets(failing, point)
         if against is not None:
-            return against.at(claim, point, exact)
+            return against.at(claim, point, exact, deadline)
         values = {symbol.name: x for symbol, x in point.items() if symbol not in defined}
         if exact or only_signs(symbols):
             return Decision(False, "counterexample" if exact else "z3", values=values)
@@ -217,7 +237,8 @@ def _step(
 
     if against is not None and (result := against.sampled(claim, share(deadline, 0.3))) is not None:
         return result
-    for point in trials(failing, symbols, TRIALS, share(deadline, 0.2)):
+    points = islice(trials(failing, symbols, TRIALS, share(deadline, 0.2)), COMPARED)
+    for point in sorted(points, key=lambda point: sum(len(str(x)) for x in point.values())):
         if (result := refuted(point)) is not None:
             return result
     trusted = False
@@ -227,9 +248,9 @@ def _step(
         last = effort == len(EFFORTS) - 1
         if trusted or not (effort == 1 or last):
             continue
-        if last and against is not None:
-            if (result := against.sampled(claim, share(deadline, 0.4), thorough=True)) is not None:
-                return result
+        result = against.sampled(claim, share(deadline, 0.4), thorough=True) if last and against else None
+        if result is not None:
+            return result
         answer, point = by_z3(
             [*known, negation(claim)], share(deadline, 0.9 if last else 0.25), quick=not last
         )

@@ -6,19 +6,19 @@ down to the facts. A reciprocal or a square root becomes a new symbol, with a `D
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import sympy
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy.logic.boolalg import Boolean
 
 from radialflow.algebra.theorems.ideals import evaluate
 from radialflow.network.errors import InputError
 
-Statement = Boolean | Iterable["Statement"]  # a list means all of its items
+Statement: TypeAlias = "Boolean | Sequence[Statement]"  # a list means all of its items
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ Formula = Fact | All | Either
 
 @dataclass(frozen=True)
 class Definition:
-    """`symbol` is 1/argument, or its square root. The argument of a modulus is a sum of two real squares."""
+    """`symbol` is 1/argument, or its square root. The argument of a modulus is never negative."""
 
     symbol: sympy.Symbol
     kind: Literal["reciprocal", "root", "modulus"]
@@ -94,10 +94,32 @@ def symbols_in(*formulas: Formula) -> list[sympy.Symbol]:
     return sorted(found, key=lambda symbol: symbol.name)
 
 
-def truth(formula: Formula, values: Mapping[Any, Any], number: Any = fmpq) -> bool | None:
-    """Whether the formula holds at exact rationals, or throughout balls. None if the balls do not tell."""
+def put(formula: Formula, values: Mapping[sympy.Symbol, sympy.Expr]) -> Formula:
+    """The formula with polynomials in place of some symbols, all at once."""
+    if not isinstance(formula, Fact):
+        return type(formula)(tuple(put(part, values) for part in formula.parts))
+    sides = formula.sides and (
+        formula.sides[0].xreplace(values),
+        formula.sides[1],
+        formula.sides[2].xreplace(values),
+    )
+    return Fact(expanded(formula.polynomial.xreplace(values)), formula.relation, sides)
+
+
+def truth(
+    formula: Formula, point: Mapping[Any, Fraction], balls: Mapping[Any, arb] | None = None
+) -> bool | None:
+    """Whether the formula holds at a rational point, and throughout `balls` for the facts with other symbols.
+
+    None means that the balls do not tell.
+    """
     if isinstance(formula, Fact):
-        x = evaluate(formula.polynomial, values, number)[0]
+        symbols = formula.polynomial.free_symbols
+        if balls is None or symbols <= point.keys():
+            values = {s: fmpq(point[s].numerator, point[s].denominator) for s in symbols}
+            x = evaluate(formula.polynomial, values, fmpq)[0]
+        else:
+            x = evaluate(formula.polynomial, balls, arb)[0]
         # A comparison of balls is true only if it holds for all their points.
         yes, no = {">=": (x >= 0, x < 0), ">": (x > 0, x <= 0), "=": (x == 0, x > 0 or x < 0)}[
             formula.relation
@@ -105,7 +127,7 @@ def truth(formula: Formula, values: Mapping[Any, Any], number: Any = fmpq) -> bo
         return True if yes else False if no else None
     decisive, unknown = isinstance(formula, Either), False
     for part in formula.parts:
-        if (answer := truth(part, values, number)) is decisive:
+        if (answer := truth(part, point, balls)) is decisive:
             return decisive
         unknown |= answer is None
     return None if unknown else not decisive
@@ -143,10 +165,8 @@ class Ring:
         )
 
 
-def listed(statement: Statement | None, role: str) -> list[Boolean]:
+def listed(statement: Statement, role: str) -> list[Boolean]:
     """The items of a user's statement, checked to be sympy relations or connectives without floats."""
-    if statement is None and role != "claim":
-        return []
     if isinstance(statement, list | tuple):
         return [item for part in statement for item in listed(part, role)]
     if isinstance(statement, bool):
@@ -217,6 +237,15 @@ class Reader:
             f"{statement} is not a relation, nor And, Or, Not, Implies or Equivalent of relations"
         )
 
+    def resume(self, definitions: Iterable[Definition]) -> None:
+        """Go on from the definitions of another reader."""
+        self.definitions += definitions
+        self._names |= {d.symbol.name for d in self.definitions}
+
+    def modulus(self, square: sympy.Expr) -> sympy.Expr:
+        """The root of what the caller knows never to be negative."""
+        return square if square in (0, 1) else self._define("modulus", self._defined(square))
+
     def polynomial(self, expression: sympy.Expr) -> sympy.Expr:
         """A real expression, multiplied out."""
         return expanded(self._defined(expression))
@@ -226,14 +255,19 @@ class Reader:
         if not isinstance(left, sympy.Expr) or not isinstance(right, sympy.Expr):
             raise InputError(f"{relation} does not compare two numbers")
         # Each side is read by itself, so that a denominator that both share is not cancelled unseen.
-        difference = self._defined(left) - self._defined(right)
+        first, second = self._defined(left), self._defined(right)
         if sign not in ("==", "!="):
-            f = expanded(-difference if "<" in sign else difference)
+            f = expanded(second - first if "<" in sign else first - second)
             return Fact(f, ">=" if "=" in sign else ">", (left, sign, right))
-        ring = Ring(sorted(difference.free_symbols, key=str))
-        real, imaginary = map(ring.expression, ring.parts(difference))
-        both = All((Fact(real, "="), Fact(imaginary, "=")))
-        equal: Formula = Fact(real, "=", (left, "=", right)) if imaginary == 0 else both
+        ring = Ring(sorted(first.free_symbols | second.free_symbols, key=str))
+        real, imaginary = (
+            Fact(ring.expression(a - b), "=", (ring.expression(a), "=", ring.expression(b)))
+            for a, b in zip(ring.parts(first), ring.parts(second), strict=True)
+        )
+        equal: Formula = All((real, imaginary))
+        if imaginary.polynomial == 0:
+            plain = not first.has(sympy.I) and not second.has(sympy.I)
+            equal = Fact(real.polynomial, "=", (left, "=", right)) if plain else real
         return equal if sign == "==" else negation(equal)
 
     def _defined(self, e: sympy.Expr) -> sympy.Expr:

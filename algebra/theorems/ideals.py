@@ -5,19 +5,33 @@ a proof covers all their real values, the special ones too. A denominator d of t
 variable w with the equation w·d = 1.
 """
 
-import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
+from radialflow.algebra.theorems.division import Divider, Row, divider
 from radialflow.algebra.theorems.quantities import Pair, Unknowns, flow_chart, phasor_chart
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.model import Network, rooted
 
 MAX_POWER = 1000
 MAX_PRODUCTS = 10**7  # of terms, in one multiplication
+
+
+class System(NamedTuple):
+    """A question in one chart. The variables are the chart's, then the parameters, then the reciprocals."""
+
+    targets: list[fmpq_mpoly]  # the real and imaginary parts of the expressions
+    equations: list[fmpq_mpoly]
+    state: list[Unknowns]
+    parameters: range
+    denominators: list[Any]
+
+    def divider(self) -> Divider:
+        """One that keeps no account of the cofactors."""
+        return divider([Row(f, {}) for f in self.equations], self.parameters)
 
 
 class Question:
@@ -34,29 +48,29 @@ class Question:
             if [str(other) for other in self.symbols].count(str(symbol)) > 1:
                 raise InputError(f"two different symbols are named {symbol}; do their assumptions differ?")
 
+    @property
+    def charts(self) -> list[Callable[..., Any]]:
+        """The charts in which the expressions can be written."""
+        return [phasor_chart] if self.has_phasors else [flow_chart, phasor_chart]
+
     def divides(self) -> bool:
         """Whether division alone proves the identity, in either chart."""
-        for chart in [phasor_chart] if self.has_phasors else [flow_chart, phasor_chart]:
-            targets, equations, _ = self._polynomials(chart)
-            basis = _echelon(equations) if any(targets) else []
-            if all(_remainder(target, basis).is_zero() for target in targets):
+        for system in map(self.system, self.charts):
+            if not any(system.targets):
+                return True
+            dividing = system.divider()
+            if all(dividing.remainder(Row(f, {})).polynomial.is_zero() for f in system.targets):
                 return True
         return False
 
     def in_radical(self) -> bool:
         """Whether (Π u)^m·f^n is in the ideal for some small m and n. No u is zero, so then f is."""
-        targets, equations, squares = self._polynomials(phasor_chart if self.has_phasors else flow_chart)
-        basis = _groebner(_echelon(equations))
-        for target in targets:
-            rest = _remainder(target, basis)
-            for factor in [*squares, *squares, rest]:
-                rest = _remainder(rest * factor, basis)
-            if not rest.is_zero():
-                return False
-        return True
+        system = self.system(self.charts[0])
+        dividing = system.divider().completed()
+        return all(radical_remainder(f, system, dividing)[0].polynomial.is_zero() for f in system.targets)
 
-    def _polynomials(self, chart: Callable[..., Any]) -> tuple[list[Any], list[Any], list[Any]]:
-        """The real and imaginary parts of the expressions, the equations, and each bus's u."""
+    def system(self, chart: Callable[..., Any]) -> System:
+        """The expressions and the equations as polynomials."""
         forest = rooted(self.network, symbolic=True)
         data = [*forest.r, *forest.x, *forest.g, *forest.b, *(1 / t for t in forest.ratio)]
         data += [value for bus in forest.buses for value in (bus.p, bus.q, bus.v) if value is not None]
@@ -79,20 +93,19 @@ class Question:
             equations.append(values["inverse", base] * convert(base) - 1)
         values |= assigned(self.unknowns, state)
         targets = [part for e in self.expressions for part in evaluate(e, values, ring.constant)]
-        squares = [at.u for at in state]
-        # An equation c·symbol + g = 0, with c a number and g free of the symbol, is solved for it.
-        for position in range(count, count + len(self.symbols)):
-            for equation in equations:
-                slope = equation.derivative(position)
-                if slope.is_constant() and not slope.is_zero():
-                    images = variables.copy()
-                    images[position] -= equation / slope.leading_coefficient()
-                    targets, equations, squares = (
-                        [f.compose(*images) if f.degrees()[position] > 0 else f for f in group]
-                        for group in (targets, equations, squares)
-                    )
-                    break
-        return targets, equations, squares
+        return System(targets, equations, state, range(count, count + len(self.symbols)), denominators)
+
+
+def radical_remainder(f: fmpq_mpoly, system: System, dividing: Divider) -> tuple[Row, list[Any], int]:
+    """The remainder of (a product of the buses' u)·f^n, with those factors and n, taken until it is zero."""
+    row, factors = dividing.remainder(Row(f, {})), []
+    for at in system.state * 2:
+        if not row.polynomial.is_zero() and at.u != 1:
+            row = dividing.remainder(row.times(at.u))
+            factors.append(at.u)
+    if row.polynomial.is_zero():
+        return row, factors, 1
+    return dividing.remainder(row.times(f)), factors, 2
 
 
 def assigned(unknowns: list[Unknowns], state: list[Unknowns]) -> dict[Any, Any]:
@@ -143,38 +156,3 @@ def _real(value: Any, values: Mapping[Any, Any], number: Callable[[Any], Any]) -
     if not imaginary.is_zero():
         raise InputError(f"a parameter or a denominator must be real, but {value} is not")
     return real
-
-
-def _remainder(f: Any, basis: list[Any]) -> Any:
-    """f minus a combination of the basis. If that is zero, f vanishes wherever the basis does."""
-    before = None
-    while before is None or f != before:
-        before = f
-        for g in basis:
-            f = f % g
-    return f
-
-
-def _echelon(equations: list[Any]) -> list[Any]:
-    """Generators of the same ideal, none with a term that another's leading term divides."""
-    basis = [f for f in equations if not f.is_zero()]
-    before = None
-    while basis != before:
-        before = basis.copy()
-        done: list[Any] = []
-        while basis:
-            f = basis.pop()
-            if not (f := _remainder(f, basis + done)).is_zero():
-                done.append(f / f.leading_coefficient())
-        basis = done[::-1]
-    return basis
-
-
-def _groebner(equations: list[Any]) -> list[Any]:
-    if not equations:
-        return []
-    ring = equations[0].context()
-    integers = fmpz_mpoly_ctx.get(ring.names(), "degrevlex")
-    cleared = [f * math.lcm(*(int(c.q) for c in f.coeffs())) for f in equations]
-    generators = [integers.from_dict({m: c.p for m, c in f.terms()}) for f in cleared]
-    return [ring.from_dict(g.to_dict()) for g in fmpz_mpoly_vec(generators, integers).buchberger_naive()]

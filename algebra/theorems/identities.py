@@ -9,12 +9,13 @@ import random
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy
-from flint import acb, arb
+from flint import arb
 from sympy.core.assumptions import check_assumptions
 
 from radialflow.algebra.elimination.functions import without_floats
@@ -22,35 +23,59 @@ from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.solution_set import Solution
 from radialflow.algebra.solutions import solve
+from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
 from radialflow.algebra.theorems.ideals import Question, assigned, evaluate
-from radialflow.algebra.theorems.quantities import Quantities, Unknowns, from_phasors
+from radialflow.algebra.theorems.quantities import Quantities
+from radialflow.algebra.theorems.witnesses import enclosures
+from radialflow.algebra.theorems.writing import Line, Written
 from radialflow.algebra.worker import detached
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
-from radialflow.network.report import Report, View
 from radialflow.network.values import spell
 
 MAX_BUSES = 200
 MAX_UNDETACHED = 8  # buses; on more, the division runs in a process that can be ended
+SHOWN_TERMS = 200
 SAMPLES = 24
 SOLUTIONS_TRIED = 16
 
 
 @dataclass(frozen=True, repr=False)
-class Identity(Report):
+class Identity(Written):
     """A proved answer. If the identity fails, it does so at `witness`, with the symbols set to `values`."""
 
     holds: bool
     evidence: str
     witness: Solution | None = None
     values: Mapping[str, Fraction] | None = None
+    _proof: tuple[Question, bool, float] | None = field(default=None, compare=False)  # whether by division
 
     def __bool__(self) -> bool:
         return self.holds
 
-    def _view(self) -> View:
+    @cached_property
+    def cofactors(self) -> Cofactors | None:
+        """The combination of the equations. None if the identity fails, or if there is no solution."""
+        if self._proof is None:
+            return None
+        question, by_division, timeout = self._proof
+        if self._quick:
+            return cofactors(question, by_division)
+        return detached(cofactors, question, by_division, timeout=timeout)
+
+    @property
+    def _quick(self) -> bool:
+        return self._proof is not None and self._proof[1] and len(self._proof[0].unknowns) <= MAX_UNDETACHED
+
+    def _sympy_(self) -> Any:
+        return sympy.S(self.holds)
+
+    def _lines(self) -> list[Line]:
         verdict = "holds on every solution" if self.holds else "fails"
-        return View([f"Proved: the identity {verdict}. {self.evidence}"])
+        lines: list[Line] = [f"Proved: the identity {verdict}. {self.evidence}"]
+        if self._quick and self.cofactors is not None and self.cofactors.size <= SHOWN_TERMS:
+            return lines + self.cofactors._lines()
+        return lines + ["Its member cofactors has the combination."] * (self._proof is not None)
 
 
 def identity(network: Network, zero: Callable[[Quantities], Any], *, timeout: float = 30) -> Identity:
@@ -77,13 +102,15 @@ def identity(network: Network, zero: Callable[[Quantities], Any], *, timeout: fl
     with suppress(Undecided):  # too large to divide, but there may still be a witness
         small = len(network.buses) <= MAX_UNDETACHED
         if question.divides() if small else detached(question.divides, timeout=timeout):
-            return Identity(True, "It is a polynomial combination of the power flow equations.")
+            evidence = "It is a polynomial combination of the power flow equations."
+            return Identity(True, evidence, _proof=(question, True, timeout))
     answer = _by_solving(question, time.monotonic() + timeout)
     if answer is not None:
         return answer
     try:
         if detached(question.in_radical, timeout=timeout):
-            return Identity(True, "It reduces to zero by a Gröbner basis of the power flow equations.")
+            evidence = "It reduces to zero by a Gröbner basis of the power flow equations."
+            return Identity(True, evidence, _proof=(question, False, timeout))
         reason = "it does not reduce to zero by a Gröbner basis, but may hold on the real solutions alone"
     except Undecided as error:
         reason = str(error)
@@ -125,7 +152,7 @@ def _by_solving(question: Question, deadline: float) -> Identity | None:
         for solution in found.solutions:
             with working_precision(128):
                 balls = {symbol: ball(v) for symbol, v in values.items()}
-                balls |= assigned(question.unknowns, _balls(solution))
+                balls |= assigned(question.unknowns, enclosures(solution))
                 for number, expression in enumerate(question.expressions, 1):
                     a, b = evaluate(expression, balls, arb)
                     if a.is_finite() and b.is_finite() and (abs(a) > 0 or abs(b) > 0):
@@ -154,19 +181,3 @@ def _samples(symbols: list[Any]) -> Iterator[dict[Any, Fraction]]:
                 values[symbol] = allowed[0]
         if len(values) == len(symbols):
             yield values
-
-
-def _balls(solution: Solution) -> list[Unknowns]:
-    """Enclosures of the unknowns. A current that the voltages do not fix is the ball of all numbers."""
-    forest = rooted(solution.network)
-    v = [acb(arb(z.real, solution.radius), arb(z.imag, solution.radius)) for z in solution._v.tolist()]
-    currents = [acb(0)] * len(forest)
-    for k in reversed(range(len(forest))):
-        bus, z = forest.buses[k], acb(ball(forest.r[k]), ball(forest.x[k]))
-        if bus.kind == "pq":
-            shunt, s = acb(ball(forest.g[k]), ball(forest.b[k])), acb(ball(bus.p), ball(bus.q))
-            below = sum(currents[child] / ball(forest.ratio[child]) for child in forest.children[k])
-            currents[k] = shunt * v[k] - (s / v[k]).conjugate() + below
-        elif bus.kind == "pv":
-            currents[k] = (v[forest.parent[k]] / ball(forest.ratio[k]) - v[k]) / z
-    return [from_phasors((x.real, x.imag), (i.real, i.imag)) for x, i in zip(v, currents, strict=True)]

@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import sympy
@@ -31,21 +31,36 @@ QUICK_STEPS = 300_000  # of z3's own count, which does not depend on the machine
 MAX_UNDETACHED = 12  # variables times degree; on more, z3 may overrun its limits, so it gets a process
 
 
+_SIZES = {
+    "whole": [fmpq(n) for n in (0, 1, 1, 2)],
+    "any": [fmpq(n, d) for n in range(11) for d in (1, 2, 10, 10, 100, 100, 1000)],
+    "unit": [fmpq(n, 10) for n in (10, 10, 10, 10, 10, 10, 5, 9, 11, 20)],
+    "light": [fmpq(n, 100) for n in (1, 2, 5, 5, 10, 10, 15, 20)],
+    "heavy": [fmpq(n, 20) for n in range(11)],
+    "large": [fmpq(n, 2) for n in range(1, 9)],
+}
+_TURNS = ("light", "light", "heavy", "light", "large", "any", "heavy", "whole")
+
+
 def meets(formulas: Sequence[Formula], point: Mapping[sympy.Symbol, Fraction]) -> bool:
     """Whether the formulas and all the symbols' assumptions hold at the point, in exact arithmetic."""
-    values = {symbol: fmpq(x.numerator, x.denominator) for symbol, x in point.items()}
-    return truth(All(tuple(formulas)), values) is True and all(
+    return truth(All(tuple(formulas)), point) is True and all(
         check_assumptions(sympy.Rational(x), symbol) for symbol, x in point.items()
     )
 
 
 def trials(
-    formulas: Sequence[Formula], symbols: Sequence[sympy.Symbol], count: int, deadline: float
+    formulas: Sequence[Formula],
+    symbols: Sequence[sympy.Symbol],
+    count: int,
+    deadline: float,
+    units: Collection[sympy.Symbol] | None = None,
 ) -> Iterator[Point]:
     """The different points that meet the formulas among `count` seeded trials, short numbers first.
 
     The symbols get their values one by one. A fact that is linear in the last of its symbols bounds that
-    symbol, or fixes it.
+    symbol, or fixes it. With `units`, the values suit a network in per unit: those symbols are mostly 1, and
+    the others are mostly small.
     """
     ring, draw = Ring(symbols), random.Random(0)
     facts = [
@@ -67,7 +82,13 @@ def trials(
             v = next(forced, order[0])
             order.remove(v)
             last = [facts[n] for n in having[v] if len(missing[n]) == 1]
-            if (value := _value(v, last, values, draw, attempt / count)) is None:
+            if units is None:
+                sizes = _SIZES["whole" if attempt < 0.4 * count else "any"]
+            elif symbols[v] in units:
+                sizes = _SIZES["unit"]
+            else:
+                sizes = _SIZES[_TURNS[attempt % len(_TURNS)]]
+            if (value := _value(v, last, values, draw, sizes)) is None:
                 break
             values[v] = value
             for n in having[v]:
@@ -80,10 +101,17 @@ def trials(
 
 
 def _value(
-    v: int, facts: list[tuple[Sparse, str]], values: dict[int, fmpq], draw: random.Random, progress: float
+    v: int,
+    facts: Sequence[tuple[Sparse, str]],
+    values: dict[int, fmpq],
+    draw: random.Random,
+    sizes: list[fmpq],
 ) -> fmpq | None:
     """A value of the variable v that meets the facts, in which all the others have theirs."""
-    rows, lows, highs, fixed = [], [], [], []
+    rows = []
+    lows: list[fmpq] = []
+    highs: list[fmpq] = []
+    fixed: list[fmpq] = []
     for f, relation in facts:
         row: dict[int, fmpq] = {}
         for m, c in f.items():
@@ -95,8 +123,7 @@ def _value(
             (fixed if relation == "=" else lows if row[1] > 0 else highs).append(-row.get(0, 0) / row[1])
     low, high = max(lows, default=None), min(highs, default=None)
     for _ in range(6):
-        scale = draw.choice((1, 1, 2) if progress < 0.15 else (1, 2, 10, 10, 10, 100, 100, 1000))
-        size = fmpq(draw.randint(0, 2 if progress < 0.15 else 10), scale)
+        size = draw.choice(sizes)
         if fixed:
             x = fixed[0]
         elif low is not None and high is not None:
@@ -107,7 +134,7 @@ def _value(
                 if low is not None
                 else high - size
                 if high is not None
-                else size * draw.choice((1, -1))
+                else size * draw.choice((1, 1, -1))
             )
         results = ((sum(c * x**n for n, c in row.items()), relation) for row, relation in rows)
         if all(
@@ -118,13 +145,18 @@ def _value(
 
 
 def by_z3(
-    formulas: Sequence[Formula], deadline: float, *, quick: bool, unless: Sequence[Formula] = ()
+    formulas: Sequence[Formula],
+    deadline: float,
+    *,
+    quick: bool,
+    unless: Sequence[Formula] = (),
+    outer: Sequence[sympy.Symbol] = (),
 ) -> tuple[Answer, Point]:
     """z3's answer on whether the formulas have a common point, and that point.
 
-    With `unless`, the point must be one at which no values of the further symbols there meet all of those.
+    With `unless`, the point must be one at which no values of the symbols that are not `outer` meet those.
     """
-    symbols = symbols_in(*formulas)
+    symbols = list(outer) or symbols_in(*formulas)
     inner = [symbol for symbol in symbols_in(*unless) if symbol not in symbols]
     ring = Ring([*symbols, *inner])
     text = _text(All(tuple(formulas)), ring)

@@ -44,7 +44,13 @@ class Attempt(NamedTuple):
 
 EFFORTS = (
     (Attempt(None, 2, 1000), Attempt(0, 2, 400)),
-    (Attempt(0, 2, 800, True), Attempt(1, 2, 1500), Attempt(1, 2, 800, True), Attempt(2, 2, 1500)),
+    (
+        Attempt(None, 2, 200, False, True),
+        Attempt(0, 2, 800, True),
+        Attempt(1, 2, 1500),
+        Attempt(1, 2, 800, True),
+        Attempt(2, 2, 1500),
+    ),
     (
         Attempt(0, 2, 1000, True, True),
         Attempt(1, 2, 1000, True, True),
@@ -60,6 +66,8 @@ def refutation(
     goals: Sequence[Fact], facts: Sequence[Fact], squares: Sequence[sympy.Expr], effort: int, deadline: float
 ) -> Refutation | None:
     """An identity that shows that the goals, which negate a claim, contradict the facts."""
+    if time.monotonic() > deadline:
+        return None
     known = list(dict.fromkeys([*goals, *facts]))
     count = len(set(goals))
     ring = Ring(symbols_in(*known, *(Fact(square, "=") for square in squares)))
@@ -86,7 +94,7 @@ def refutation(
 
 
 def _programs(candidates: Candidates, top: int, attempt: Attempt, deadline: float) -> Iterator[list[Column]]:
-    columns = candidates.grown(top, attempt.factors, attempt.columns)[0]
+    columns = candidates.grown(top, attempt.factors, attempt.columns, deadline)
     yield columns
     if attempt.semidefinite:
         for squares in proposed_squares(candidates, columns, deadline):
@@ -216,7 +224,8 @@ def _assembled(
         return ring.context.from_dict({tuple(map(m.count, range(count))): c for m, c in f.items()})
 
     zero = total = ring.context.constant(0)
-    terms, cofactors = [], {}
+    terms = []
+    cofactors: dict[int, fmpq_mpoly] = {}
     for column, weight in weights:
         if column.free:
             part = dense({column.monomial: weight})

@@ -26,6 +26,7 @@ from radialflow.algebra.theorems.formulas import (
     conjuncts,
     negation,
 )
+from radialflow.algebra.theorems.writing import Line, Written, as_equations
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,9 @@ class Refutation:
     multiples: tuple[tuple[sympy.Expr, Fact], ...]  # a cofactor and its equation
 
     @property
-    def expression(self) -> sympy.Expr:
-        """The sum, which `sympy.expand` turns into 0."""
-        parts = [term.expression for term in self.terms] + [c * e.polynomial for c, e in self.multiples]
-        return sympy.Add(*parts, evaluate=False)
+    def summands(self) -> tuple[sympy.Expr, ...]:
+        """The terms and the multiples, in sympy."""
+        return *(term.expression for term in self.terms), *(c * e.polynomial for c, e in self.multiples)
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Step:
     argument: Argument | None
 
 
-@dataclass(frozen=True)
-class Proof:
+@dataclass(frozen=True, repr=False)
+class Proof(Written):
     """The claim of every step holds wherever the hypotheses and the definitions do."""
 
     hypotheses: tuple[Formula, ...]
@@ -95,9 +95,9 @@ class Proof:
         return all(step.argument is not None for step in self.steps)
 
     @property
-    def identities(self) -> list[sympy.Expr]:
-        """Every identity, as a sum that `sympy.expand` turns into 0."""
-        return [r.expression for step in self.steps for r in refutations(step.argument)]
+    def identities(self) -> list[tuple[sympy.Expr, ...]]:
+        """The summands of every identity: `sympy.expand(sum(identity))` is 0."""
+        return [r.summands for step in self.steps for r in refutations(step.argument)]
 
     def check(self) -> bool:
         """Whether every step follows, in exact arithmetic. A step that rests on z3 does not pass."""
@@ -107,6 +107,14 @@ class Proof:
                 return False
             known.append(step.claim)
         return True
+
+    def _sympy_(self) -> sympy.Tuple:
+        return as_equations(self.identities)
+
+    def _lines(self) -> list[Line]:
+        from radialflow.algebra.theorems.exposition import proof_lines
+
+        return proof_lines(self)
 
 
 def refutes(argument: Argument | None, known: set[Fact | Either]) -> bool:
@@ -125,11 +133,11 @@ def refutes(argument: Argument | None, known: set[Fact | Either]) -> bool:
     if any(term.weight < 0 for term in argument.terms) or not any(term.positive for term in argument.terms):
         return False
     # At a point that met the known facts the sum would be positive, so it could not be the zero polynomial.
-    ring = Ring(sorted(argument.expression.free_symbols, key=str))
     free = [term.square for term in argument.terms] + [cofactor for cofactor, _ in argument.multiples]
     if any(part.has(sympy.I) or not part.is_polynomial() for part in free):
         return False  # the square of a complex polynomial may be negative
-    return bool(ring.polynomial(argument.expression).is_zero())
+    total = sympy.Add(*argument.summands)
+    return bool(Ring(sorted(total.free_symbols, key=str)).polynomial(total).is_zero())
 
 
 def refutations(argument: Argument | None) -> Iterator[Refutation]:
@@ -146,4 +154,5 @@ def used(argument: Argument) -> set[Fact | Either]:
     if isinstance(argument, Refutation):
         return {f for term in argument.terms for f in term.factors} | {f for _, f in argument.multiples}
     pairs = zip(argument.disjunction.parts, argument.cases, strict=True)
-    return {argument.disjunction, *(f for part, case in pairs for f in used(case) - set(conjuncts(part)))}
+    inside = [used(case) - set(conjuncts(part)) for part, case in pairs]
+    return set(conjuncts(argument.disjunction)).union(*inside)

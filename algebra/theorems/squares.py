@@ -75,7 +75,8 @@ def _grams(
     if (seconds := deadline - time.monotonic()) <= 0:
         return None
     rows: dict[Monomial, int] = {}
-    entries, costs, signed = [], [], []
+    costs: list[float] = []
+    entries, signed = [], []
 
     def enter(f: Sparse, shift: Monomial, scale: float, price: float) -> None:
         size = max(map(abs, f.values()), default=1)
@@ -132,7 +133,8 @@ def _factors(
     An identity that is tight somewhere has a singular matrix, and each square must lie exactly in its range.
     So the range is rounded first, in echelon form, and the squares are combinations of its rounded basis.
     """
-    pivots, vectors, rest = [], [], gram.copy()
+    pivots: list[int] = []
+    vectors, rest = [], gram.copy()
     while rest.diagonal().max() > floor and len(pivots) < len(basis):
         k = int(rest.diagonal().argmax())
         pivots.append(k)

@@ -1,0 +1,241 @@
+"""`prove_for_trees`: a claim about every bus of every tree, by induction. `scheme` says what is proved.
+
+Each part of the claim is tried as its own invariant. For that, a set of lines that leave a bus is taken for a
+bus with no load, behind a line with no impedance. This is only a guess: the obligations decide.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from radialflow.algebra.theorems.decisions import (
+    Problem,
+    contradiction,
+    contradictory,
+    deadline_in,
+    require_real_roots,
+    settle,
+    share,
+    sign_guesses,
+    squares_of,
+)
+from radialflow.algebra.theorems.formulas import (
+    All,
+    Fact,
+    Formula,
+    Reader,
+    Statement,
+    assumed,
+    conjuncts,
+    fresh,
+    listed,
+    put,
+    symbols_in,
+)
+from radialflow.algebra.theorems.generic import GenericBus, Vocabulary
+from radialflow.algebra.theorems.questions import applied, arity, flattened
+from radialflow.algebra.theorems.scheme import (
+    ENDINGS,
+    Direction,
+    Flow,
+    Lemma,
+    Sum,
+    Tree,
+    follows,
+    obligations,
+    twin,
+)
+from radialflow.algebra.theorems.small_trees import on_small_trees
+from radialflow.algebra.theorems.tree_verdicts import Failure, Induction, TreeVerdict
+from radialflow.network.errors import InputError, Undecided
+
+
+def prove_for_trees(
+    claim: Callable[..., Statement],
+    given: Callable[..., Statement] | Statement | None = None,
+    *,
+    invariant: Callable[..., Statement] | None = None,
+    squares: Callable[..., Iterable[sympy.Expr]] | None = None,
+    timeout: float = 60,
+) -> TreeVerdict:
+    """Whether the claim holds at every bus of every tree, in every solution that meets `given` at every bus.
+
+    The functions take a `GenericBus`, which is any bus but the slack; or two, to speak of two solutions. They
+    return what those of `prove` do. `invariant` strengthens the claim: what it says is proved too, and first.
+
+    `holds` is True with a `proof`, or False with a small tree as `witness`. It is None if a step of the
+    induction is false, though the claim may be true; `failure` then has that step and values that break it.
+    `Undecided` is raised if a step is neither proved nor refuted in time.
+
+    >>> def loads(b):
+    ...     return [b.r >= 0, b.x >= 0, b.p >= 0, b.q >= 0]
+    >>> prove_for_trees(lambda b: b.P >= b.below(b.p), loads).holds
+    True
+    >>> prove_for_trees(lambda b: b.u <= b.u_parent, loads, invariant=lambda b: [b.P >= 0, b.Q >= 0]).holds
+    True
+    """
+    deadline = deadline_in(timeout)
+    tree, helpers, claims, hints = _read(claim, given, invariant, squares, deadline)
+    lemmas, failure = _induce(tree, list(conjuncts(*helpers, *claims)), hints, deadline)
+    if failure is not None:
+        if (found := on_small_trees(tree, All(claims), share(deadline, 0.8))) is not None:
+            return TreeVerdict(False, failure=failure, values=found[0], witness=found[1])
+        if failure.values is None:
+            raise Undecided(
+                f"an induction step was neither proved nor refuted in the time allowed.\n{failure}"
+            )
+        return TreeVerdict(None, failure=failure)
+    proof = Induction(tree, claims, tuple(lemmas))
+    if proof.exact and not follows(tree, lemmas):
+        raise Undecided("a proof was found, but it did not pass its check")
+    return TreeVerdict(True, proof, vacuous=_vacuous(tree, lemmas, deadline))
+
+
+def _read(
+    claim: Any, given: Any, invariant: Any, squares: Any, deadline: float
+) -> tuple[Tree, tuple[Formula, ...], tuple[Formula, ...], tuple[sympy.Expr, ...]]:
+    """The tree with its hypotheses, the strengthening, the claims and the squares, in named symbols."""
+    vocabulary = Vocabulary()
+    count = arity(claim=claim, given=given, invariant=invariant, squares=squares)
+    buses = [GenericBus(vocabulary, suffix) for suffix in ([""] if count == 1 else ["_a", "_b"])]
+    groups = [
+        listed(applied(given, buses, "given"), "hypothesis"),
+        listed(applied(invariant, buses, "invariant"), "invariant"),
+        listed(applied(claim, buses, "claim"), "claim"),
+        list(squares_of(flattened(applied(squares, buses, "squares")))),
+    ]
+    if not groups[2]:
+        raise InputError("the list of claims is empty")
+    used = set().union(*(s.free_symbols for group in groups for s in group))
+    sums: list[tuple[Any, Any, Any]] = []
+    for (kind, term), symbol in reversed(vocabulary.sums.items()):  # a term has only earlier sums
+        if symbol in used:
+            used |= term.free_symbols
+            sums.insert(0, (symbol, kind, term))
+    dummies = [*vocabulary.data, *(s for b in buses for s in b._flow), *vocabulary.numbers.values()]
+    dummies += [symbol for symbol, _, _ in sums]
+    taken = {str(s) for s in used - {*dummies, *(b.u_parent for b in buses)}}
+    if reserved := sorted(name for name in taken if name.endswith(ENDINGS)):
+        raise InputError(f"rename the symbol {reserved[0]}: names that end in {', '.join(ENDINGS)} are taken")
+    if clashes := sorted(taken & {s.name for s in dummies}):
+        raise InputError(
+            f"the symbol {clashes[0]} would be one constant for the whole tree, but each bus has a"
+            " quantity of that name; take it from the bus, or rename the constant"
+        )
+    names = {dummy: fresh(dummy.name, taken) for dummy in dummies}
+    names |= {b.u_parent: twin(names[b.u], "_parent") for b in buses}
+    hypotheses, helpers, claims, hints = ([s.xreplace(names) for s in group] for group in groups)
+    terms = [term.xreplace(names) for _, _, term in sums]
+    reader = Reader([*hypotheses, *helpers, *claims, *hints, *terms, *names.values()])
+    formulas = [tuple(conjuncts(*map(reader.formula, group))) for group in (hypotheses, helpers, claims)]
+    r, x, p, q, u_slack = (names[dummy] for dummy in vocabulary.data)
+    # A solution that is not spoken of is not assumed, so that a theorem may go on to prove that one exists.
+    flows = [Flow(*map(names.get, b._flow)) for b in buses if used & {*b._flow, b.u_parent}]
+    named = [Sum(names[s], kind, reader.polynomial(t)) for (s, kind, _), t in zip(sums, terms, strict=True)]
+    numbers = tuple(names[s] for s in vocabulary.numbers.values() if s in used)
+    given = (*assumed(reader.symbols), *formulas[0])
+    tree = Tree(r, x, p, q, u_slack, tuple(flows), tuple(named), numbers, given, tuple(reader.definitions))
+    bare = replace(tree, definitions=())
+    require_real_roots(conjuncts(*_at_a_bus(bare, [])), tree.definitions, deadline)
+    return tree, formulas[1], formulas[2], tuple(hints)
+
+
+def _at_a_bus(tree: Tree, lemmas: Sequence[Lemma]) -> tuple[Formula, ...]:
+    return obligations(tree, lemmas, Lemma(All(()), None, All(()), {}))["line"].hypotheses
+
+
+def _induce(
+    tree: Tree, pending: list[Formula], squares: tuple[sympy.Expr, ...], deadline: float
+) -> tuple[list[Lemma], Failure | None]:
+    """Prove the parts in order. One that fails waits for the others, and the last are tried together."""
+    lemmas: list[Lemma] = []
+    while pending:
+        failures, before = [], len(pending)
+        for part in list(pending):
+            found = _lemma(
+                tree, lemmas, part, squares, deadline if len(pending) == 1 else share(deadline, 0.6)
+            )
+            if isinstance(found, Lemma):
+                lemmas.append(found)
+                pending.remove(part)
+            else:
+                failures.append(found)
+        if len(pending) < before:
+            continue
+        for direction in ("up", "down"):
+            group = [part for part in pending if any(g.direction == direction for g in _guesses(tree, part))]
+            if len(group) > 1:
+                found = _lemma(tree, lemmas, All(tuple(group)), squares, share(deadline, 0.6))
+                if isinstance(found, Lemma):
+                    lemmas.append(found)
+                    pending = [part for part in pending if part not in group]
+                    break
+        else:
+            return lemmas, failures[0]
+    return lemmas, None
+
+
+def _lemma(
+    tree: Tree, before: list[Lemma], claim: Formula, squares: tuple[sympy.Expr, ...], deadline: float
+) -> Lemma | Failure:
+    """The claim with a proof; or the failure of the attempt that came nearest to one."""
+    direct, guesses = Lemma(claim, None, All(()), {}), list(_guesses(tree, claim))
+    known = conjuncts(*_at_a_bus(tree, before))
+    # An upward invariant also says something of the slack, so it is worth having even where it is not needed.
+    easy = all(g.direction == "down" for g in guesses) and contradiction(claim, known, squares, 0, deadline)
+    attempts = [direct] if easy else [*guesses, direct]
+    failures = []
+    for number, lemma in enumerate(attempts):
+        proofs = {}
+        for name, (hypotheses, claims) in obligations(tree, before, lemma).items():
+            lemmas = tuple(sign_guesses(hypotheses, tree.definitions if name == "line" else ()))
+            problem = Problem(hypotheses, claims, lemmas=lemmas, squares=squares)
+            try:
+                decision = settle(problem, share(deadline, 0.9 if number == len(attempts) - 1 else 0.6))
+            except Undecided:
+                decision = None
+            if not decision:
+                values = None if decision is None else decision.values
+                failures.append(Failure(tree, lemma, name, hypotheses, claims, values))
+                break
+            proofs[name] = decision.proof
+        else:
+            return replace(lemma, proofs=proofs)
+    return min(failures, key=lambda f: (f.values is not None, f.lemma.direction is None, f.step != "line"))
+
+
+def _guesses(tree: Tree, claim: Formula) -> Iterator[Lemma]:
+    """The claim with itself as the invariant; then with ≥ for >, since empty sums are zero."""
+    ideal = dict.fromkeys((tree.r, tree.x, tree.p, tree.q), sympy.S.Zero)
+    ideal |= {twin(f.u, "_parent"): f.u for f in tree.flows}
+    parts = [part for part in conjuncts(put(claim, ideal)) if tree.admits(part, "up")]
+    direction: Direction = "up" if not set(tree.sent).isdisjoint(symbols_in(*parts)) else "down"
+    varying = set(tree.sent if direction == "up" else tree.at_slack)
+    parts = [part for part in parts if not varying.isdisjoint(symbols_in(part))]
+    for invariant in dict.fromkeys([All(tuple(parts)), _weakened(All(tuple(parts)))]) if parts else ():
+        yield Lemma(claim, direction, invariant, {})
+
+
+def _weakened(formula: Formula) -> Formula:
+    if not isinstance(formula, Fact):
+        return type(formula)(tuple(map(_weakened, formula.parts)))
+    if formula.relation != ">":
+        return formula
+    return Fact(
+        formula.polynomial,
+        ">=",
+        formula.sides and (formula.sides[0], formula.sides[1] + "=", formula.sides[2]),
+    )
+
+
+def _vacuous(tree: Tree, lemmas: Sequence[Lemma], deadline: float) -> bool | None:
+    """Whether no tree meets the hypotheses. Every tree has a leaf, and a single line is a tree."""
+    leaf = [Fact(twin(s, "_children"), "=") for s in tree.sent]
+    line = [Fact(twin(s, "_parent") - value, "=") for s, value in tree.at_slack.items()]
+    if contradictory(conjuncts(*_at_a_bus(tree, []), *leaf, *line), share(deadline, 0.5)) is False:
+        return False
+    return contradictory(conjuncts(*_at_a_bus(tree, lemmas), *leaf), deadline) or None

@@ -1,0 +1,81 @@
+"""What `prove` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+import sympy
+
+from radialflow.algebra.solution_set import Solution
+from radialflow.algebra.theorems.proofs import Proof
+from radialflow.algebra.theorems.writing import Line, Written, equal, series
+from radialflow.network.model import Network
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict(Written):
+    """Whether a claim holds, and the `method` that the answer rests on.
+
+    | "identity"       | `proof` is exact |
+    | "solvability"    | a solution exists by that theorem; `condition` and `proof` are exact |
+    | "enclosure"      | the network has no symbols, and its solutions were enclosed and tried |
+    | "counterexample" | the claim fails with the symbols set to `values`, at `witness` |
+    | "z3"             | that solver is trusted |
+
+    The witness is a pair if the claim speaks of two solutions. `vacuous` tells whether the hypotheses
+    contradict each other or the equations, and is None if that is not known.
+    """
+
+    holds: bool
+    method: Literal["identity", "solvability", "enclosure", "counterexample", "z3"]
+    evidence: str
+    proof: Proof | None = None
+    values: Mapping[str, Fraction] | None = None
+    witness: Solution | tuple[Solution, ...] | None = None
+    vacuous: bool | None = False
+    condition: Proof | None = None
+    network: Network | None = None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def _sympy_(self) -> Any:
+        return sympy.S(self.holds)
+
+    def _lines(self) -> list[Line]:
+        lines: list[Line] = [self.evidence]
+        if self.vacuous:
+            lines.append("It holds only because the hypotheses contradict each other: nothing meets them.")
+        elif self.vacuous is None:
+            lines.append("No case that meets the hypotheses was found, so they may contradict each other.")
+        lines += counterexample_lines(self.values, self.witness)
+        if self.method == "z3":
+            return lines
+        if self.condition is not None:
+            lines += [*self.condition._lines(), "That solution meets the claim."]
+        return lines + (self.proof._lines() if self.proof is not None else [])
+
+
+def counterexample_lines(
+    values: Mapping[str, Fraction] | None, witness: Solution | tuple[Solution, ...] | None
+) -> list[Line]:
+    """The values of the symbols, and the range of the voltages in each solution."""
+    lines: list[Line] = (
+        [[series(equal(sympy.Symbol(name), x) for name, x in values.items())]] if values else []
+    )
+    for solution in witness if isinstance(witness, tuple) else filter(None, [witness]):
+        vm = solution.vm
+        low, high = min(vm, key=vm.__getitem__), max(vm, key=vm.__getitem__)
+        lines.append(f"A solution has |V| from {vm[low]:.9g} at bus {low} to {vm[high]:.9g} at bus {high}.")
+    return lines
+
+
+def named(values: Mapping[sympy.Symbol, Fraction]) -> dict[str, Fraction]:
+    """By the names of the symbols."""
+    return {symbol.name: x for symbol, x in values.items()}
+
+
+def single(chosen: tuple[Solution, ...]) -> Solution | tuple[Solution, ...] | None:
+    """A witness as the user gets it: one solution, a pair, or None."""
+    return chosen[0] if len(chosen) == 1 else chosen or None
