@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from radialflow import InputError, Undecided, flow
+from radialflow import InputError, Undecided, flow, solve
 from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 
 
@@ -74,12 +74,66 @@ def test_an_error_in_the_predicate_names_the_network():
     assert "Line('0', '1'" in error.value.__notes__[0]
 
 
+def test_the_default_refutes_one_solution_above_half_the_slacks_voltage():
+    def at_most_one(network):
+        found = solve(network, v_min=network.buses[0].v / 2)
+        return found.count <= 1 if found.complete else None
+
+    found = counterexample(at_most_one)
+    assert found.regime == "collapse" and "found near collapse" in repr(found)
+    # |V|⁴ − (1 − 2(rp + xq))·|V|² + |z|²|s|² has two roots above 1/4.
+    [line], (_, bus) = found.network.lines, found.network.buses
+    b, c = 1 + 2 * (line.r * bus.p + line.x * bus.q), (line.r**2 + line.x**2) * (bus.p**2 + bus.q**2)
+    assert b * b > 4 * c and b > Fraction(1, 2) and Fraction(1, 16) - b / 4 + c > 0
+
+
+def test_each_regime_is_where_it_says():
+    for network in Trees(buses=(2, 2), regimes="collapse").sample(12):
+        [line], (_, bus) = network.lines, network.buses
+        z, s = complex(line.r, line.x), -complex(bus.p, bus.q)
+        assert 0.899 < 2 * (abs(z * s) + (z * s.conjugate()).real) < 1
+    kinds = set()
+    for network in Trees(buses=(3, 3), path=True, regimes="resonance").sample(30):
+        k = next((k for k in (1, 2) if network.buses[k].b_shunt), None)
+        z = sum(complex(line.r, line.x) for line in network.lines[:k])
+        assert abs(network.buses[k].b_shunt * (1 / z).imag ** -1 + 1) < 0.11 if k else abs(z.imag) < 0.012
+        kinds.add(bool(k))
+    assert kinds == {True, False}
+    ratios = [line.r / line.x for network in Trees(regimes="ratio").sample(30) for line in network.lines]
+    assert min(ratios) < 1e-3 and max(ratios) > 1e3 and not any(1 / 9 < ratio < 9 for ratio in ratios)
+
+
+def test_the_search_says_what_it_covered():
+    found = counterexample(lambda network: all(x.x > 0 for x in network.lines) or None, cases=20)
+    assert found.covered == {"ordinary": 5, "collapse": 5, "resonance": 5 - found.skipped, "ratio": 5}
+    assert found.skipped and "5 near collapse" in repr(found)
+    assert "Not covered: near collapse, near resonance" in repr(counterexample(bool, Trees(), cases=3))
+    unloaded = Trees(p=(0, 0), q=(0, 0), regimes="collapse")
+    assert counterexample(bool, unloaded, cases=3).covered == {"collapse": 0, "ordinary": 3}
+
+
+def test_a_capacitor_is_shown_and_shrunk():
+    found = counterexample(lambda network: not any(bus.b_shunt for bus in network.buses))
+    assert found.regime == "resonance" and len(found.network.buses) == 2 and "shunt b" in repr(found)
+    assert found.network.buses[1].b_shunt.denominator == 1
+
+
+def test_iterating_gives_the_trees_that_the_search_tries():
+    family, tried = Trees(regimes=["ordinary", "ratio"], parameters={"t": (0, 1)}), []
+    counterexample(lambda network, t: not tried.append(network), family)
+    assert list(family) == tried and len(set(tried)) == 200
+    assert list(family.sample(3)) == tried[:3] != list(family.sample(3, seed=1))
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: Trees(r=(2, 1)), "r is empty"),
         (lambda: Trees(p=0.5), "p must be a range"),
         (lambda: Trees(buses=(1, 3)), "buses must be"),
+        (lambda: Trees(regimes="heavy"), "regimes must be"),
+        (lambda: Trees(regimes=()), "regimes must be"),
+        (lambda: Trees().sample(0), "cases must be"),
         (lambda: Trees(v=(0, 1)), "v must be positive"),
         (lambda: Trees(parameters={"r": (0, 1)}), "may not be named r"),
         (lambda: counterexample(no_junction, cases=0), "cases must be"),

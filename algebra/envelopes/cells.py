@@ -51,7 +51,7 @@ def flows(system: System, inputs: Reals, sweeps: int = MOST_SWEEPS) -> Reals:
 
 def cover(system: System, inputs: Box, clock: Clock) -> list[Cell]:
     """Cells whose inputs are the given ones, bisected where need be. Raises `Unproved`."""
-    cells, pending = [], [inputs]
+    cells, pending = list[Cell](), [inputs]
     while pending:
         clock.step = f"{len(cells)} boxes proved"
         box = pending.pop()

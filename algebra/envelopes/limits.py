@@ -155,7 +155,8 @@ def _angles(text: str, forest: Forest, k: int, degrees: Fraction) -> Iterator[Li
 
 
 def _held(network: Network, any_limit: bool) -> Verdict:
-    texts = [text for part in (*network.buses, *network.lines) for text in part.unheld]
+    texts = [text for bus in network.buses for text in bus.unheld]
+    texts += [text for line in network.lines for text in line.unheld]
     if unheld := list(dict.fromkeys(printable(text) for text in texts if not text.startswith(COST_ONLY))):
         return Verdict(None, f"Undecided: the limits in the model hold, but it lacks {listing(unheld)}.")
     return Verdict(

@@ -39,7 +39,7 @@ class Box(NamedTuple):
     @property
     def empty(self) -> NDArray[np.bool_]:
         """For each box, whether it holds nothing."""
-        return (self.low > self.high).any(axis=1)
+        return np.asarray((self.low > self.high).any(axis=1))
 
 
 def image(system: System, box: Box, slop: Reals) -> Box:

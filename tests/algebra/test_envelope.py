@@ -113,6 +113,7 @@ def test_ranges_too_wide_for_one_box_are_covered_by_several():
     assert result.vm["2"][0] < 0.5 + 0.05**0.5 and result.vm["2"][1] > 0.5 + 0.95**0.5
 
 
+@pytest.mark.slow
 def test_a_search_that_is_cut_short_keeps_sound_bounds(monkeypatch):
     calls = iter(range(10**6))
 
@@ -134,7 +135,7 @@ def largest(found, line, field):
 
 
 @pytest.mark.parametrize("field", ["i_max", "angle_max_deg", "s_max", "i_end_max"])
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [0, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_limit_of_a_line_is_decided_on_both_sides(seed, field):
     network, spread, result = solved(f"tree{seed}")
     near = [extreme.point for _, extreme, _, _ in extremes(result)]

@@ -27,6 +27,7 @@ def test_one_line_has_a_closed_form(order):
     assert abs(tail) <= sympy.Rational(result.series_error) <= abs(tail) * 1.0001 and result.tight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "order"), [(generating, 2), *((lambda s=s: random_tree(s), s) for s in (1, 3))]
 )
