@@ -95,7 +95,7 @@ def breach(result):
             excesses += [] if offer.q_per_p is None else [abs(x.q - offer.q_per_p * x.p)]
         if made:
             excesses.append(abs(sum(complex(x.p, x.q) for x in made) - complex(*bus.load) - s[bus.name]))
-    for line in (line for line in network.lines if line.r or line.x):
+    for line in (line for line in network.lines if line.closed and (line.r or line.x)):
         tap = cmath.rect(line.tap, math.radians(line.shift_deg))
         near, far, half = v[line.from_bus] / tap, v[line.to_bus], 0.5j * float(line.b)
         current = (near - far) / complex(line.r, line.x)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from bracket_cases import random_tree, three_bus, three_node
+from opf_feeders import FEEDERS
 from support import small_tree
 
 from radialflow import Bus, Line, Network, OperatingPoint, Undecided, comparison, flow
@@ -36,7 +37,7 @@ def test_case33bw_agrees(capsys):
     assert others == [("solve", "reference"), ("solve", "reference"), ("convex", "left out")]
     assert "every voltage magnitude fixed" in answer["rows"][-1]["note"]
     losses = [row["loss"] for row in answer["rows"] if row["loss"] is not None]
-    assert losses == pytest.approx([0.0202677] * 10, abs=1e-7)  # MATPOWER's 202.677 kW on 10 MVA
+    assert losses == pytest.approx([0.0202677] * 12, abs=1e-7)  # MATPOWER's 202.677 kW on 10 MVA
     errors = [row["error"] for row in answer["rows"] if row["method"].startswith("spline d")]
     assert errors[0] > 100 * errors[1] > 100 * errors[2]
     assert all(row["seconds"] > 0 for row in answer["rows"][:-1])
@@ -60,7 +61,8 @@ def test_the_gap_of_an_inexact_relaxation():
     # SCIP's global optimum is 0.1950186, and the relaxation's is 0.1917962.
     assert found["least loss", "convex"].loss == pytest.approx(0.1950186, abs=1e-6)
     assert found["least loss", "socp"].gap == pytest.approx(0.1917962 - 0.1950186, abs=1e-6)
-    assert "No optimum is proved" in found["least loss", "solve"].note
+    assert found["least loss", "global"].verdict == "reference"
+    assert found["least loss", "global"].loss == pytest.approx(0.1950186, abs=1e-6)
     assert {found["least loss", method].verdict for method in ("socp", "convex")} == {"agrees"}
 
 
@@ -79,8 +81,41 @@ def test_no_solution_is_an_answer():
 def test_without_a_proof_nothing_agrees(monkeypatch):
     solve = comparison.solve
     monkeypatch.setattr(comparison, "solve", lambda *a, **k: replace(solve(*a, **k), count=0, complete=False))
+    assert repr(compare(LINE)).startswith("Not every method could be judged: nothing proves the power flow.")
+    monkeypatch.setattr(comparison, "global_opf", gives_up)
     with pytest.raises(Undecided, match="nothing was proved"):
         compare(LINE)
+
+
+def gives_up(*_, **__):
+    raise Undecided("out of time")
+
+
+def test_without_a_proved_optimum_no_opf_method_agrees(monkeypatch):
+    monkeypatch.setattr(comparison, "global_opf", gives_up)
+    result = compare(three_bus())
+    assert result.agree and not result.proved and "agree." not in repr(result).splitlines()[0]
+    assert {row.verdict for row in result.rows if row.problem == "least loss"} == {"not judged", "left out"}
+    assert rows(result)["least loss", "best proved"].loss == pytest.approx(0.1950186, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_feeder_with_generators_is_judged_by_the_proved_optimum():
+    build, optimum = FEEDERS["h33_3"]
+    result = compare(*build())
+    found = rows(result)
+    assert result.agree and result.proved and found["min-load", "global"].verdict == "reference"
+    assert found["min-load", "global"].loss == pytest.approx(optimum, rel=1e-6)
+    assert {found["min-load", method].verdict for method in ("local", "socp", "polyhedral")} == {"agrees"}
+    assert found["power flow", "spline adaptive"].verdict == "agrees"
+
+
+def test_a_maximum_is_judged_in_its_own_sense(monkeypatch):
+    network = LINE.with_bus(2, p_min=-3, p_max=0, q_min=-0.2, q_max=0)
+    assert compare(network, "max-load").agree
+    right = comparison.socp_opf
+    monkeypatch.setattr(comparison, "socp_opf", lambda *a: replace(right(*a), bound=0.99 * right(*a).bound))
+    assert "upper bound" in rows(compare(network, "max-load"))["max-load", "socp"].note
 
 
 def shifted(point, by):
@@ -103,13 +138,15 @@ def at_slack(v):
         ("socp_opf", lambda r: replace(r, status="infeasible", point=None), LINE, "socp", "says infeasible"),
         ("polyhedral_opf", lambda r: replace(r, value=0.999 * r.value), LINE, "polyhedral", "not the loss"),
         ("tree_opf", lambda r: replace(r, point=shifted(r.point, 1e-5)), LINE, "tree", "no solution at"),
+        ("global_opf", lambda r: replace(r, bound=1.001 * r.bound), FREE, "global", "lower bound"),
+        ("local_opf", at_slack(1.06), FREE, "local", "not feasible"),
         ("tree_opf", at_slack(1.04), FREE, "tree", "says optimal"),
         ("tree_opf", at_slack(1.06), FREE, "tree", "not feasible"),
     ],
 )
 def test_a_perturbed_method_is_caught(monkeypatch, function, spoil, network, method, complaint):
     right = getattr(comparison, function)
-    monkeypatch.setattr(comparison, function, lambda *given: spoil(right(*given)))
+    monkeypatch.setattr(comparison, function, lambda *given, **options: spoil(right(*given, **options)))
     result = compare(network)
     (caught,) = (row for row in result.rows if row.verdict == "disagrees")
     assert not result.agree and caught.method == method and complaint in caught.note
@@ -131,7 +168,7 @@ def test_a_sweep_that_lands_low_or_invents_a_solution_is_caught(monkeypatch):
         assert rows(compare(network))["power flow", "sweep"].verdict == "disagrees"
 
 
-def test_a_wrong_optimum_is_caught_by_the_other_methods_points(monkeypatch):
+def test_a_wrong_optimum_is_caught_by_the_proved_one(monkeypatch):
     network = three_node().with_bus(2, p_min=-2, p_max=-1)
     worse = flow(network.with_bus(2, p=-2))
     claim = replace(comparison.socp_opf(network), point=worse, value=worse.loss, bound=None)

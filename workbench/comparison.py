@@ -1,7 +1,7 @@
-"""`compare`: the numeric methods beside what is proved, on the power flow and on the OPF of least loss."""
+"""`compare`: the numeric methods beside what is proved, on the power flow and on an OPF."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -14,7 +14,7 @@ from radialflow.algebra.solution_set import Solution, SolutionSet
 from radialflow.algebra.solutions import solve
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import Optimum, allowed
+from radialflow.network.optimum import Optimum, allowed, check_held, check_objective, objective_value
 from radialflow.network.parts import Bus
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
@@ -23,16 +23,18 @@ from radialflow.numeric.bracket.polyhedral import polyhedral_opf
 from radialflow.numeric.bracket.problem import TOLERANCE, Problem
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.numeric.lindistflow import lindistflow, overestimate
+from radialflow.numeric.local.opf import local_opf
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.reduction.opf import tree_opf
 from radialflow.numeric.reduction.tree import Reduction, reduce_tree
+from radialflow.optimise import global_opf
 
 FLOW, OPF = "power flow", "least loss"
 DENSITIES = (8, 32, 128, None)
 SWEEP_TOLERANCE, SPLINE_TOLERANCE, GRID_TOLERANCE = 1e-8, 1e-7, 0.05
 # A point may pass a limit by TOLERANCE, and so its value, or a bound, may be off by a multiple of that.
 VALUE_TOLERANCE = 10 * TOLERANCE
-SECONDS = 20  # for each call of `solve`
+SECONDS = 20  # for each call of `solve`; the method global has three times as long
 Verdict = Literal["reference", "agrees", "disagrees", "not judged", "left out"]
 
 
@@ -41,6 +43,7 @@ class Row(NamedTuple):
 
     `error` is the largest distance of a voltage from the proved one, and `tolerance` the most that
     the method allows itself. `gap` is the loss less the reference's; for socp, its bound less that.
+    In the rows of an OPF with another objective, `loss` is that objective's value.
     """
 
     problem: str
@@ -65,19 +68,39 @@ class Comparison(Report):
         """Whether every method that was judged stayed within its tolerance."""
         return all(row.verdict != "disagrees" for row in self.rows)
 
+    @property
+    def proved(self) -> bool:
+        """Whether both the power flow and the optimum were proved."""
+        return not self._unproved
+
+    @property
+    def _unproved(self) -> list[str]:
+        referenced = {row.problem for row in self.rows if row.verdict == "reference"}
+        problems = dict.fromkeys(row.problem for row in self.rows if row.problem not in referenced)
+        return ["the power flow" if problem == FLOW else "the optimum" for problem in problems]
+
     def _json(self) -> dict[str, Any]:
-        return {"rows": [row._asdict() for row in self.rows], "agree": self.agree}
+        return {"rows": [row._asdict() for row in self.rows], "agree": self.agree, "proved": self.proved}
+
+    def _headline(self) -> str:
+        failed = [f"{row.method} ({row.problem})" for row in self.rows if row.verdict == "disagrees"]
+        agreeing = sum(row.verdict == "agrees" for row in self.rows)
+        if failed:
+            return f"Disagreement: {', '.join(failed)}."
+        if self._unproved:
+            judged = f" The {agreeing} that could be judged show no disagreement." if agreeing else ""
+            return f"Not every method could be judged: nothing proves {' or '.join(self._unproved)}.{judged}"
+        return f"All {agreeing} judged methods agree." if agreeing else "No method gave an answer to judge."
 
     def _view(self) -> View:
         def cells(row: Row) -> list[str]:
             figures = zip(row[3:8], (".9g", ".1e", ".1e", "+.1e", ".3f"), strict=True)
             return [*row[:2], *("-" if x is None else format(x, form) for x, form in figures), row.verdict]
 
-        failed = [f"{row.method} ({row.problem})" for row in self.rows if row.verdict == "disagrees"]
-        agreeing = sum(row.verdict == "agrees" for row in self.rows)
+        value = "loss (pu)" if self.rows[-1].problem in (FLOW, OPF) else "loss or value"
         return View(
-            [f"Disagreement: {', '.join(failed)}." if failed else f"All {agreeing} judged methods agree."],
-            ["problem", "method", "loss (pu)", "error (pu)", "tolerance", "gap (pu)", "seconds", "verdict"],
+            [self._headline()],
+            ["problem", "method", value, "error (pu)", "tolerance", "gap", "seconds", "verdict"],
             list(map(cells, self.rows)),
             [f"{row.method} ({row.problem}): {row.note}" for row in self.rows if row.note],
         )
@@ -91,7 +114,7 @@ class _Run(NamedTuple):
     reason: str
 
 
-def compare(network: Network) -> Comparison:
+def compare(network: Network, objective: str = "loss") -> Comparison:
     """Every applicable method beside the rigorous answer, with its error or gap and its time.
 
     >>> result = compare(Network.from_lines([(1, 2, 1, 0)], {2: 0.16}))
@@ -99,7 +122,8 @@ def compare(network: Network) -> Comparison:
     (True, [0.0246])
     """
     rooted(network)
-    rows = (*_power_flow(network), *_least_loss(network))
+    check_objective(objective)
+    rows = (*_power_flow(network), *_optimum(network, objective))
     if not any(row.verdict in ("reference", "agrees", "disagrees") for row in rows):
         raise Undecided(f"nothing was proved to compare with. {rows[0].note}")
     return Comparison(rows)
@@ -202,8 +226,10 @@ def _reduced(true: Solution, d: int | None) -> tuple[Reduction, list[OperatingPo
         low, high = (
             float(f"{share * vm[bus.name]:.3g}") if bus.kind == "pq" else None for share in (0.9, 1.1)
         )
-        buses.append(replace(bus, v_min=low, v_max=high, p_min=None, p_max=None, q_min=None, q_max=None))
-    lines = [replace(line, i_max=None, angle_max_deg=None) for line in true.network.lines]
+        held = {name: getattr(bus, name) for name in ("p", "q", "v", "g_shunt", "b_shunt", "va_deg")}
+        buses.append(Bus(bus.name, bus.kind, v_min=low, v_max=high, **held))
+    unlimited: Any = dict.fromkeys(("i_max", "angle_max_deg", "s_max", "i_end_max")) | {"unheld": ()}
+    lines = [replace(line, **unlimited) for line in true.network.lines]
     reduction = reduce_tree(Network(buses, lines), d=d)
     return reduction, reduction.expand([{}])[0]
 
@@ -232,57 +258,111 @@ def _gentle(true: Solution, reduction: Reduction) -> bool:
 
 
 class _Known(NamedTuple):
-    """The least loss of a proved solution within the limits. If `optimal`, no other is lower, or exists."""
+    """The value of a proved solution within the limits, and a proved bound on all of them.
 
-    loss: float | None
+    If `optimal`, the two meet, or there is proved to be no such solution.
+    """
+
+    value: float | None
+    bound: float | None
     optimal: bool
 
 
-def _least_loss(network: Network) -> Iterator[Row]:
-    problem = Problem(network, "loss")
-    free = any(not allowed(bus, quantity).fixed for bus in network.buses for quantity in _held(bus))
-    method, proof = ("exact", _run(_exact, network)) if free else ("solve", _run(_enumerated, problem))
+class _Task(NamedTuple):
+    """An OPF. `limits` tests points against the network's limits."""
+
+    objective: str
+    limits: Problem
+
+    @property
+    def name(self) -> str:
+        return OPF if self.objective == "loss" else self.objective
+
+    @property
+    def sense(self) -> int:
+        return -1 if self.objective == "max-load" else 1
+
+    def value(self, point: OperatingPoint) -> float:
+        """At a point of a network that differs from this one in its set points."""
+        return objective_value(OperatingPoint(self.limits.network, point._v, point._s), self.objective)
+
+    def best(self, points: Iterable[OperatingPoint], tolerance: float) -> float | None:
+        """The best value among those of some points that hold the limits."""
+        values = (self.value(point) for point in points if not self.limits.breach(point, tolerance))
+        return min(values, key=lambda value: self.sense * value, default=None)
+
+    def worse(self, a: float | None, b: float | None) -> bool:
+        return a is not None and b is not None and not self.sense * (a - b) <= VALUE_TOLERANCE * abs(b) + 1e-9
+
+
+def _optimum(network: Network, objective: str) -> Iterator[Row]:
+    stating = _run(Problem, network, "loss")
+    if stating.result is None:
+        yield Row(OPF if objective == "loss" else objective, "global", "left out", note=stating.reason)
+        return
+    task = _Task(objective, stating.result)
     methods: dict[str, Callable[..., Optimum]] = {
+        "global": partial(global_opf, timeout=3 * SECONDS),
+        "local": local_opf,
         "tree": tree_opf,
         "socp": socp_opf,
         "polyhedral": polyhedral_opf,
         "convex": convex_opf,
     }
-    runs = {name: _run(function, network, "loss") for name, function in methods.items()}
-    checks: dict[str, _Run] = {}
+    runs = {name: _run(function, network, objective) for name, function in methods.items()}
+    start, restricted_run = runs["local"].result and runs["local"].result.point, runs["polyhedral"].result
+    if start and restricted_run and restricted_run.status == "undecided":
+        runs["polyhedral"] = _run(polyhedral_opf, network, objective, start=start)
+    method, known, seconds = _reference(task, runs["global"])
+    if method == "global":
+        del runs["global"]
+    checks = {
+        name: _run(_proved_near, x.result.point) for name, x in runs.items() if x.result and x.result.point
+    }
+    if known.optimal:
+        note = "" if known.value is not None else "Proved: no solution holds every limit."
+        yield Row(task.name, method, "reference", known.value, seconds=seconds, note=note)
+    elif known.value is None and (points := [check.result for check in checks.values() if check.result]):
+        known = known._replace(value=task.best(points, VALUE_TOLERANCE))
+    if not known.optimal and known.value is not None:
+        note = "No optimum is proved: this is the best solution that is."
+        yield Row(task.name, "best proved", "not judged", known.value, note=note)
     for name, run in runs.items():
-        if run.result and run.result.point:
-            checks[name] = _run(_proved_near, run.result.point)
-    known = proof.result
-    if known:
-        note = "" if known.loss is not None else "Proved: no solution holds every limit."
-        yield Row(OPF, method, "reference", known.loss, seconds=proof.seconds, note=note)
-    else:
-        yield Row(OPF, method, "left out", note=proof.reason)
-        points = [check.result for check in checks.values() if check.result]
-        known = _Known(min((x.loss for x in points if not _breach(problem, x)), default=None), False)
-        if known.loss is not None:
-            note = "No optimum is proved: this is the best solution proved at the methods' own injections."
-            seconds = sum(check.seconds for check in checks.values())
-            yield Row(OPF, "solve", "reference", known.loss, seconds=seconds, note=note)
-    for name, run in runs.items():
-        yield _judged(name, run, checks.get(name), known, problem)
+        yield _judged(name, run, checks.get(name), known, task)
+
+
+def _reference(task: _Task, search: _Run) -> tuple[str, _Known, float]:
+    """A proof that owes nothing to the method global, if there is one; so that method is judged too."""
+    network, result = task.limits.network, search.result
+    free = any(not allowed(bus, quantity).fixed for bus in network.buses for quantity in _held(bus))
+    method, proof = ("exact", _run(_exact, task)) if free else ("solve", _run(_enumerated, task))
+    if proof.result:
+        return method, proof.result, proof.seconds
+    if result is None:
+        return "", _Known(None, None, False), 0
+    optimal = result.status in ("optimal", "infeasible")
+    return (
+        "global" * optimal,
+        _Known(result.value if result.proved else None, result.bound, optimal),
+        search.seconds,
+    )
 
 
 def _held(bus: Bus) -> tuple[Literal["v", "p", "q"], ...]:
     return ("v",) if bus.kind == "slack" else ("p", "v") if bus.kind == "pv" else ("p", "q")
 
 
-def _exact(network: Network) -> _Known:
-    result = exact_opf(network, "loss")
+def _exact(task: _Task) -> _Known:
+    result = exact_opf(task.limits.network, task.objective)
     if result.status not in ("optimal", "infeasible"):
         raise Undecided(result.message)
-    return _Known(result.value, True)
+    return _Known(result.value, result.value, True)
 
 
-def _enumerated(problem: Problem) -> _Known:
+def _enumerated(task: _Task) -> _Known:
     """With every set point fixed, the optimum is the best of the solutions that hold the limits."""
-    network = problem.network
+    problem, network = task.limits, task.limits.network
+    check_held(network, task.objective)
     buses = [
         replace(b, v=allowed(b, "v").low) if b.kind == "slack" else b for b in restricted(network)[0].buses
     ]
@@ -290,7 +370,8 @@ def _enumerated(problem: Problem) -> _Known:
     found = solve(Network(buses, network.lines), v_min=f"{lowest:.6g}", timeout=SECONDS)
     if not found.complete or found.count > len(found.solutions):
         raise Undecided(f"The solutions could not all be listed. {found.statement}")
-    return _Known(min((x.loss for x in found.solutions if not problem.breach(x)), default=None), True)
+    best = task.best(found.solutions, TOLERANCE)
+    return _Known(best, best, True)
 
 
 def _proved_near(point: OperatingPoint) -> Solution | bool:
@@ -309,50 +390,50 @@ def _proved_near(point: OperatingPoint) -> Solution | bool:
     raise Undecided(f"No solution could be proved near its point. {found.statement}")
 
 
-def _breach(problem: Problem, point: OperatingPoint) -> str | None:
-    return problem.breach(point, VALUE_TOLERANCE)
-
-
-def _judged(method: str, run: _Run, check: _Run | None, known: _Known, problem: Problem) -> Row:
+def _judged(method: str, run: _Run, check: _Run | None, known: _Known, task: _Task) -> Row:
     result: Optimum | None = run.result
     if result is None or result.status == "undecided":
-        return Row(OPF, method, "left out", note=result.message if result else run.reason)
+        return Row(task.name, method, "left out", note=result.message if result else run.reason)
     true = check.result if check else None
     error = _distance(result.point, true) if result.point and true else None
     shown = result.bound if method == "socp" else result.value
-    gap = None if shown is None or known.loss is None else shown - known.loss
-    fault = next(_faults(result, true, error, known, problem), "")
+    gap = None if shown is None or known.value is None else shown - known.value
+    fault = next(_faults(result, true, error, known, task), "")
     unproved = check.reason if check else ""
-    if not check and not known.optimal and known.loss is None:
-        unproved = f"Status {result.status}, which no proof confirms or contradicts."
+    status = "" if result.status == "optimal" else f"Status {result.status}. {result.message}"
+    if not known.optimal and not unproved:
+        unproved = f"No proved optimum confirms or contradicts it. {status}".strip()
     verdict: Verdict = "disagrees" if fault else "not judged" if unproved else "agrees"
-    note = (
-        fault
-        or unproved
-        or ("" if result.status == "optimal" else f"Status {result.status}. {result.message}")
+    tolerance = TOLERANCE if true else None
+    return Row(
+        task.name,
+        method,
+        verdict,
+        result.value,
+        error,
+        tolerance,
+        gap,
+        run.seconds,
+        fault or unproved or status,
     )
-    return Row(OPF, method, verdict, result.value, error, TOLERANCE if true else None, gap, run.seconds, note)
 
 
-def _faults(
-    result: Optimum, true: Any, error: float | None, known: _Known, problem: Problem
-) -> Iterator[str]:
+def _faults(result: Optimum, true: Any, error: float | None, known: _Known, task: _Task) -> Iterator[str]:
     """Each claim of a result that a proof contradicts."""
-
-    def above(a: float | None, b: float | None) -> bool:
-        return a is not None and b is not None and not a - b <= VALUE_TOLERANCE * abs(b) + 1e-9
-
+    word, side = "loss" if task.objective == "loss" else "value", "lower" if task.sense > 0 else "upper"
     if true is False or (error is not None and not error <= TOLERANCE + true.radius):
         yield "Its point is no solution at its own injections."
-    if true and (breach := _breach(problem, true)):
+    if true and (breach := task.limits.breach(true, VALUE_TOLERANCE)):
         yield f"Its point is not feasible: {breach}."
-    if true and (above(result.value, true.loss) or above(true.loss, result.value)):
-        yield f"Its value is not the loss of its point, {true.loss:.9g}."
-    if known.loss is not None and result.status == "infeasible":
+    if true and (task.worse(result.value, value := task.value(true)) or task.worse(value, result.value)):
+        yield f"Its value is not the {word} of its point, {value:.9g}."
+    if known.value is not None and result.status == "infeasible":
         yield "It says infeasible, but a proved solution holds every limit."
-    if above(result.bound, known.loss):
-        yield f"Its lower bound {result.bound:.9g} is above the loss of a proved solution."
-    if result.status == "optimal" and above(result.value, known.loss):
-        yield "It says optimal, but a proved solution has less loss."
-    if known.optimal and result.point and (known.loss is None or above(known.loss, result.value)):
-        yield "Its value is below the proved optimum, or no solution holds every limit."
+    if task.worse(result.bound, known.value):
+        yield f"Its {side} bound {result.bound:.9g} is beyond the {word} of a proved solution."
+    if result.status == "optimal" and task.worse(result.value, known.value):
+        yield f"It says optimal, but a proved solution has a better {word}."
+    if result.point and ((known.optimal and known.value is None) or task.worse(known.bound, result.value)):
+        yield "Its value is better than the proved optimum, or no solution holds every limit."
+    if result.status == "unbounded" and (known.optimal or known.bound is not None):
+        yield "It says unbounded, but a bound is proved."

@@ -1,4 +1,4 @@
-"""A local optimal power flow by PYPOWER's interior point method, to set beside the global ones."""
+"""A local optimal power flow by PYPOWER's interior point method, as in the experiment of Beck et al."""
 
 import warnings
 from typing import Any
@@ -8,8 +8,16 @@ from scipy import sparse
 
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Forest
+from radialflow.network.generators import has_one_cost, tied
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import Optimum, allowed, cost_polynomial, objective_value, voltage_target
+from radialflow.network.optimum import (
+    Optimum,
+    allowed,
+    check_held,
+    cost_polynomial,
+    objective_value,
+    voltage_target,
+)
 from radialflow.network.point import OperatingPoint
 
 OBJECTIVES = ("stability", "slack-power", "cost")
@@ -24,6 +32,7 @@ def local_opf(network: Network, objective: str) -> Optimum:
     if objective not in OBJECTIVES:
         raise InputError(f"the local solver takes the objectives {', '.join(OBJECTIVES)}, not {objective!r}")
     forest = rooted(network)
+    check_held(network, objective)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # singular matrices, on the way to reporting a failure
         result = opf(_case(forest, objective), ppoption(VERBOSE=0, OUT_ALL=0))
@@ -47,6 +56,11 @@ def _case(forest: Forest, objective: str) -> dict[str, Any]:
         v, p, q = allowed(bus, "v"), allowed(bus, "p"), allowed(bus, "q")
         if None in v:
             raise Refused(f"bus {bus.name}: the local solver needs v_min and v_max; the method tree does not")
+        if tied(bus) or (objective == "cost" and not has_one_cost(bus)):
+            raise Refused(
+                f"bus {bus.name}: the local solver takes one quadratic cost a bus, and no limit that ties q to p;"
+                " the method global takes any generators"
+            )
         load = [-(p.low or 0), -(q.low or 0)] if p.fixed and q.fixed and line is not None else None
         shunt = a.shunt[k].real, a.shunt[k].imag
         buses.append([k + 1, 1 if line else 3, *(load or (0, 0)), *shunt, 1, 1, 0, 1, 1, v.high, v.low])
@@ -58,10 +72,10 @@ def _case(forest: Forest, objective: str) -> dict[str, Any]:
             slack_power = (0, int(objective == "slack-power" and line is None), 0)
             costs.append([2, 0, 0, 3, *(cost_polynomial(bus)[::-1] if objective == "cost" else slack_power)])
         if line is not None:
-            if a.z[k] == 0 or line.i_max is not None or line.angle_max_deg is not None:
+            if a.z[k] == 0 or line.i_max or line.i_end_max or line.s_max or line.angle_max_deg:
                 raise Refused(
-                    f"{line.label}: the local solver takes no zero impedance, i_max or angle_max_deg;"
-                    " the method tree does"
+                    f"{line.label}: the local solver takes no zero impedance, i_max or angle_max_deg,"
+                    " and no other rating; the method tree does"
                 )
             branches.append(
                 [a.parent[k] + 1, k + 1, a.z[k].real, a.z[k].imag, 0, 0, 0, 0, a.ratio[k], 0, 1, 0, 0]

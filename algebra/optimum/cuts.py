@@ -113,5 +113,5 @@ def dual_bound(system: System, y: Reals, variable: int, sign: int, low: Reals, h
     reach = np.maximum(-low, high)
     size = np.abs(ends).sum() + np.abs(products) @ reach[system.columns] + reach[variable]
     depth = len(low) + len(y) + 16
-    result = float(bound - depth * EPSILON * size - 1e-200)  # The last term covers underflow.
+    result = float(bound - depth * EPSILON * size - TINY)
     return result if np.isfinite(result) else -np.inf

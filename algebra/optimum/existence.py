@@ -6,10 +6,12 @@ arithmetic then gives the later variables, and every limit is compared with an e
 
 At first the fixed variables are the controls, which is a dispatch. That fails where a limit is an equality,
 or at the nose of the curve. Then the variables at their limits are fixed, and as many others left free.
+The last attempt moves the dispatch into a corner of its limits, where all may follow exactly.
 """
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +43,7 @@ def witness(program: Program, sweeps: Sweeps, guess: Reals) -> Witness | None:
     """A proved solution near a guess, or None."""
     if not np.abs(guess).max() < 1e30:
         return None
-    for choose in (_dispatch, _at_limits):
+    for choose in (_dispatch, _at_limits, partial(_dispatch, near=100 * NEAR)):
         try:
             known = {j: x.low for j, x in enumerate(program.limits) if x.low is not None and x.fixed}
             waiting = _settled(program, sweeps, known, known, set(range(len(program.relations))))
@@ -143,13 +145,10 @@ def _inside(program: Program, j: int, guess: float, near: float) -> Fraction:
 
 
 def _dispatch(
-    program: Program, known: dict[int, Fraction], waiting: set[int], guess: Reals
+    program: Program, known: dict[int, Fraction], waiting: set[int], guess: Reals, near: float = NEAR / 10**4
 ) -> dict[int, Fraction]:
-    return {
-        j: _inside(program, j, guess[j], NEAR * program.sizes[j] / 10**4)
-        for j in program.controls
-        if j not in known
-    }
+    free = [j for j in program.controls if j not in known]
+    return {j: _inside(program, j, guess[j], near * program.sizes[j]) for j in free}
 
 
 def _at_limits(
@@ -230,7 +229,7 @@ def _krawczyk(equations: _Equations, x: Reals, w: Reals) -> Reals:
     spread[equations.unknown] = w
     a, b, c, d = spread[equations.cones]
     curvature = np.concatenate([np.zeros(equations.first), a * a + b * b + c * d])
-    right = np.stack([np.abs(residual) + error * size, error * (abs(jacobian) @ w), curvature], 1) + 1e-200
+    right = np.stack([np.abs(residual) + error * size, error * (abs(jacobian) @ w), curvature], 1) + 1e-100
     parts, step = [], max(BLOCK // m, 1)
     for start in range(0, m, step):
         identity = np.eye(m, min(step, m - start), -start, order="F")

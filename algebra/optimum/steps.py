@@ -17,7 +17,7 @@ from radialflow.network.program import Program
 
 HUGE = 1e50  # A finite end is never beyond this, so no product of ends and coefficients overflows.
 EPSILON = 2.0**-52  # twice the largest relative error of one operation
-TINY = 1e-290  # more than all that underflow can add to one sum
+TINY = 1e-200  # more than all that underflow can add to one sum, also after division by a coefficient
 
 
 class Interval(NamedTuple):

@@ -1,6 +1,8 @@
 """`radialflow compare`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from radialflow.terminal import FAILED_CHECK, Json, show, takes_case
 
@@ -9,9 +11,13 @@ if TYPE_CHECKING:
 
 
 @takes_case
-def command(network: "Network", as_json: Json = False) -> None:
+def command(
+    network: "Network",
+    objective: Annotated[str, typer.Option(metavar="O", help="The objective of the OPF.")] = "loss",
+    as_json: Json = False,
+) -> None:
     """Every applicable method beside the rigorous answer."""
     from radialflow.comparison import compare
 
-    result = compare(network)
+    result = compare(network, objective)
     show(result, as_json, 0 if result.agree else FAILED_CHECK)
