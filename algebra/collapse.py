@@ -13,18 +13,21 @@ from typing import Any
 
 import numpy as np
 
+from radialflow.algebra.enclosure.census import Census
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.factors import Factor, Window, factor_of, feeder_factor
+from radialflow.algebra.enclosure.factors import Factor, Window, factor_of
 from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced, reduce
 from radialflow.algebra.enclosure.guesses import converge, flat_start
 from radialflow.algebra.enclosure.insolvability import insolvable, sensitivities
 from radialflow.algebra.enclosure.refinement import Refiner
 from radialflow.algebra.enclosure.sharp import prove_one
+from radialflow.algebra.enclosure.store import Store
 from radialflow.algebra.growth import Growth, growth_of
 from radialflow.algebra.solution_set import Solution, SolutionSet
 from radialflow.network.errors import Refused, Undecided
+from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import exact, spell
@@ -142,7 +145,7 @@ class _Branch:
     def follow_from(self, found: Factor, factor: float) -> None:
         """Go on from the first solution that a search found."""
         assert isinstance(found.source, Refiner)
-        self.t, self.factor = found.source.boxes.low[:, found.indices[0]], factor
+        self.t, self.factor = found.source.boxes.pick(found.indices[:1]).low[:, 0], factor
         self.stages.append((factor, self.t))
         self.follow()
 
@@ -170,10 +173,8 @@ def _branches(growth: Growth, clock: Clock) -> list[_Branch]:
         for factor in (GENERIC[0] * multiple for multiple in STARTS if not branch.factor):
             forest = rooted(growth.at(factor))
             reduced = reduce(forest)
-            found = feeder_factor(
-                forest, reduced, _feeders_like(reduced, branches)[number], EVERYWHERE, clock
-            )
-            if len(found.indices):
+            found = _searched(forest, reduced, _feeders_like(reduced, branches)[number], clock)
+            if found and len(found.indices):
                 branch.follow_from(found, float(factor))
         if not branch.factor:
             raise Undecided("no solution to start from was found at the load factors tried; try `solve`")
@@ -206,19 +207,24 @@ def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
         if open_ends is None:
             return
         lower, upper, point, forest, reduced, feeder = open_ends
-        found = feeder_factor(forest, reduced, feeder, EVERYWHERE, clock)
+        found = _searched(forest, reduced, feeder, clock)
+        if found is None:
+            yield Margin(lower, upper, point, message, direction)
+            return
         if not len(found.indices):
-            yield Margin(
-                lower,
-                None if found.undecided else upper,
-                point,
-                " ".join(found.undecided) or message,
-                direction,
-            )
+            yield Margin(lower, None, point, " ".join(gap.reason for gap in found.gaps), direction)
             return
         message = message or f"The first branch ends near {weakest.factor:.7g}; others go further."
         yield Margin(lower, None, point, message, direction)
         weakest.follow_from(found, float(upper))
+
+
+def _searched(forest: Forest, reduced: Reduced, feeder: Feeder, clock: Clock) -> Factor | None:
+    """What the search of `solve` finds in one feeder, or None if it proves that there is nothing."""
+    try:
+        return Census(forest, reduced, EVERYWHERE, clock).factors([feeder])[0]
+    except NoSolution:
+        return None
 
 
 def _feeders_like(reduced: Reduced, branches: list[_Branch]) -> list[Feeder]:
@@ -235,6 +241,10 @@ def _proved_point(scaled: Network, factor: Fraction, branches: list[_Branch]) ->
     for feeder, branch in zip(_feeders_like(reduced, branches), branches, strict=True):
         equations = Equations(feeder, Disc)
         boxes = prove_one(equations, branch.solution(float(factor)))
-        factors.append(factor_of(forest, reduced, equations, boxes, EVERYWHERE, []))
+        factors.append(
+            factor_of(
+                forest, reduced, equations, Store(len(feeder.nodes), [boxes]), EVERYWHERE, [], Clock(None)
+            )
+        )
     found = SolutionSet.product(scaled, EVERYWHERE, factors, reduced.constant_voltages(), 1)
     return found[0] if found.count else None

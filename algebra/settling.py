@@ -7,9 +7,11 @@ import numpy as np
 from flint import acb
 
 from radialflow.algebra.elimination.recovery import Enclosure, real_solutions
-from radialflow.algebra.enclosure.discs import Disc
+from radialflow.algebra.enclosure.clock import Clock
+from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.factors import Factor, Window, within
 from radialflow.algebra.enclosure.gaussian import Gaussian
+from radialflow.algebra.enclosure.refinement import Columns
 from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
@@ -23,6 +25,13 @@ class _Eliminated:
 
     network: Network
     enclosures: list[Enclosure]
+    rounded: Columns
+
+    def columns(self, indices: Array) -> Columns:
+        return self.rounded.pick(indices)
+
+    def sharpened(self, index: int, columns: Columns) -> Columns:
+        return columns
 
     def voltages(self, index: int, bits: int) -> dict[int, acb]:
         old = self.enclosures[index]
@@ -47,5 +56,9 @@ def eliminated_factor(network: Network, window: Window, known: dict[int, Fractio
             disc = Disc.of(Gaussian(a, c)).widened(float(b - a + d - c))
             v.mid[k, column], v.rad[k, column] = disc.mid, disc.rad
     pv = [k for k, bus in enumerate(forest.buses) if bus.kind == "pv"]
-    q = {k: np.array([float(enclosure.q[k][0]) for enclosure in found]) for k in pv}
-    return within(window, forest, known, list(range(len(forest))), v, q, _Eliminated(network, found), [])
+    q = {k: Disc(np.array([float(e.q[k][0]) for e in found]), np.full(len(found), np.inf)) for k in pv}
+    source, buses = _Eliminated(network, found, Columns(v, q)), list(range(len(forest)))
+    degree = len(forest) - len(forest.slacks)
+    return within(
+        window, forest, known, buses, source, np.arange(len(found)), source.columns, [], degree, Clock(None)
+    )

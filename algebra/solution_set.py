@@ -4,64 +4,34 @@ from __future__ import annotations
 
 import math
 import operator
+import random
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from flint import acb
 
-from radialflow.algebra.enclosure.factors import Factor, Window, lowest
-from radialflow.algebra.enclosure.gaussian import Gaussian, ball
-from radialflow.algebra.precision import to_mpmath, working_precision
-from radialflow.network.errors import InputError, Undecided
+from radialflow.algebra.enclosure.factors import Factor, Window
+from radialflow.algebra.enclosure.gaussian import Gaussian
+from radialflow.algebra.solution import Solution as Solution
+from radialflow.algebra.solution import Types
+from radialflow.network.errors import InputError
 from radialflow.network.model import Network, rooted
-from radialflow.network.point import OperatingPoint
 from radialflow.network.report import SHOWN_ROWS, Report, View
 from radialflow.network.values import spell
 
-if TYPE_CHECKING:
-    import mpmath
-
-MAX_DIGITS = 100_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Solution(OperatingPoint):
-    """A solution that is proved to exist: each exact phasor is within `radius` of the one given."""
-
-    radius: float
-    _choice: tuple[tuple[Factor, int], ...]
-    _constant: Mapping[int, Gaussian]
-
-    def refine(self, digits: int) -> dict[str, mpmath.mpc]:
-        """The phasors by bus, each with a proved relative error below 10^−digits.
-
-        mpmath prints and computes at its own precision: set `mpmath.mp.dps` to see all the digits.
-        """
-        if not isinstance(digits, int | np.integer) or not 0 < digits <= MAX_DIGITS:
-            raise InputError(f"digits must be a whole number from 1 to {MAX_DIGITS}, not {digits!r}")
-        forest = rooted(self.network)
-        wanted = math.ceil(digits * math.log2(10)) + 2
-        for bits in (wanted + 64, 2 * wanted + 2048):
-            with working_precision(bits):
-                balls = {k: v.ball() for k, v in self._constant.items()}
-                for factor, column in self._choice:
-                    balls |= factor.source.voltages(int(factor.indices[column]), bits)
-                turned = {k: v * acb(ball(forest.turn_deg[k] / 180 % 2)).exp_pi_i() for k, v in balls.items()}
-                if all(v.rad() * 2**wanted < abs(v) for v in turned.values()):
-                    return {bus.name: to_mpmath(turned[forest.index[bus.name]]) for bus in self.network.buses}
-        raise Undecided("the solution could not be refined: its voltages differ too much in size")
-
-    def _json(self) -> dict[str, Any]:
-        return {"vm": self.vm, "va_deg": self.va_deg, "loss": self.loss, "radius": self.radius}
-
-    def _view(self) -> View:
-        view = super()._view()
-        return view._replace(summary=[*view.summary, f"Proved to be within {self.radius:.1e} of a solution."])
+# The eigenvalues that a table or the JSON form works out, as the sum of the matrices' sizes cubed.
+TABLE_WORK, JSON_WORK = 2e9, 2.5e10
+ABOVE_DIGITS = 6
+MARKS = {
+    "": "",
+    "?": "A type with ? is computed but not proved.",
+    "-": "A type shown as - would take long; ask for result[i].type.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +65,7 @@ class SolutionSet(Report):
         limit: int,
     ) -> SolutionSet:
         """Every way to take one solution of each factor."""
-        undecided = tuple(dict.fromkeys(text for factor in factors for text in factor.undecided))
+        undecided = tuple(dict.fromkeys(text for factor in factors for text, _ in factor.gaps))
         count = math.prod(len(factor.indices) for factor in factors)
         return SolutionSet(network, count, not undecided, undecided, window, factors, constant, limit)
 
@@ -103,6 +73,41 @@ class SolutionSet(Report):
     def solutions(self) -> tuple[Solution, ...]:
         """The first solutions, up to the `limit` that `solve` was given."""
         return tuple(self[i] for i in range(min(self.count, self._limit)))
+
+    @property
+    def complete_above(self) -> Fraction | None:
+        """The lowest v_min for which the solutions found are proved to be all, or None if there is none.
+
+        It is the window's own v_min, or 0, where the result is complete.
+        """
+        lowest = self._window.v_min or Fraction(0)
+        for factor in self._factors:
+            for _, above in factor.gaps:
+                if above == math.inf:
+                    return None
+                if isinstance(above, float):
+                    digits = Context(ABOVE_DIGITS, ROUND_FLOOR)
+                    above = Fraction(digits.next_plus(digits.create_decimal(above)))
+                lowest = max(lowest, above)
+        forest = rooted(self.network)
+        # A window that leaves out a slack is empty, so it says nothing.
+        return lowest if self.complete or all(lowest <= forest.v[k] for k in forest.slacks) else None
+
+    @property
+    def at_most(self) -> int:
+        """`count` if the result is complete. Otherwise it bounds the number of simple solutions."""
+        bounds = (2**factor.degree if factor.gaps else len(factor.indices) for factor in self._factors)
+        return self.count if self.complete else math.prod(bounds)
+
+    def sample(self, size: int, seed: int = 0) -> tuple[Solution, ...]:
+        """Solutions drawn uniformly and independently from all `count`, so one may come twice."""
+        for name, value in (("size", size), ("seed", seed)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise InputError(f"{name} must be a whole number that is not negative, not {value!r}")
+        if size and not self.count:
+            raise InputError("there is no solution to draw")
+        generator = random.Random(int(seed))
+        return tuple(self[generator.randrange(self.count)] for _ in range(size))
 
     @property
     def statement(self) -> str:
@@ -124,14 +129,21 @@ class SolutionSet(Report):
         for k, value in self._constant.items():
             v[k] = complex(value)
         choice = tuple(zip(self._factors, self._columns(int(index) % self.count), strict=True))
+        radii = np.zeros(len(forest))
         for factor, column in choice:
-            v[factor.buses] = factor.v[:, column]
-            for k, q in factor.q.items():
-                s[k] += 1j * q[column]
-        radius = max((factor.radius[column] for factor, column in choice), default=0)
+            voltages, reactive, _ = factor.column(column)
+            v[factor.buses], radii[factor.buses] = voltages.mid[:, 0], voltages.rad[:, 0]
+            for k, q in reactive.items():
+                s[k] += 1j * q.mid[0]
         # The second term covers the rounding of the constants, and of the change to polar form.
-        radius = radius * (1 + 2.0**-40) + 2.0**-48 * np.abs(v).max() * (2 + np.abs(a.turn_deg).max() / 90)
-        return Solution(self.network, v, s, float(radius), choice, self._constant)
+        radius = radii.max() * (1 + 2.0**-40) + 2.0**-48 * np.abs(v).max() * (
+            2 + np.abs(a.turn_deg).max() / 90
+        )
+        return Solution(self.network, v, s, float(radius), choice, self._constant, radii, self._types)
+
+    @cached_property
+    def _types(self) -> Types:
+        return Types(self.network)
 
     @cached_property
     def _stages(self) -> tuple[list[int], list[int]]:
@@ -143,7 +155,7 @@ class SolutionSet(Report):
         later = [
             (-value, column, f)
             for f, factor in enumerate(self._factors)
-            for column, value in enumerate(lowest(factor.v).tolist())
+            for column, value in enumerate(factor.lowest.tolist())
             if column
         ]
         admitted, before, total = [], [], 1
@@ -166,26 +178,62 @@ class SolutionSet(Report):
         return columns
 
     def _json(self) -> dict[str, Any]:
+        solutions, work = [], JSON_WORK
+        for solution in self.solutions:
+            typed, work = solution._typed(work)
+            names = ("type", "type_proved", "determinant_sign")
+            solutions.append(
+                solution._json() | {name: getattr(solution, name) if typed else None for name in names}
+            )
+        above = self.complete_above
         return {
             "count": self.count,
             "complete": self.complete,
+            "complete_above": None if above is None else float(above),
+            "at_most": self.at_most,
             "statement": self.statement,
             "undecided": self.undecided,
-            "solutions": [solution._json() for solution in self.solutions],
+            "solutions": solutions,
         }
 
     def _view(self, most: int = SHOWN_ROWS) -> View:
-        base, rows = self.network.base_mva, []
+        base, rows, work, notes = self.network.base_mva, [], TABLE_WORK, {}
         for i in range(min(self.count, self._limit, most)):
             solution = self[i]
             vm, loss = solution.vm, solution.loss
             bus = min(vm, key=vm.__getitem__)
             in_kw = [f"{loss * float(base) * 1000:.3f}"] if base else []
-            rows.append([str(i + 1), f"{vm[bus]:.9f}", bus, f"{loss:.9f}", *in_kw, f"{solution.radius:.0e}"])
+            typed, work = solution._typed(work)
+            mark = "-" if not typed else "" if solution.type_proved else "?"
+            kind, notes[mark] = f"{solution.type if typed else ''}{mark}", MARKS[mark]
+            rows.append(
+                [str(i + 1), kind, f"{vm[bus]:.9f}", bus, f"{loss:.9f}", *in_kw, f"{solution.radius:.0e}"]
+            )
         summary = [self.statement, *self.undecided]
+        if not self.complete:
+            if (above := self.complete_above) is not None:
+                summary.append(
+                    f"Proved: every solution with |V| ≥ {spell(above)} at every bus is among those found."
+                )
+            most = self.at_most
+            summary.append(
+                f"Proved: at most {f'{most:,}' if most < 10**15 else _rounded_up(most)} solutions are simple."
+            )
         if len(self._factors) > 1:
             counts = " × ".join(str(len(factor.indices)) for factor in self._factors)
             summary.append(f"The count is a product over independent feeders: {counts}.")
-        header = ["#", "lowest |V|", "at bus", "loss (pu)", *(["loss (kW)"] if base else []), "radius"]
+        header = [
+            "#",
+            "type",
+            "lowest |V|",
+            "at bus",
+            "loss (pu)",
+            *(["loss (kW)"] if base else []),
+            "radius",
+        ]
         footer = [f"... and {Decimal(self.count - len(rows)):,} more."] if self.count > len(rows) else []
-        return View(summary, header, rows, footer)
+        return View(summary, header, rows, [*footer, *filter(None, notes.values())])
+
+
+def _rounded_up(number: int) -> str:
+    return f"{Context(2, ROUND_CEILING).create_decimal(number):g}"

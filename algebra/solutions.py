@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from radialflow.algebra.enclosure.census import Census
 from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.factors import Factor, Window, feeder_factor
+from radialflow.algebra.enclosure.factors import Factor, Gap, Window
 from radialflow.algebra.enclosure.feeders import NoSolution, Reduced, reduce
 from radialflow.algebra.solution_set import SolutionSet
 from radialflow.network.errors import InputError, Refused, Undecided
@@ -42,11 +43,13 @@ def solve(
         with np.errstate(all="ignore"), clock.turn(80):
             reduced = reduce(forest)
             factors = _factors(forest, reduced, window, clock)
-            if any(factor.undecided for factor in factors) and clock.left > 0:
+            if any(factor.gaps for factor in factors) and clock.left > 0:
                 settled = _settled(network, reduced, window, clock)
                 if isinstance(settled, Factor):
                     return SolutionSet.product(network, window, [settled], {}, limit)
-                factors[0] = replace(factors[0], undecided=(*factors[0].undecided, *settled))
+                factors[0] = replace(
+                    factors[0], gaps=(*factors[0].gaps, *(Gap(text, Fraction(0)) for text in settled))
+                )
     except NoSolution as reason:
         return SolutionSet.none(network, window, str(reason))
     finally:
@@ -58,13 +61,7 @@ def _factors(forest: Forest, reduced: Reduced, window: Window, clock: Clock) -> 
     for k, square in reduced.known.items():
         if not window.holds(square):
             raise NoSolution(f"bus {forest.buses[k].name} always has |V| = {math.sqrt(square):g}")
-    factors = []
-    for number, feeder in enumerate(reduced.feeders, 1):
-        clock.task = f"feeder {number} of {len(reduced.feeders)}"
-        factors.append(feeder_factor(forest, reduced, feeder, window, clock))
-        if not len(factors[-1].indices) and not factors[-1].undecided:
-            raise NoSolution(f"the feeder of bus {forest.buses[feeder.nodes[0].bus].name} has none")
-    return factors
+    return Census(forest, reduced, window, clock).factors(reduced.feeders)
 
 
 def _settled(network: Network, reduced: Reduced, window: Window, clock: Clock) -> Factor | list[str]:
@@ -78,7 +75,7 @@ def _settled(network: Network, reduced: Reduced, window: Window, clock: Clock) -
         factor = eliminated_factor(network, window, reduced.known, min(clock.left, ELIMINATION_SECONDS))
     except (Continuum, Refused, Undecided) as error:
         return [f"Exact elimination did not settle it: {error}"]
-    if not len(factor.indices) and not factor.undecided:
+    if not len(factor.indices) and not factor.gaps:
         raise NoSolution("by exact elimination")
     return factor
 

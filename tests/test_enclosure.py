@@ -10,19 +10,20 @@ from flint import arb
 from planting import Exact, planted
 from support import SMALL_TREES, small_tree
 
-from radialflow import Bus, Line, Network, solve
+from radialflow import Bus, Line, Network
+from radialflow.algebra.enclosure import arcs as steps
 from radialflow.algebra.enclosure import cells as operations
-from radialflow.algebra.enclosure import search
 from radialflow.algebra.enclosure.bounds import Bounds
 from radialflow.algebra.enclosure.cells import Cells
-from radialflow.algebra.enclosure.certificates import Boxes, decide, distinct, unexplained
+from radialflow.algebra.enclosure.certificates import Boxes, decide, unexplained
 from radialflow.algebra.enclosure.discs import ROUND, Disc, down, up
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import reduce
+from radialflow.algebra.enclosure.gaussian import Gaussian
 from radialflow.algebra.enclosure.insolvability import insolvable
-from radialflow.algebra.enclosure.paths import bundles, each_path
 from radialflow.algebra.enclosure.sharp import SharpEquations, sharpened
 from radialflow.algebra.enclosure.slots import Slots
+from radialflow.algebra.enclosure.store import Store
 from radialflow.network.model import rooted
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -108,34 +109,60 @@ def test_overflow_and_division_by_zero_mean_anything():
         assert (disc.low, disc.high, disc.least) == (-np.inf, np.inf, 0)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_a_line_maps_every_point_of_a_cell_into_a_cell(seed):
+@pytest.mark.parametrize("seed", range(90))
+def test_a_chain_of_lines_maps_every_point_of_a_cell_into_a_cell(seed):
     rng = random.Random(seed)
-    z, load, shunt = (scattered(rng, -1.5, 0) for _ in range(3))
-    kind, step = rng.choice(["pq", "pq", "pv"]), rng.choice([0.5, 0.05, 1e-9, 1e-15])
-    bus = Bus(2, kind, p=-load.real, q=-load.imag, v=0.9, g_shunt=shunt.real, b_shunt=shunt.imag)
-    equations = Equations(feeder_of(Network([Bus(1, "slack"), bus], [Line(1, 2, z.real, z.imag)])), Disc)
-    start = 0.81 * (1 - step) if kind == "pv" else 10 ** rng.uniform(-2, 0)
-    slots = Slots.covering(np.array([start]), np.array([start * (1 + 3 * step)]), 9 if kind == "pv" else step)
-    free = Slots(np.array([0.3]), np.array([0.3 + 4 * step])) if kind == "pv" else None
-    above = Slots.covering(np.array([1e-12]), np.array([1e12]), 0.3)
+    step, pv = rng.choice([0.5, 0.05, 1e-9, 1e-15]), seed % 3 == 0
+    start = 10 ** rng.uniform(-2, 0)
+    slots = Slots.covering(np.array([start]), np.array([start * (1 + 3 * step)]), step)
     drawn = random_cells(rng, slots, 4, rng.choice([0, step, 3]))
-    cells, arc, images = operations.across_line(equations, 0, drawn, slots, free, above)
-    line = Line(1, 2, z.real, z.imag)
-    for i in range(4):
-        for u, below in rim_points(drawn, i, slots, rng):
-            t = u
-            if free:
-                below += exactly(drawn.slope[i]) * Exact(Fraction(81, 100) - u)
-                u, t = Fraction(81, 100), Fraction(rng.choice([free.low[0], free.high[0]]))
-            y = below + Exact(-bus.p / u, bus.q / u) + Exact(bus.g_shunt, bus.b_shunt)
-            y = Exact(y.re, t) if free else y
-            w = Exact(1) + Exact(line.r, line.x) * y
-            parent = u * (w.re**2 + w.im**2)
-            assert any(in_cell(cells, j, above, parent, y / w) for j in np.flatnonzero(arc == i))
-            ends = (np.array([np.nextafter(float(parent), side)]) for side in (0, np.inf))
-            low, high = images.preimage(np.array([i]), *ends)
-            assert Fraction(low[0]) <= t <= Fraction(high[0])
+    arcs = steps.over_u(drawn, slots)
+    points = [(i, u, y, [u]) for i in range(4) for u, y in rim_points(drawn, i, slots, rng)]
+    rows = [arcs[:5]]
+    if pv:
+        held, free = Fraction(81, 100), Slots(np.array([0.3]), np.array([0.3 + 4 * step]))
+        arcs = steps.over_susceptance(drawn.hull(slots).real(), Disc.of(Gaussian(held)), free)[0]
+        ends = [Fraction(rng.choice([*free.low, *free.high])) for _ in points]
+        points = [(i, held, Exact(y.re, t), [t]) for (i, _, y, _), t in zip(points, ends, strict=True)]
+        rows = [(free.low.repeat(4), free.high.repeat(4), arcs.centre.imag, arcs.slope.imag, arcs.rate)]
+    for _ in range(rng.randint(1, 3)):
+        # A seventh has no binary form.
+        z, demand, shunt = (exactly(scattered(rng, -1, 0.8)) / Exact(7) for _ in range(3))
+        line, *own = (Disc.of(Gaussian(x.re, x.im)) for x in (z, demand, shunt))
+        below = arcs.high
+        arcs = steps.across(steps.loaded(arcs, *own), line)[0]
+        rows.append(arcs[:5])
+        for place, (i, u, y, unknowns) in enumerate(points):
+            y += demand / Exact(u) + shunt
+            w = Exact(1) + z * y
+            u *= w.re**2 + w.im**2
+            points[place] = i, u, y / w, [*unknowns, u]
+    above = Slots.covering(np.array([1e-20]), np.array([1e20]), 0.3)
+    cells, arc = steps.in_slots(arcs, above, line, below)
+    chain = steps.Chain(*map(np.array, zip(*rows, strict=True)))
+    for i, u, y, unknowns in points:
+        assert any(in_cell(cells, j, above, u, y) for j in np.flatnonzero(arc == i))
+        low, high = chain.preimage(np.array([i]), *(np.nextafter([float(u)], side) for side in (0, np.inf)))
+        assert all(a <= t <= b for a, t, b in zip(low[:, 0].tolist(), unknowns, high[:, 0].tolist()))  # noqa: B905
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_filter_drops_only_cells_that_miss_all_others(seed):
+    rng = random.Random(seed)
+    coarse, fine = (Slots.covering(np.array([0.5]), np.array([0.7]), step) for step in (0.2, 0.05))
+    others, cells = random_cells(rng, coarse, 5, 0.01), random_cells(rng, fine, 60, 0.01)
+    planted_cells = rng.sample(range(60), 20)
+    for i in planted_cells:
+        u = rng.choice([cells.low[i], cells.high[i]])
+        j = rng.choice([*np.flatnonzero((others.low <= u) & (u <= others.high)), None])
+        if j is None:
+            planted_cells = [k for k in planted_cells if k != i]
+            continue
+        gap = 0.999 * (cells.radius[i] + others.radius[j]) * rng.choice([1, -1, 1j, -1j])
+        y = others.centre[j] + others.slope[j] * (u - coarse.mid[others.slot[j]]) + gap
+        cells.centre[i] = y - cells.slope[i] * (u - fine.mid[cells.slot[i]])
+    kept = set(operations.meeting(cells, fine, others, coarse))
+    assert set(planted_cells) <= kept and len(kept) < 60
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -145,7 +172,7 @@ def test_sums_and_merges_lose_no_point(seed):
     left, right = (random_cells(rng, slots, 6, seed % 2) for _ in range(2))
     total, a, b = operations.summed(left, right, slots)
     assert sorted(zip(a, b, strict=True)) == [tuple(p) for p in np.argwhere(left.slot[:, None] == right.slot)]
-    fewer, group = operations.merged(total, slots, 3, 1)
+    fewer, group = operations.merged(total, slots, None, 3, 1, 0.1)
     assert len(fewer.slot) < len(total.slot)
     for i in range(len(a)):
         pairs = zip(rim_points(left, a[i], slots, rng), rim_points(right, b[i], slots, rng), strict=True)
@@ -170,7 +197,7 @@ def test_the_bounds_hold_for_msolves_solutions(name):
         ranges = Bounds(feeder).ranges([arb(0)] * size, [math.inf] * size)
         assert max(ranges.high) < 1e12
         for magnitudes in SMALL_TREES[name]["vm_of_buses_2_to_n"]:
-            for node, low, high in zip(feeder.nodes, *ranges, strict=True):
+            for node, low, high in zip(feeder.nodes, ranges.low, ranges.high, strict=True):
                 v = magnitudes[int(forest.buses[node.bus].name) - 2] * reduced.scale[node.bus]
                 assert node.held is not None or low <= v**2 <= high
 
@@ -266,15 +293,15 @@ def test_sharpening_loses_no_box_that_it_cannot_decide():
 
 def test_overlapping_boxes_count_once_only_with_proof():
     equations = Equations(feeder_of(Network.from_lines([(1, 2, 1, 0)], {2: 0.16})), Disc)
-    kept, doubtful = distinct(
-        equations, Boxes(np.array([[0.63, 0.039, 0.635]]), np.array([[0.645, 0.041, 0.65]]))
-    )
-    assert (kept.total, doubtful.total) == (2, 0)
-    kept, doubtful = distinct(equations, Boxes(np.array([[0.03, 0.15]]), np.array([[0.17, 0.65]])))
-    assert (kept.total, doubtful.total) == (1, 1)
+
+    def counted(low, high):
+        kept, doubtful = Store(1, [Boxes(np.array([low]), np.array([high]))]).different(equations)
+        return len(kept), doubtful.total
+
+    assert counted([0.63, 0.039, 0.635], [0.645, 0.041, 0.65]) == (2, 0)
+    assert counted([0.03, 0.15], [0.17, 0.65]) == (1, 1)
     # The wide box passes the turning point, so only lying inside it shows that the solution is the same.
-    kept, doubtful = distinct(equations, Boxes(np.array([[0.1, 0.63]]), np.array([[0.7, 0.65]])))
-    assert (kept.total, doubtful.total) == (1, 0)
+    assert counted([0.1, 0.63], [0.7, 0.65]) == (1, 0)
 
 
 def test_an_open_box_is_dropped_only_beside_a_proved_solution():
@@ -283,23 +310,6 @@ def test_an_open_box_is_dropped_only_beside_a_proved_solution():
     boxes = Boxes(np.array([[0.641, 0.039, 0.03]]), np.array([[0.65, 0.041, 0.7]]))
     left = unexplained(equations, boxes, Boxes(np.array([[0.639]]), np.array([[0.641]])))
     assert left.low.tolist() == [[0.039, 0.03]]
-
-
-@pytest.mark.parametrize("name", SMALL_TREES)
-def test_bundles_hold_the_box_of_every_path(name, monkeypatch):
-    compared = []
-
-    def both(cover, most):
-        boxes, hulls = each_path(cover, most), bundles(cover, most)
-        # Outward rounding is not monotone, so a path's box may stick out by its last bits.
-        low, high = hulls.low - 1e-13 * abs(hulls.low), hulls.high + 1e-13 * abs(hulls.high)
-        inside = (low[:, None] <= boxes.low[..., None]) & (boxes.high[..., None] <= high[:, None])
-        compared.append(inside.all(axis=0).any(axis=1).all())
-        return boxes
-
-    monkeypatch.setattr(search, "each_path", both)
-    assert not solve(small_tree(name)).count or compared
-    assert all(compared)
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -12,7 +12,8 @@ from support import MATPOWER, RADIAL_CASES, SMALL_TREES, mismatch, run, small_tr
 import radialflow as rf
 from radialflow import Bus, Line, Network
 from radialflow.algebra import solutions
-from radialflow.algebra.enclosure import clock, cover
+from radialflow.algebra.enclosure import census, clock
+from radialflow.algebra.enclosure.search import Budget
 
 # From floating-point curve tracing, an independent method; case33bw also from Wu's HEBCPF.
 COUNTS = {
@@ -211,7 +212,8 @@ def test_phase_shifts_turn_the_solutions():
 def test_a_spent_budget_keeps_the_operating_solution(monkeypatch):
     network = rf.load("case69")
     timed_out = rf.solve(network, timeout=1e-9)
-    monkeypatch.setattr(cover, "MAX_LINKS", 100)
+    for name in ("SHORT", "WINDOW", "WHOLE"):
+        monkeypatch.setattr(census, name, Budget(20, 1, 10**6))
     for result, reason in ((timed_out, "time budget"), (rf.solve(network), "memory budget")):
         assert not result.complete and reason in result.undecided[0] and "at least 1 real" in result.statement
         assert min(result[0].vm.values()) == pytest.approx(float(MATPOWER["case69"]["min_vm"]), abs=1e-9)
@@ -244,7 +246,15 @@ def test_command():
     assert "Solution 1 agrees with the independent numeric power flow" in text.stdout
     answer = json.loads(run("solve", "case33bw", "--json", "--limit", 2).stdout)
     assert (answer["count"], answer["complete"], len(answer["solutions"])) == (16, True, 2)
-    assert set(answer["solutions"][0]) == {"vm", "va_deg", "loss", "radius"}
+    assert set(answer["solutions"][0]) == {
+        "vm",
+        "va_deg",
+        "loss",
+        "radius",
+        "type",
+        "type_proved",
+        "determinant_sign",
+    }
     none = run("solve", "case33bw", "--scale", 4)
     assert none.returncode == 0 and "no real solution" in none.stdout
     assert run("solve", "case69", "--timeout", 1e-6).returncode == 3

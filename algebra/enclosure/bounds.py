@@ -7,7 +7,7 @@ points, so an undecided one just loses a bound.
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,16 +15,18 @@ from flint import acb, acb_mat, arb
 
 from radialflow.algebra.enclosure.feeders import Feeder
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.enclosure.passivity import Supply, supplies, zone_ceiling
 
 MAX_SUBSETS = 5000
 MAX_SUBSET_NODES = 24
 
 
 class Ranges(NamedTuple):
-    """For each node: u at a pq node, or Im y at a pv node."""
+    """For each node: u at a pq node, or Im y at a pv node. Some nodes also have a bound on their supply."""
 
     low: list[float]
     high: list[float]
+    supplies: Mapping[int, Supply]
 
 
 def ceiling(value: arb) -> float:
@@ -48,8 +50,11 @@ class Bounds:
         self.most = [math.inf if n.held is None else ceiling(ball(n.held).sqrt()) for n in nodes]
         self.most.append(ceiling(ball(feeder.v)))
         self.current = [math.inf] * len(nodes)
-        for zone in self._zones():
-            exits = [c for k in zone for c in nodes[k].children if nodes[c].held is not None]
+        self.zones = [
+            (zone, [c for k in zone for c in nodes[k].children if nodes[c].held is not None])
+            for zone in self._zones()
+        ]
+        for zone, exits in self.zones:
             for turn in self._turns([*zone, *exits]):
                 self._by_energy(zone, exits, turn)
             if len(zone) <= MAX_SUBSET_NODES and self.most[zone[0]] > 1000 * self.most[nodes[zone[0]].parent]:
@@ -58,6 +63,11 @@ class Bounds:
     def ranges(self, least: Sequence[arb], most: Sequence[float]) -> Ranges:
         """The ranges of the solutions whose magnitudes are within the given limits."""
         self.most[:-1] = map(min, self.most, most)
+        floors = [max(0, floor(value)) for value in least]
+        for zone, exits in self.zones:
+            bound = zone_ceiling(self.nodes, zone, exits, floors, self.most)
+            for k in zone:
+                self.most[k] = min(self.most[k], bound)
         for _ in range(20):
             if not self._by_linear_flow():
                 break
@@ -66,11 +76,14 @@ class Bounds:
             min(self.current[k], ceiling((v[k] + v[node.parent]) / abs(self.z[k])))
             for k, node in enumerate(self.nodes)
         ]
-        ranges = Ranges([], [])
+        ranges = Ranges([], [], supplies(self.nodes, floors, self.most))
         for k, node in enumerate(self.nodes):
             if node.held is None:
                 supply = abs(self.shunt[k]) * v[k] + sum(arb(current[c]) for c in [k, *node.children])
-                smallest = arb(max(0, floor(abs(self.load[k]) / supply), floor(least[k])))
+                if k in ranges.supplies:
+                    z, voltage = ranges.supplies[k]
+                    supply = supply.min((voltage + v[k]) / float(z.least))
+                smallest = arb(max(floor(abs(self.load[k]) / supply), floors[k]))
                 ranges.low.append(max(0, floor(smallest * smallest)))
                 ranges.high.append(ceiling(v[k] * v[k]))
             else:

@@ -9,7 +9,6 @@ import numpy as np
 
 from radialflow.algebra.enclosure.discs import Array, Disc, above, below
 from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.slots import swept
 
 ITERATIONS = 12
 BATCH_ENTRIES = 400_000
@@ -34,7 +33,13 @@ class Boxes(NamedTuple):
 
     def pick(self, which: Array | slice) -> Boxes:
         """Some of the boxes."""
-        return Boxes(self.low[:, which], self.high[:, which])
+        # `take` keeps each row contiguous, which indexing would not.
+        columns = np.arange(self.total)[which]
+        return Boxes(self.low.take(columns, 1), self.high.take(columns, 1))
+
+    def widths(self, pv: Array) -> Array:
+        """Each box's largest relative width. The rows `pv` may hold 0, so their scale is at least 1."""
+        return np.asarray(((self.high - self.low) / np.maximum(np.abs(self.high), pv[:, None])).max(axis=0))
 
     def discs(self) -> list[Disc]:
         """One array of discs for each node."""
@@ -63,6 +68,12 @@ def decide(equations: Equations[Disc], boxes: Boxes, check: Callable[[], None]) 
     return Boxes.joined(nodes, proved), Boxes.joined(nodes, still_open)
 
 
+def _inside(equations: Equations[Disc], low: Array, high: Array, trial: Disc) -> Array:
+    # The image is rounded outward and the trial box inward.
+    inside = (low > above(trial.mid - trial.rad)) & (high < below(trial.mid + trial.rad))
+    return np.asarray(inside.all(axis=0) & (trial.low[~equations.pv] > 0).all(axis=0))
+
+
 def prove_near(equations: Equations[Disc], t: Array) -> Boxes:
     """A box with exactly one solution for each column of `t` at which the test succeeds."""
     return decide(equations, Boxes(t - 1e-9 * abs(t), t + 1e-9 * abs(t)), lambda: None)[0]
@@ -81,9 +92,7 @@ def _decide_batch(
         trial = box.widened(0.125 * box.rad + noise)
         image = newton(equations, trial)
         low, high = image.low, image.high
-        # The image is rounded outward and the trial box inward.
-        inside = (low > above(trial.mid - trial.rad)) & (high < below(trial.mid + trial.rad))
-        fresh = ~unique & inside.all(axis=0) & (trial.low[~equations.pv] > 0).all(axis=0)
+        fresh = ~unique & _inside(equations, low, high, trial)
         # The one solution of a trial box may be outside the box, so only the image is sure to hold it.
         boxes = Boxes(
             np.where(fresh, low, np.maximum(low, boxes.low)),
@@ -111,22 +120,25 @@ def _decide_batch(
     return proved, still_open
 
 
-def distinct(equations: Equations[Disc], boxes: Boxes) -> tuple[Boxes, Boxes]:
-    """From boxes with one solution each: disjoint boxes, and groups that may hold more than one.
+def distinct(equations: Equations[Disc], boxes: Boxes, starts: Array) -> tuple[Array, Boxes]:
+    """For groups of boxes with one solution each: a box of each group, and the hulls that may hold more.
 
-    Boxes that overlap count as one solution only if one lies in all the others, or their hull is proved to
-    hold just one.
+    A group begins at each of `starts`. It counts as one solution only if one box lies in all the others, or
+    their hull is proved to hold just one.
     """
-    nodes = len(boxes.low)
-    groups = _overlapping(boxes)
-    doubtful = []
-    several = [group for group in groups if len(group) > 1]
-    if several:
-        low = np.stack([boxes.low[:, group].min(axis=1) for group in several], axis=1)
-        high = np.stack([boxes.high[:, group].max(axis=1) for group in several], axis=1)
-        nested = [_nested(boxes.pick(np.array(group))) for group in several]
-        doubtful.append(Boxes(low, high).pick(~(_injective(equations, low, high) | nested)))
-    return boxes.pick(np.array([group[0] for group in groups], dtype=int)), Boxes.joined(nodes, doubtful)
+    if not boxes.total:
+        return starts, boxes
+    group = np.arange(len(starts)).repeat(np.diff(starts, append=boxes.total))
+    innermost = (boxes.low == np.maximum.reduceat(boxes.low, starts, 1)[:, group]) & (
+        boxes.high == np.minimum.reduceat(boxes.high, starts, 1)[:, group]
+    )
+    hulls = Boxes(np.minimum.reduceat(boxes.low, starts, 1), np.maximum.reduceat(boxes.high, starts, 1))
+    hulls = hulls.pick(~np.logical_or.reduceat(innermost.all(axis=0), starts))
+    size = max(1, BATCH_ENTRIES // len(boxes.low))
+    single = [_injective(equations, *hulls.pick(slice(i, i + size))) for i in range(0, hulls.total, size)]
+    return np.lexsort([boxes.widths(equations.pv), group])[starts], hulls.pick(
+        ~np.concatenate([*single, starts[:0] > 0])
+    )
 
 
 def unexplained(equations: Equations[Disc], boxes: Boxes, proved: Boxes) -> Boxes:
@@ -146,37 +158,6 @@ def unexplained(equations: Equations[Disc], boxes: Boxes, proved: Boxes) -> Boxe
     )
 
 
-def _nested(boxes: Boxes) -> bool:
-    innermost = (boxes.low == boxes.low.max(axis=1)[:, None]) & (
-        boxes.high == boxes.high.min(axis=1)[:, None]
-    )
-    return bool(innermost.all(axis=0).any())
-
-
 def _injective(equations: Equations[Disc], low: Array, high: Array) -> Array:
     # A finite image means that no divisor vanishes on the box, so F is injective there.
     return np.asarray(np.isfinite(newton(equations, Disc.between(low, high)).rad).all(axis=0))
-
-
-def _overlapping(boxes: Boxes) -> list[list[int]]:
-    """The classes of boxes under overlap. A projection on one line finds the candidates."""
-    if not boxes.total:
-        return []
-    size = np.maximum(np.abs(boxes.low), np.abs(boxes.high))
-    weight = np.sqrt(2.0 + np.arange(len(size))) / (size.max(axis=1) + 1e-100)
-    rounding = (weight @ size) * len(size) * 2.0**-48
-    order, _, gaps = swept(weight @ boxes.low - rounding, weight @ boxes.high + rounding)
-    groups = []
-    for near in np.split(order, np.flatnonzero(gaps) + 1):
-        left = near.tolist()
-        while left:
-            group = [left.pop()]
-            for member in group:
-                if left:
-                    rest = boxes.pick(np.array(left))
-                    apart = (rest.low > boxes.high[:, [member]]) | (rest.high < boxes.low[:, [member]])
-                    away = np.asarray(apart.any(axis=0)).tolist()
-                    group += [box for box, far in zip(left, away, strict=True) if not far]
-                    left = [box for box, far in zip(left, away, strict=True) if far]
-            groups.append(group)
-    return groups

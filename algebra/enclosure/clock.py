@@ -42,6 +42,16 @@ class Clock:
             self.start += time.monotonic() - asked
             yield
 
+    @contextmanager
+    def share(self, share: float) -> Iterator[None]:
+        """Allow only a share of the time that remains."""
+        whole = self.timeout
+        self.timeout = time.monotonic() - self.start + share * self.left
+        try:
+            yield
+        finally:
+            self.timeout = whole
+
     def check(self) -> None:
         """Raise OutOfTime past the deadline, and keep a long run's progress on standard error."""
         spent = time.monotonic() - self.start

@@ -23,6 +23,7 @@ from radialflow.algebra.enclosure.gaussian import Gaussian
 Array = NDArray[Any]
 
 ROUND = 2.0**-49
+SLIP = 2.0**-45  # covers a formula of up to 32 operations, times the sum of the sizes of its terms
 GROW = 1 + 2.0**-44
 TINY = 2.0**-300
 

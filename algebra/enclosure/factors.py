@@ -1,32 +1,30 @@
 """The solutions of each independent feeder, as voltages within the user's window."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import acb, arb
 
-from radialflow.algebra.enclosure.bounds import Bounds, Ranges, ceiling
-from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.discs import Array, Disc, up
+from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.feeders import Feeder, Reduced
+from radialflow.algebra.enclosure.feeders import Reduced
 from radialflow.algebra.enclosure.gaussian import Gaussian, ball
-from radialflow.algebra.enclosure.refinement import Refiner
-from radialflow.algebra.enclosure.search import Search
+from radialflow.algebra.enclosure.refinement import Columns, Refiner
+from radialflow.algebra.enclosure.store import Store
 from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Forest
 
-# Where no bound is proved, the search goes up to this multiple of the source's voltage.
-FALLBACK = 100
 EDGE_BITS = 300
-SHARP = 1e-10
+# Voltages are worked out for this many solutions at a time, and about this many of them are kept.
+BLOCK, KEPT_VOLTAGES = 256, 4_000_000
+BATCH_VOLTAGES = 500_000
 
 
 class Window(NamedTuple):
@@ -49,7 +47,13 @@ class Window(NamedTuple):
 
 
 class Source(Protocol):
-    """What can give the solutions of a factor more precisely."""
+    """What gives the solutions of a factor, at any precision."""
+
+    def columns(self, indices: Array) -> Columns:
+        """Some solutions in floating point."""
+
+    def sharpened(self, index: int, columns: Columns) -> Columns:
+        """The one column of a solution, worked out again if cancellation left it with few good digits."""
 
     def voltages(self, index: int, bits: int) -> dict[int, acb]:
         """Balls for the voltages by bus, with radii below 2^−bits times the largest of them."""
@@ -58,74 +62,61 @@ class Source(Protocol):
         """The exact |V|² by bus, if they are known."""
 
 
+class Gap(NamedTuple):
+    """Why solutions may be missing. Each has a |V| below `above`, or at most that if it is a float."""
+
+    reason: str
+    above: float | Fraction
+
+
 @dataclass(frozen=True)
 class Factor:
-    """The solutions on some buses. Column i of `v` and `q` is solution indices[i] of `source`.
+    """The solutions on some buses. The i-th is solution indices[i] of `source`, with least |V| lowest[i].
 
-    Each true voltage is within radius[i] of its entry. `q` has the reactive injections of the
-    regulating buses. `undecided` is empty if there are no other solutions.
+    `gaps` is empty if there are no other solutions. There are at most 2^`degree` simple ones.
     """
 
     buses: list[int]
-    v: Array
-    radius: Array
-    q: dict[int, Array]
     source: Source
     indices: Array
-    undecided: tuple[str, ...]
+    lowest: Array
+    gaps: tuple[Gap, ...]
+    degree: int
+    _blocks: dict[int, Columns] = field(default_factory=dict)
 
-
-def feeder_factor(forest: Forest, reduced: Reduced, feeder: Feeder, window: Window, clock: Clock) -> Factor:
-    """Search one feeder."""
-    name = forest.buses[feeder.nodes[0].bus].name
-    ranges, capped = _ranges(reduced, feeder, window)
-    equations = Equations(feeder, Disc)
-    search = Search(equations, ranges, clock)
-    undecided = []
-    if capped:
-        undecided.append(
-            f"No upper bound on the voltages is proved in the feeder of bus {name}: it was searched only"
-            f" within |V| ≤ {float(capped):g}. Pass that as v_max to have a proof within the window."
-        )
-    if search.obstacle:
-        undecided.append(
-            f"The search in the feeder of bus {name} was stopped by {search.obstacle}."
-            + _whereabouts(forest, reduced, feeder, search)
-        )
-    return factor_of(forest, reduced, equations, search.solutions, window, undecided)
+    def column(self, i: int) -> Columns:
+        """The i-th solution."""
+        number, place = divmod(i, BLOCK)
+        block = self._blocks.get(number)
+        if block is None:
+            if len(self._blocks) * BLOCK * len(self.buses) > KEPT_VOLTAGES:
+                self._blocks.clear()
+            with np.errstate(all="ignore"):
+                block = self._blocks[number] = self.source.columns(self.indices[number * BLOCK :][:BLOCK])
+        return self.source.sharpened(int(self.indices[i]), block.pick([place]))
 
 
 def factor_of(
     forest: Forest,
     reduced: Reduced,
     equations: Equations[Disc],
-    boxes: Boxes,
+    store: Store,
     window: Window,
-    undecided: list[str],
+    gaps: list[Gap],
+    clock: Clock,
+    indices: Array | None = None,
 ) -> Factor:
-    """The voltages that belong to proved boxes."""
+    """The solutions in proved boxes, or in those of them that `indices` names."""
     feeder = equations.feeder
-    scaled, q = equations.recover(boxes.discs())
-    scale = {k: reduced.scale[k] for k in feeder.buses}
-    v = [scaled[k] if s == 1 else scaled[k] * Disc.of(Gaussian(1 / s)) for k, s in scale.items()]
-    voltages = Disc(np.array([x.mid for x in v], complex), np.array([x.rad for x in v]))
-    source = Refiner(feeder, boxes, scale)
-    powers = {k: x.mid for k, x in q.items()}
-    # Cancellation can leave a proved solution with few good digits. It is then worked out again in balls.
-    size = voltages.size
-    sharp = (voltages.rad < np.minimum(SHARP * size.max(axis=0), 1e4 * SHARP * size)).all(axis=0)
-    for x in q.values():
-        sharp &= x.rad < 100 * SHARP * (1 + x.size)
-    for index in np.flatnonzero(~sharp).tolist():
-        with suppress(Undecided):
-            balls, reactive = source.state(index, 64)
-            for row, k in enumerate(scale):
-                mid = voltages.mid[row, index] = complex(balls[k])
-                voltages.rad[row, index] = up(ceiling(abs(balls[k] - acb(mid))))
-            for k, value in reactive.items():
-                powers[k][index] = float(value.real)
-    voltages = Disc(voltages.mid, voltages.rad)
-    return within(window, forest, reduced.known, feeder.buses, voltages, powers, source, undecided)
+    source = Refiner(feeder, store, {k: reduced.scale[k] for k in feeder.buses})
+    indices = np.arange(store.total) if indices is None else indices
+
+    def rough(some: Array) -> Columns:
+        return source.columns(some, equations, tighten=False)
+
+    return within(
+        window, forest, reduced.known, feeder.buses, source, indices, rough, gaps, len(feeder.nodes), clock
+    )
 
 
 def within(
@@ -133,10 +124,12 @@ def within(
     forest: Forest,
     known: Mapping[int, Fraction],
     buses: list[int],
-    v: Disc,
-    q: dict[int, Array],
     source: Source,
-    undecided: list[str],
+    indices: Array,
+    columns: Callable[[Array], Columns],
+    gaps: list[Gap],
+    degree: int,
+    clock: Clock,
 ) -> Factor:
     """The solutions that are proved to be inside the window, highest lowest-voltage first.
 
@@ -144,73 +137,66 @@ def within(
     """
     rows = [i for i, k in enumerate(buses) if k not in known]
     low, high = (Disc.of(Gaussian(limit or Fraction(0))) for limit in window)
-    least, most = v[rows].least, v[rows].most
-    inside = (least > low.most).all(axis=0) & ((most < high.least).all(axis=0) | (window.v_max is None))
-    outside = (most < low.least).any(axis=0) | ((least > high.most).any(axis=0) & (window.v_max is not None))
-    for index in np.flatnonzero(~inside & ~outside).tolist():
-        verdict = _on_the_edge(window, [buses[i] for i in rows], source, index)
-        if isinstance(verdict, bool):
-            inside[index] = verdict
-        else:
-            where = ", ".join(forest.buses[k].name for k in verdict[:5])
-            undecided = [
-                *undecided,
-                f"One more solution is left out, because |V| at bus {where} could not be told from 0 or from"
-                " the edge of the window.",
-            ]
+    inside, lowest, level = np.zeros(len(indices), bool), np.zeros(len(indices)), np.zeros(len(indices))
+    size, batch, late = max(BATCH_VOLTAGES // len(buses), BLOCK), None, 0
+    for start in range(0, len(indices), size):
+        here = slice(start, start + size)
+        batch = columns(indices[here])
+        v = batch.v
+        least, most = v[rows].least, v[rows].most
+        inside[here] = (least > low.most).all(axis=0) & (
+            (most < high.least).all(axis=0) | (window.v_max is None)
+        )
+        outside = (most < low.least).any(axis=0) | (
+            (least > high.most).any(axis=0) & (window.v_max is not None)
+        )
+        for i in np.flatnonzero(~inside[here] & ~outside).tolist():
+            # A first few are decided even after the deadline, for the sake of the operating solution.
+            late += clock.left < 0
+            edge = [buses[row] for row in rows]
+            verdict = _on_the_edge(window, edge, source, int(indices[start + i])) if late < 3 else None
+            if isinstance(verdict, bool):
+                inside[start + i] = verdict
+            else:
+                gaps = [*gaps, Gap(_left_out(forest, verdict), float(np.fmin(v[:, i].most, math.inf).min()))]
+        lowest[here], level[here] = _rounded(np.abs(v.mid).min(axis=0)), v.mid.real.sum(axis=0)
     # Among equal lowest voltages, as at a pv bus, the solution with small angles comes first.
-    order = np.lexsort([-v.mid.real.sum(axis=0), -lowest(v.mid)])
+    order = np.lexsort([-level, -lowest])
     order = order[inside[order]]
-    powers = {k: values[order] for k, values in q.items()}
-    return Factor(buses, v.mid[:, order], v.rad.max(axis=0)[order], powers, source, order, tuple(undecided))
+    factor = Factor(buses, source, indices[order], lowest[order], tuple(gaps), degree)
+    if batch is not None and len(indices) <= size and batch.tight:
+        factor._blocks.update(
+            (i // BLOCK, batch.pick(order[i : i + BLOCK])) for i in range(0, len(order), BLOCK)
+        )
+    return factor
 
 
-def lowest(v: Array) -> Array:
-    """Each column's lowest magnitude, cut to 36 bits so that rounding does not decide a tie."""
-    mantissa, exponent = np.frexp(np.abs(v).min(axis=0))
+def _rounded(values: Array) -> Array:
+    """Cut to 36 bits, so that rounding does not decide a tie."""
+    mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(mantissa * 2.0**36), exponent - 36)
+
+
+def _left_out(forest: Forest, buses: list[int] | None) -> str:
+    if buses is None:
+        return "The time budget ended before some more solutions were told from 0 or the window's edge."
+    where = ", ".join(forest.buses[k].name for k in buses[:5])
+    return (
+        f"One more solution is left out, because |V| at bus {where} could not be told from 0 or from"
+        " the edge of the window."
+    )
 
 
 def _on_the_edge(window: Window, buses: list[int], source: Source, index: int) -> bool | list[int]:
     """Whether the solution is inside, or else the buses at which that stays open."""
-    try:
+    undecided = buses
+    with suppress(Undecided):
         balls = source.voltages(index, EDGE_BITS)
-    except Undecided:
-        return buses
-    with working_precision(2 * EDGE_BITS):
-        verdicts = {k: window.judge(balls[k]) for k in buses}
-    if False in verdicts.values() or None not in verdicts.values():
-        return all(verdicts.values())
-    squares = source.squares(index)
-    if squares is None:
-        return [k for k in buses if verdicts[k] is None]
-    return all(window.holds(squares[k]) for k in buses)
-
-
-def _ranges(reduced: Reduced, feeder: Feeder, window: Window) -> tuple[Ranges, Fraction | None]:
-    """The ranges to search, and the v_max that had to be imposed, if any."""
-    bounds = Bounds(feeder)
-    scale = [reduced.scale[node.bus] for node in feeder.nodes]
-    capped = None
-    if window.v_max is None and not max(bounds.most) < 1e140:
-        capped = FALLBACK * feeder.v
-    v_max = window.v_max or capped
-    least = [ball(s * (window.v_min or 0)) for s in scale]
-    most = [ceiling(ball(s * v_max)) if v_max else math.inf for s in scale]
-    return bounds.ranges(least, most), capped
-
-
-def _whereabouts(forest: Forest, reduced: Reduced, feeder: Feeder, search: Search) -> str:
-    """The pq bus at which the undecided part reaches lowest, and its range of |V| there."""
-    spans = [
-        (math.sqrt(low.min()) / scale, math.sqrt(high.max()) / scale, forest.buses[node.bus].name)
-        for k, node in enumerate(feeder.nodes)
-        if node.held is None
-        for low, high in [search.unknowns[k]]
-        for scale in [float(reduced.scale[node.bus])]
-    ]
-    if not spans:
-        return ""
-    low, high, name = min(spans)
-    # Widened by more than the printing rounds.
-    return f" It left open |V| in [{low * (1 - 1e-7):.8g}, {high * (1 + 1e-7):.8g}] at bus {name}."
+        with working_precision(2 * EDGE_BITS):
+            verdicts = {k: window.judge(balls[k]) for k in buses}
+        if False in verdicts.values() or None not in verdicts.values():
+            return all(verdicts.values())
+        if (squares := source.squares(index)) is not None:
+            return all(window.holds(squares[k]) for k in buses)
+        undecided = [k for k in buses if verdicts[k] is None]
+    return undecided

@@ -1,128 +1,168 @@
 """Rounds of ever finer covers, until the Newton test has decided every box that is left.
 
-Throughout, each solution within the ranges is in a box of `proved`, or has every unknown within
-`unknowns`. The search is complete when nothing is left of the second kind. All that this module
-decides is heuristic: it sets the speed, and can never lose a solution.
+Throughout, each solution within the ranges is in a box of `proved`, or in the region of one of the
+`parts`. The search is complete when no part is left. All that this module decides is heuristic: it
+sets the speed, and can never lose a solution.
 """
 
-import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from radialflow.algebra.enclosure.bounds import Ranges
-from radialflow.algebra.enclosure.certificates import Boxes, decide, distinct, prove_near, unexplained
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
-from radialflow.algebra.enclosure.cover import Cover
-from radialflow.algebra.enclosure.discs import Array, Disc
+from radialflow.algebra.enclosure.cells import Cells
+from radialflow.algebra.enclosure.certificates import Boxes, decide, unexplained
+from radialflow.algebra.enclosure.clock import Clock
+from radialflow.algebra.enclosure.cover import Cover, Crowded, Name, Region, Setting, cover_of
+from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.guesses import converge, flat_start
-from radialflow.algebra.enclosure.paths import bundles, each_path
+from radialflow.algebra.enclosure.isolation import isolate
+from radialflow.algebra.enclosure.paths import bundles
 from radialflow.algebra.enclosure.sharp import sharpened
 from radialflow.algebra.enclosure.slots import Slots, TooLarge
+from radialflow.algebra.enclosure.store import Store
 
-FIRST_STEP = 0.25
-LAST_STEP = 1e-9
-BUSY_LINKS = 100_000
-RETRIES = 4
-MAX_BOX_ENTRIES = 10_000_000
-MAX_BUNDLES = 5_000
-
-SINGULAR = "a multiple solution, or solutions closer than double precision can separate"
-TOO_LARGE = "the memory budget (too many solutions, or a continuum of them)"
-TOO_SLOW = "the time budget"
+FIRST_STEP, TESTED_STEP, FINE_STEP, LAST_STEP = 0.125, 0.035, 1e-4, 1e-9
+# The step shrinks by RATIO each round, or by BUSY_RATIO after a round of over BUSY_LINKS links.
+RATIO, BUSY_RATIO, BUSY_LINKS = 10, 4, 40_000
+RETRIES = 3
+BATCH_ENTRIES = 600_000
+MAX_OPEN_ENTRIES = 5_000_000
+PROMISING, NARROW, TIGHT = 0.01, 1e-5, 1e-9
 
 
+class Budget(NamedTuple):
+    """The links of one cover, the parts to cut a region into, and the numbers in all proved boxes."""
+
+    links: int
+    parts: int
+    entries: int
+
+
+class TooMany(Exception):
+    """The proved solutions would pass the memory budget."""
+
+
+class Part(NamedTuple):
+    """A region, the step of its next round, and how many parts like it the first region was cut into."""
+
+    region: Region
+    step: float
+    pieces: int = 1
+    coarsening: float = 1
+
+
+@dataclass
 class Search:
-    """`solutions` are disjoint boxes with one solution each. `obstacle` is empty if there is no other.
+    """A search that can be taken up again after any exception. `singular` regions are past all refinement."""
 
-    Otherwise any other solution has node k's unknown within the intervals `unknowns[k]`.
-    """
+    setting: Setting
+    parts: list[Part]
+    proved: Store
+    singular: list[Region] = field(default_factory=list)
 
-    def __init__(self, equations: Equations[Disc], ranges: Ranges, clock: Clock) -> None:
-        self.equations, self.clock = equations, clock
-        self.size = len(equations.nodes)
-        self.unknowns: dict[int, tuple[Array, Array]] = {
-            k: (np.array([low]), np.array([high])) for k, (low, high) in enumerate(zip(*ranges, strict=True))
-        }
-        self.proved: list[Boxes] = []
-        try:
-            empty = any(low > high for low, high in zip(*ranges, strict=True))
-            self.obstacle = "" if empty else self._rounds()
-        except OutOfTime:
-            self.obstacle = TOO_SLOW
-        if self.obstacle:
-            self._from_flat_start()
-        self.solutions, doubtful = distinct(equations, Boxes.joined(self.size, self.proved))
-        if doubtful.total and not self.obstacle:
-            self.obstacle = SINGULAR
-            self._restrict_to(doubtful)
-
-    def _rounds(self) -> str:
-        nodes = self.equations.nodes
-        # A change of y matters upstream once it is comparable to 1/Σ|z| along the path.
-        path, depth = [0.0] * (self.size + 1), [0] * (self.size + 1)
-        for k, node in enumerate(nodes):
-            path[k] = path[node.parent] + abs(complex(node.z))
-            depth[k] = depth[node.parent] + 1
-        units = [1 / (length or path[0]) for length in path]
-        # Errors compound along a path, so a deep feeder starts finer.
-        step, coarsening, retries = FIRST_STEP / min(max(max(depth) / 60, 1), 5), 1.0, 0
-        cover: Cover | None = None
-        paths_before, tried = math.inf, True
-        obstacle = SINGULAR
-        while step > LAST_STEP:
-            self.clock.step = f"resolution {step:.1e}, {sum(b.total for b in self.proved)} boxes proved"
-            try:
-                slots = [
-                    Slots.covering(*self.unknowns[k], step, None if node.held is None else units[k])
-                    for k, node in enumerate(nodes)
-                ]
-                cover = Cover(self.equations, slots, units, coarsening * step**2 / 4, cover, self.clock.check)
-            except TooLarge:
-                step, coarsening, retries = 1.5 * step, 2 * coarsening, retries + 1
-                if retries > RETRIES:
-                    obstacle = TOO_LARGE
-                    break
+    def advance(self, budget: Budget, clock: Clock) -> None:
+        """Go on to the end, or raise `OutOfTime`, `TooLarge` or `TooMany`."""
+        while self.parts:
+            part = self.parts[-1]
+            left = f", {len(self.parts)} parts left" if len(self.parts) > 1 else ""
+            clock.step = f"resolution {part.step:.1e}, {self.proved.total} boxes proved{left}"
+            if part.step < LAST_STEP:
+                self.singular.append(self.parts.pop().region)
                 continue
-            if cover.empty:
-                return ""
-            self.unknowns, paths = cover.unknowns, cover.paths()
-            # A round costs less than the Newton test, so the test waits while rounds still pay.
-            stalled = paths > paths_before / 3
-            if paths < (20 * cover.links if stalled else 2000):
-                tried = self._test(cover, stalled)
-            else:
-                tried = stalled and cover.links < BUSY_LINKS and self._test(cover, False, bundled=True)
-            if not self.unknowns:
-                return ""
-            paths_before = paths
-            step /= 2 if cover.links > BUSY_LINKS else 4
-        if cover and not tried and not self._test(cover, True) and not self._test(cover, True, bundled=True):
-            return TOO_LARGE
-        return obstacle if self.unknowns else ""
+            try:
+                self.parts[-1:] = self._round(part, budget)
+            except TooLarge as error:
+                self.parts[-1:] = _smaller(part, error, budget)
 
-    def _test(self, cover: Cover, even_if_wide: bool, bundled: bool = False) -> bool:
-        """Decide the cover's boxes, and keep the open ones. False if that was not worth trying."""
-        try:
-            boxes = bundles(cover, MAX_BUNDLES) if bundled else each_path(cover, MAX_BOX_ENTRIES // self.size)
-        except TooLarge:
-            return False
-        narrow = boxes.high - boxes.low <= 0.02 * np.abs(boxes.high)
-        if not (even_if_wide or narrow.all()):
-            return False
-        proved, still_open = sharpened(
-            self.equations, *decide(self.equations, boxes, self.clock.check), self.clock.check
-        )
-        self.proved.append(proved)
-        self._restrict_to(unexplained(self.equations, still_open, Boxes.joined(self.size, self.proved)))
-        return True
+    def _round(self, part: Part, budget: Budget) -> list[Part]:
+        cover = cover_of(self.setting, part.region, part.step, part.coarsening, budget.links)
+        if cover is None:
+            return []
+        region = self._tested(cover, part.step, budget) if part.step < TESTED_STEP else cover.region
+        if region is None:
+            return []
+        busy = cover.links > BUSY_LINKS and region is cover.region
+        return [part._replace(region=region, step=part.step / (BUSY_RATIO if busy else RATIO))]
 
-    def _restrict_to(self, boxes: Boxes) -> None:
-        self.unknowns = dict(enumerate(zip(*boxes, strict=True))) if boxes.total else {}
+    def _tested(self, cover: Cover, step: float, budget: Budget) -> Region | None:
+        """The region of the boxes that the Newton test leaves open, or the cover's if it is too early."""
+        equations, check = self.setting.equations, self.setting.check
+        size = len(equations.nodes)
+        still_open: list[Boxes] = []
+        cells: dict[Name, tuple[list[Cells], Slots]] = {}
+        for number, batch in enumerate(bundles(cover, max(BATCH_ENTRIES // size, 200), check)):
+            widths = batch.boxes.widths(equations.pv)
+            if not number and step > FINE_STEP and np.median(widths) > PROMISING:
+                return cover.region
+            if (self.proved.total + batch.boxes.total) * size > budget.entries:
+                raise TooMany
+            which, proved, regions = isolate(equations, batch.boxes, check)
+            undecided = np.ones(len(widths), bool)
+            undecided[which] = False
+            loose, narrow = proved.widths(equations.pv) > TIGHT, (widths < NARROW) | (step < FINE_STEP)
+            self.proved.add(proved.pick(~loose), regions[:, ~loose])
+            left = self._persist(proved.pick(loose), batch.boxes.pick(undecided & narrow), check)
+            still_open += [batch.boxes.pick(undecided & ~narrow), left]
+            if sum(boxes.total for boxes in still_open) * size > MAX_OPEN_ENTRIES:
+                return cover.region
+            if (which := np.flatnonzero(undecided & (~narrow | (left.total > 0)))).size:
+                for name, some, slots in batch.cells(which):
+                    cells.setdefault(name, ([], slots))[0].append(some)
+        boxes = Boxes.joined(size, still_open)
+        joined = {name: (_joined(parts), slots) for name, (parts, slots) in cells.items()}
+        return Region(dict(enumerate(zip(*boxes, strict=True))), joined) if boxes.total else None
 
-    def _from_flat_start(self) -> None:
-        """An unfinished search should still have the solution that plain Newton finds."""
-        feeder = self.equations.feeder
-        loads = np.array([[complex(node.load)] for node in feeder.nodes])
-        t, converged = converge(feeder, flat_start(feeder), loads, lambda: None)
-        self.proved.append(prove_near(self.equations, t[:, converged]))
+    def _persist(self, loose: Boxes, boxes: Boxes, check: Callable[[], None]) -> Boxes:
+        """Tighten proved boxes and decide others, with all means. Gives those that are still open."""
+        equations = self.setting.equations
+        size = len(equations.nodes)
+        proved, still_open = decide(equations, boxes, check)
+        # A proved box that stays open has only shrunk around its solution, so it is still proved.
+        proved = Boxes.joined(size, [proved, *decide(equations, loose, check)])
+        proved, still_open = sharpened(equations, proved, still_open, check)
+        self.proved.add(proved)
+        if not still_open.total or self.proved.total * size > MAX_OPEN_ENTRIES:
+            return still_open
+        return unexplained(equations, still_open, Boxes.joined(size, self.proved.batches))
+
+
+def search_of(equations: Equations[Disc], ranges: Ranges, clock: Clock) -> Search:
+    """A search of the ranges that has not begun."""
+    nodes = equations.nodes
+    path = [0.0] * (len(nodes) + 1)
+    for k, node in enumerate(nodes):
+        path[k] = path[node.parent] + float(equations.z[k].size)
+    setting = Setting(equations, ranges.supplies, [1 / (length or path[0]) for length in path], clock.check)
+    ends = list(zip(ranges.low, ranges.high, strict=True))
+    if any(low > high for low, high in ends):
+        return Search(setting, [], Store(len(nodes)))
+    region = Region({k: (np.array([low]), np.array([high])) for k, (low, high) in enumerate(ends)}, {})
+    # With few branches, a fine round costs no more than a coarse one.
+    forks = sum(len(node.children) - 1 for node in nodes if node.children) + 2 * len(equations.held)
+    return Search(setting, [Part(region, FIRST_STEP if forks > 4 else TESTED_STEP / 2)], Store(len(nodes)))
+
+
+def _smaller(part: Part, error: TooLarge, budget: Budget) -> list[Part]:
+    """Parts to try in place of one whose cover is too large. Where there are none, the error is raised."""
+    if isinstance(error, Crowded) and part.pieces * (len(error.cuts) + 1) <= budget.parts:
+        low, high = part.region.unknowns[error.node]
+        parts = []
+        for a, b in zip([-np.inf, *error.cuts], [*error.cuts, np.inf], strict=True):
+            if (keep := (low <= b) & (high >= a)).any():
+                unknowns = {
+                    **part.region.unknowns,
+                    error.node: (np.maximum(low[keep], a), np.minimum(high[keep], b)),
+                }
+                region = part.region._replace(unknowns=unknowns)
+                parts.append(part._replace(region=region, pieces=part.pieces * (len(error.cuts) + 1)))
+        return parts
+    if isinstance(error, Crowded) or part.coarsening >= 2**RETRIES:
+        raise error
+    return [part._replace(step=1.5 * part.step, coarsening=2 * part.coarsening)]
+
+
+def _joined(parts: Iterable[Cells]) -> Cells:
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))

@@ -22,7 +22,7 @@ def sharpened(
 ) -> tuple[Boxes, Boxes]:
     """A result of `decide`, with the boxes that rounding held back decided again, if they are few."""
     nodes = len(equations.nodes)
-    loose, narrow = _width(equations, proved) > LOOSE, _width(equations, still_open) < NARROW
+    loose, narrow = proved.widths(equations.pv) > LOOSE, still_open.widths(equations.pv) < NARROW
     if not 0 < (loose.sum() + narrow.sum()) * nodes <= MAX_ENTRIES:
         return proved, still_open
     sharp = SharpEquations(equations.feeder)
@@ -38,7 +38,7 @@ def sharpened(
 def prove_one(equations: Equations[Disc], t: Array) -> Boxes:
     """`prove_near` for at most one column, tried again in balls if it is ill-conditioned, as near a nose."""
     boxes = prove_near(equations, t)
-    if t.shape[1] and not (_width(equations, boxes) < LOOSE).any():
+    if t.shape[1] and not (boxes.widths(equations.pv) < LOOSE).any():
         sharp = SharpEquations(equations.feeder)
         for share in (1e-9, 1e-11, 1e-7):
             radius = share * np.maximum(np.abs(t), equations.pv[:, None])
@@ -69,11 +69,6 @@ class SharpEquations(Equations[Disc]):
             [State(*map(_discs, zip(*row, strict=True))) for row in states],
             [_discs(row).real() for row in residuals],
         )
-
-
-def _width(equations: Equations[Disc], boxes: Boxes) -> Array:
-    scale = np.maximum(np.abs(boxes.high), equations.pv[:, None])
-    return np.asarray(((boxes.high - boxes.low) / scale).max(axis=0))
 
 
 def _discs(balls: Sequence[Ball]) -> Disc:

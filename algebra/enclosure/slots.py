@@ -11,7 +11,7 @@ class TooLarge(Exception):
     """A step would pass the memory budget."""
 
 
-MAX_ENTRIES = 3_000_000
+MAX_ENTRIES = 4_000_000
 MAX_SLOTS = 300_000
 
 
@@ -30,6 +30,18 @@ def swept(low: Array, high: Array) -> tuple[Array, Array, Array]:
     order = np.argsort(low)
     reach = np.maximum.accumulate(high[order])
     return order, reach, low[order][1:] > reach[:-1]
+
+
+def runs(key: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """An order of the intervals, and where in it a new key starts or a gap lies.
+
+    With the ends sorted separately, a gap follows the i-th interval exactly if the i-th
+    upper end is below the next lower end.
+    """
+    order, reach = np.lexsort((low, key)), high[np.lexsort((high, key))]
+    key = key[order]
+    apart = (key[1:] != key[:-1]) | (low[order][1:] > reach[:-1])
+    return order, np.flatnonzero(np.concatenate([[True], apart]))
 
 
 class Slots:
@@ -66,5 +78,6 @@ class Slots:
 
     def meeting(self, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
         """Each interval cut into its parts in the slots: interval, slot, and the part's ends."""
-        which, slot = spread(self.high.searchsorted(low, "left"), self.low.searchsorted(high, "right"))
+        first = self.high.searchsorted(low, "left")
+        which, slot = spread(first, np.where(low > high, first, self.low.searchsorted(high, "right")))
         return which, slot, np.maximum(low[which], self.low[slot]), np.minimum(high[which], self.high[slot])

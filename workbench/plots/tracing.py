@@ -6,11 +6,13 @@ resolved as well as the operating one.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from radialflow.algebra.growth import Growth
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
@@ -68,11 +70,11 @@ class _Tracer:
     """A point y of a curve is x with the load factor appended."""
 
     def __init__(
-        self, network: Network, seeds: Mapping[float, Sequence[OperatingPoint]], highest: float
+        self, growth: Growth, seeds: Mapping[float, Sequence[OperatingPoint]], highest: float
     ) -> None:
-        self.equations, self.seeds, self.highest = Equations(network), seeds, highest
-        self.given = rooted(network).arrays.s
-        self.growth = rooted(network.scaled(2)).arrays.s - self.given
+        self.equations, self.seeds, self.highest = Equations(growth.network), seeds, highest
+        self.given = rooted(growth.at(Fraction(1))).arrays.s
+        self.growth = rooted(growth.at(Fraction(2))).arrays.s - self.given
         self.visited: set[OperatingPoint] = set()
 
     def at(self, factor: float) -> Equations:
@@ -140,10 +142,10 @@ class _Tracer:
 
 
 def curves(
-    network: Network, seeds: Mapping[float, Sequence[OperatingPoint]], highest: float
+    growth: Growth, seeds: Mapping[float, Sequence[OperatingPoint]], highest: float
 ) -> Iterator[Curve]:
     """The curves through solutions at some load factors, each once, from the lowest of those to `highest`."""
-    tracer = _Tracer(network, seeds, highest)
+    tracer = _Tracer(growth, seeds, highest)
     for factor in sorted(seeds, reverse=True):
         for seed in seeds[factor]:
             if seed not in tracer.visited:

@@ -1,0 +1,191 @@
+"""The searches of all feeders, and the windows that are proved where the whole count is out of reach.
+
+A feeder that is not done after a short search is first searched above ever lower voltages, for as long as
+that is cheap. Then its search goes on. If that ends on the memory budget, the windows go on too.
+"""
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from radialflow.algebra.enclosure.bounds import Bounds, Ranges, ceiling
+from radialflow.algebra.enclosure.certificates import Boxes
+from radialflow.algebra.enclosure.clock import Clock, OutOfTime
+from radialflow.algebra.enclosure.cover import Crowded, Region
+from radialflow.algebra.enclosure.discs import Disc, up
+from radialflow.algebra.enclosure.equations import Equations
+from radialflow.algebra.enclosure.factors import Factor, Gap, Window, factor_of
+from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced
+from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.enclosure.guesses import converge, flat_start
+from radialflow.algebra.enclosure.search import FINE_STEP, Budget, Search, TooMany, search_of
+from radialflow.algebra.enclosure.sharp import prove_one
+from radialflow.algebra.enclosure.slots import TooLarge
+from radialflow.algebra.enclosure.store import Store
+from radialflow.network.forest import Forest
+
+# Where no bound is proved, the search goes up to this multiple of the source's voltage.
+FALLBACK = 100
+SHORT, WINDOW, WHOLE = (
+    Budget(1_000_000, 1, 200_000),
+    Budget(5_000_000, 1, 5_000_000),
+    Budget(5_000_000, 300, 90_000_000),
+)
+RUNGS = [Fraction(text) for text in ("0.5", "0.1", "0.03", "0.01")]
+RUNGS += [Fraction(digit, 10**power) for power in range(3, 7) for digit in (5, 3, 2, 1)]
+HIGH_RUNGS = [Fraction("0.75"), Fraction("0.9")]
+
+SINGULAR = "a multiple solution, or solutions closer than double precision can separate"
+TOO_SLOW = "the time budget"
+
+
+@dataclass
+class _Count:
+    """One feeder. Every solution with all |V| ≥ `above` is in `best`, and `rungs` are the windows to come."""
+
+    feeder: Feeder
+    label: str
+    equations: Equations[Disc]
+    search: Search
+    capped: Fraction | None
+    rungs: list[Fraction]
+    obstacle: str = ""
+    above: float | Fraction = math.inf
+    best: list[Boxes] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Census:
+    """The search of a reduced network within a window."""
+
+    forest: Forest
+    reduced: Reduced
+    window: Window
+    clock: Clock
+
+    def factors(self, feeders: list[Feeder]) -> list[Factor]:
+        """What can be proved of each feeder. Raises `NoSolution` as soon as one is proved to have none."""
+        counts, done = [], {}
+        for number, feeder in enumerate(feeders):
+            counts.append(count := self._begin(feeder, f"feeder {number + 1} of {len(feeders)}"))
+            # Half of the time is kept for the windows.
+            with self.clock.share(0.5):
+                self._advance(count, SHORT)
+            if not count.search.parts:
+                done[number] = self._factor(count)
+        hard = [count for count in counts if count.search.parts]
+        self._descend(hard, SHORT)
+        for count in hard:
+            self._advance(count, WHOLE)
+        self._descend([count for count in hard if count.search.parts], WINDOW)
+        return [done.get(number) or self._factor(count) for number, count in enumerate(counts)]
+
+    def _begin(self, feeder: Feeder, label: str) -> _Count:
+        ranges, capped = self._ranges(feeder, self.window.v_min)
+        equations = Equations(feeder, Disc)
+        rungs = [rung for rung in RUNGS if rung > (self.window.v_min or 0)]
+        return _Count(feeder, label, equations, search_of(equations, ranges, self.clock), capped, rungs)
+
+    def _advance(self, count: _Count, budget: Budget) -> None:
+        self.clock.task = count.label
+        try:
+            count.search.advance(budget, self.clock)
+            count.obstacle = ""
+        except OutOfTime:
+            count.obstacle = TOO_SLOW
+        except TooMany:
+            count.obstacle = "the memory budget (too many solutions to keep)"
+        except TooLarge as error:
+            cause = ""
+            if count.search.parts[-1].step < FINE_STEP:
+                cause = " (a fine cover does not shrink, as around a continuum of solutions)"
+            elif isinstance(error, Crowded):
+                bus = self._name(count.feeder, error.node)
+                cause = f" (too many branches of solution curves meet at bus {bus})"
+            count.obstacle = "the memory budget" + cause
+
+    def _descend(self, counts: list[_Count], budget: Budget) -> None:
+        """Prove ever wider windows, the narrowest first, until one fails."""
+        while counts and self.clock.left > 0:
+            count = max(counts, key=lambda count: count.above)
+            if not count.rungs or count.capped:
+                return
+            rung = count.rungs[0]
+            self.clock.task = f"{count.label} above |V| = {float(rung):g}"
+            search = search_of(count.equations, self._ranges(count.feeder, rung)[0], self.clock)
+            try:
+                search.advance(budget, self.clock)
+            except (OutOfTime, TooLarge, TooMany):
+                if budget is SHORT:
+                    return
+            if search.parts or search.singular:
+                higher = [high for high in HIGH_RUNGS if high > rung and count.above == math.inf]
+                count.rungs = higher[:1]
+            else:
+                count.above, count.best, count.rungs = rung, search.proved.batches, count.rungs[1:]
+
+    def _factor(self, count: _Count) -> Factor:
+        feeder, search, name = count.feeder, count.search, self._name(count.feeder, 0)
+        store, regions = search.proved, [*search.singular, *(part.region for part in search.parts)]
+        if regions:
+            # An unfinished search should still have the solution that plain Newton finds.
+            loads = np.array([[complex(node.load)] for node in feeder.nodes])
+            t, converged = converge(feeder, flat_start(feeder), loads, lambda: None)
+            first = prove_one(count.equations, t[:, converged])
+            store = Store(store.nodes, [*store.batches, *count.best, first])
+        indices, doubtful = store.different(count.equations)
+        gaps = []
+        if count.capped:
+            reason = (
+                f"No upper bound on the voltages is proved in the feeder of bus {name}: it was searched"
+                f" only within |V| ≤ {float(count.capped):g}. Pass that as v_max for a proof within it."
+            )
+            gaps.append(Gap(reason, math.inf))
+        if regions:
+            gap = self._stopped(feeder, count.obstacle or SINGULAR, regions)
+            gaps.append(gap._replace(above=min(gap.above, count.above)))
+        if doubtful.total:
+            gaps.append(
+                self._stopped(feeder, SINGULAR, [Region(dict(enumerate(zip(*doubtful, strict=True))), {})])
+            )
+        factor = factor_of(
+            self.forest, self.reduced, count.equations, store, self.window, gaps, self.clock, indices
+        )
+        if not len(factor.indices) and not factor.gaps:
+            raise NoSolution(f"the feeder of bus {name} has none")
+        return factor
+
+    def _stopped(self, feeder: Feeder, obstacle: str, regions: list[Region]) -> Gap:
+        """The account of open regions, with the pq bus at which they reach lowest."""
+        reason = f"The search in the feeder of bus {self._name(feeder, 0)} was stopped by {obstacle}."
+        pq = [k for k, node in enumerate(feeder.nodes) if node.held is None]
+        if not pq:
+            return Gap(reason, math.inf)
+        scale = np.array([float(self.reduced.scale[feeder.nodes[k].bus]) for k in pq])
+        low = np.sqrt([[region.unknowns[k][0].min() for k in pq] for region in regions]) / scale
+        high = up(np.sqrt([[region.unknowns[k][1].max() for k in pq] for region in regions]) / scale)
+        i = int(low.min(axis=0).argmin())
+        # Widened by more than the printing rounds.
+        span = f"[{low[:, i].min() * (1 - 1e-7):.8g}, {high[:, i].max() * (1 + 1e-7):.8g}]"
+        # In each region some bus is below `high` throughout.
+        return Gap(
+            f"{reason} It left open |V| in {span} at bus {self._name(feeder, pq[i])}.",
+            float(high.min(axis=1).max()),
+        )
+
+    def _name(self, feeder: Feeder, k: int) -> str:
+        return self.forest.buses[feeder.nodes[k].bus].name
+
+    def _ranges(self, feeder: Feeder, v_min: Fraction | None) -> tuple[Ranges, Fraction | None]:
+        """The ranges to search, and the v_max that had to be imposed, if any."""
+        bounds = Bounds(feeder)
+        scale = [self.reduced.scale[node.bus] for node in feeder.nodes]
+        capped = None
+        if self.window.v_max is None and not max(bounds.most) < 1e140:
+            capped = FALLBACK * feeder.v
+        v_max = self.window.v_max or capped
+        least = [ball(s * (v_min or 0)) for s in scale]
+        most = [ceiling(ball(s * v_max)) if v_max else math.inf for s in scale]
+        return bounds.ranges(least, most), capped

@@ -1,0 +1,182 @@
+"""The polar Jacobian ∂(P, Q)/∂(θ, |V|) of a solution, and its eigenvalues with negative real part.
+
+The rows are P at every bus but the slacks, then Q at the pq buses. The columns are their θ, in radians,
+and |V|. Buses that ideal lines join are one bus, which the one nearest the slack stands for.
+docs/proof.md has the two proofs of the count.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat
+
+from radialflow.algebra.enclosure.discs import ROUND, TINY, Array, Disc, down, up
+from radialflow.algebra.enclosure.gaussian import Gaussian
+from radialflow.algebra.precision import working_precision
+from radialflow.network.forest import Forest, Reals
+
+# In a count that is not proved, a real part below this share of the largest eigenvalue is taken as 0.
+NEGLIGIBLE = 1e-13
+
+
+class Jacobian(NamedTuple):
+    """`matrix` has the derivatives of `rows`, such as ("q", "18"), in `columns`, such as ("vm", "7")."""
+
+    matrix: Reals
+    rows: tuple[tuple[str, str], ...]
+    columns: tuple[tuple[str, str], ...]
+
+
+class Block(NamedTuple):
+    """The buses below one line from a slack, whose rows and columns meet no others.
+
+    Y[start[i], end[i]] is admittance[i]. The first `len(buses)` entries are the diagonal, in that order.
+    """
+
+    buses: list[int]
+    pq: list[int]
+    start: Array
+    end: Array
+    admittance: Disc
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.buses) + len(self.pq)
+
+
+def blocks_of(forest: Forest) -> list[Block]:
+    """The admittance matrix without ideal lines, cut at the slacks."""
+    head, share, top = list(range(len(forest))), [Fraction(1)] * len(forest), list(range(len(forest)))
+    held: set[int] = set()
+    diagonal: dict[int, Gaussian] = {}
+    others: dict[int, list[tuple[int, int, Gaussian]]] = {}
+    members: dict[int, list[int]] = {}
+    for k, parent in enumerate(forest.parent):
+        z = Gaussian(forest.r[k], forest.x[k])
+        if parent >= 0 and not z:
+            head[k], share[k] = head[parent], share[parent] / forest.ratio[k]
+        elif parent >= 0:
+            above, factor, y = head[parent], share[parent] / forest.ratio[k], z.inverse()
+            top[k] = k if forest.parent[above] < 0 else top[above]
+            diagonal[k], diagonal[above] = y, diagonal[above] + y.times(factor**2)
+            members.setdefault(top[k], []).append(k)
+            others.setdefault(top[k], []).extend(
+                [(k, above, y.times(-factor)), (above, k, y.times(-factor))][: 1 + (top[k] != k)]
+            )
+        shunt = Gaussian(forest.g[k], forest.b[k]).times(share[k] ** 2)
+        diagonal[head[k]] = diagonal.get(head[k], Gaussian()) + shunt
+        if forest.buses[k].kind != "pq":
+            held.add(head[k])
+    blocks = []
+    for first, buses in members.items():
+        start, end, values = zip(*((k, k, diagonal[k]) for k in buses), *others[first], strict=True)
+        mid = np.array([complex(value) for value in values])
+        pq = [k for k in buses if k not in held]
+        blocks.append(Block(buses, pq, np.array(start), np.array(end), Disc(mid, up(ROUND * np.abs(mid)))))
+    return blocks
+
+
+def enclosure(block: Block, v: Disc) -> Disc:
+    """Discs around the block's entries, from discs around the voltages of all buses."""
+    count = len(block.buses)
+    angle, magnitude = np.full((2, len(v.mid)), -1)
+    angle[block.buses], magnitude[block.pq] = np.arange(count), count + np.arange(len(block.pq))
+    # With T[i, j] = V[i]·conj(Y[i, j]·V[j]), the injection of bus i is Σ T[i, j].
+    terms = v[block.start] * (block.admittance * v[block.end]).conj()
+    own, lines, row = terms[:count], terms[count:], angle[block.start[count:]]
+    total = np.bincount(row, lines.mid.real, count) + 1j * np.bincount(row, lines.mid.imag, count)
+    most = np.bincount(row).max() + 1
+    sent = Disc(
+        total, up(np.bincount(row, lines.rad + most * ROUND * lines.size, count) * (1 + most * ROUND))
+    )
+    per_volt = Disc(np.abs(v.mid), up(v.rad + ROUND * v.size))[block.end].inverse()
+    by_angle = _joined(sent, Disc(-lines.mid, lines.rad))
+    by_angle = Disc(1j * by_angle.mid, by_angle.rad)
+    by_magnitude = _joined(sent + own + own, lines) * per_volt
+    matrix = Disc(np.zeros((block.size, block.size)), np.zeros((block.size, block.size)))
+    for rows, part in ((angle[block.start], Disc.real), (magnitude[block.start], Disc.imag)):
+        for columns, values in (
+            (angle[block.end], part(by_angle)),
+            (magnitude[block.end], part(by_magnitude)),
+        ):
+            keep = (rows >= 0) & (columns >= 0)
+            place = rows[keep], columns[keep]
+            matrix.mid[place], matrix.rad[place] = values.mid[keep], values.rad[keep]
+    return matrix
+
+
+def jacobian_of(forest: Forest, blocks: list[Block], v: Disc) -> Jacobian:
+    """The whole matrix."""
+    order = [("p", k) for block in blocks for k in block.buses] + [
+        ("q", k) for block in blocks for k in block.pq
+    ]
+    place = {row: i for i, row in enumerate(order)}
+    matrix = np.zeros((len(order), len(order)))
+    for block in blocks:
+        own = [place["p", k] for k in block.buses] + [place["q", k] for k in block.pq]
+        matrix[np.ix_(own, own)] = enclosure(block, v).mid
+    rows = tuple((power, forest.buses[k].name) for power, k in order)
+    return Jacobian(matrix, rows, tuple(("va" if power == "p" else "vm", name) for power, name in rows))
+
+
+def is_positive(matrix: Disc) -> bool:
+    """True only if J + Jᵀ is positive definite for every J in the discs, so that the type is 0."""
+    size = len(matrix.mid)
+    twice = matrix.mid + matrix.mid.T
+    doubt = matrix.rad + matrix.rad.T + ROUND * np.abs(twice)
+    shift = 4 * (doubt + (size + 2) * ROUND * np.abs(twice)).sum(axis=1).max()
+    shifted = twice - shift * np.eye(size)
+    try:
+        factor = np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    # J + Jᵀ = L·Lᵀ + shift·I + E, where E is symmetric, and its eigenvalues are at most its largest row sum.
+    error = (np.abs(shifted - factor @ factor.T) + doubt + ROUND * np.abs(shifted)).sum(axis=1)
+    products = np.abs(factor) @ (np.abs(factor).sum(axis=0) + TINY)
+    return bool(_up(error + (size + 2) * ROUND * products, size).max() < shift)
+
+
+def inertia(matrix: Disc) -> tuple[int, bool]:
+    """The number of eigenvalues with negative real part, and whether it is proved throughout the discs."""
+    size, slip = len(matrix.mid), (len(matrix.mid) + 2) * ROUND
+    values, vectors = np.linalg.eig(matrix.mid)
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(vectors)
+        # X⁻¹·J·X = Λ + X⁻¹·R with R = J·X − X·Λ.
+        # With Y ≈ X⁻¹, these bound the row sums of |R|, |Y·R| and |I − Y·X|.
+        weight, left = np.abs(vectors).sum(axis=1) + TINY, np.abs(inverse) + TINY
+        residual = np.abs(matrix.mid @ vectors - vectors * values).sum(axis=1)
+        residual += (matrix.rad + slip * np.abs(matrix.mid)) @ weight + ROUND * np.abs(vectors) @ np.abs(
+            values
+        )
+        first = _up(left @ _up(residual, size), size)
+        defect = _up(np.abs(np.eye(size) - inverse @ vectors).sum(axis=1) + slip * (left @ weight), size)
+        # X⁻¹·R = Y·R + (I − Y·X)·X⁻¹·R. No Gershgorin disc of these radii meets the imaginary axis.
+        radius = up(first + defect * (first.max() / down(1 - defect.max())))
+        if (radius < np.abs(values.real)).all():
+            return int((values.real < 0).sum()), True
+    return int((values.real < -NEGLIGIBLE * np.abs(values).max()).sum()), False
+
+
+def determinant_sign(matrix: Disc) -> int | None:
+    """The sign that the determinant has throughout the discs, if one is proved."""
+    if not np.isfinite(matrix.rad).all():
+        return None
+    with working_precision(128):
+        rows = zip(matrix.mid.tolist(), matrix.rad.tolist(), strict=True)
+        determinant = arb_mat([list(map(arb, mid, rad)) for mid, rad in rows]).det()
+        return 1 if determinant > 0 else -1 if determinant < 0 else None
+
+
+def _up(bound: Array, size: int) -> Array:
+    """`up` for sums of `size` terms, nested twice."""
+    return np.asarray(up(bound * (1 + 2 * size * ROUND)))
+
+
+def _joined(first: Disc, second: Disc) -> Disc:
+    return Disc(np.concatenate([first.mid, second.mid]), np.concatenate([first.rad, second.rad]))
