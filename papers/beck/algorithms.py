@@ -1,6 +1,6 @@
 """The algorithms and experiments of Beck et al., run by the spline reduction.
 
-The oracle is `solve`, which shares no code with the reduction. The entries are part of beck.PAPER.
+The oracle is `solve`, which shares no code with the reduction.
 """
 
 import random
@@ -16,9 +16,9 @@ from radialflow.network.optimum import objective_value
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.reduction.opf import tree_opf
 from radialflow.numeric.reduction.tree import Reduction, reduce_tree
-from radialflow.papers.claims import Finding, Paper, not_checkable, tested
+from radialflow.papers.claims import Finding, Part, not_checkable, tested
 
-METHOD = Paper("beck", "Sections 4.4 to 4.9 and 6")
+PART = Part()
 TREES = Trees(buses=(3, 6), r=(0.01, 0.06), x=(0.02, 0.07), p=(-0.1, 0.4), v=(0.98, 1.12))
 NEAR = 1e-6
 OUR_DATA = "The paper's modified feeders are not part of this project."
@@ -75,19 +75,7 @@ def same_states(network: Network, reduction: Reduction) -> bool | None:
     return len(ours) == len(true) and all(any(np.abs(a - b).max() < NEAR for a in ours) for b in true)
 
 
-def theorem_1() -> Finding:
-    def holds(tree: Network) -> bool | None:
-        reduction = reduce_tree(network := restricted(tree))
-        return same_states(network, reduction) if _invertible(reduction) else None
-
-    return tested(
-        counterexample(holds, TREES, cases=60).outcomes,
-        "trees of 3 to 6 buses with a pv leaf, reduced down to the root; (10) gives the feasible vectors"
-        " that `solve` proves, and no others. The algebra of the proof is Lemmas 1 and 2.",
-    )
-
-
-@METHOD.claim("Algorithm 1", "The reduction gives the interval of feasible root voltages, or finds it empty.")
+@PART.claim("Algorithm 1", "The reduction gives the interval of feasible root voltages, or finds it empty.")
 def algorithm_1() -> Finding:
     empty = []
 
@@ -108,7 +96,7 @@ def algorithm_1() -> Finding:
     )
 
 
-@METHOD.claim("Algorithm 2", "The expansion turns each voltage of that interval into a feasible pair (v, s).")
+@PART.claim("Algorithm 2", "The expansion turns each voltage of that interval into a feasible pair (v, s).")
 def algorithm_2() -> Finding:
     def meets(point: OperatingPoint) -> bool:
         v = point.voltage
@@ -137,7 +125,7 @@ def algorithm_2() -> Finding:
     )
 
 
-@METHOD.claim("Algorithm 3", "Expanding at m even root voltages gives the best feasible pair on that grid.")
+@PART.claim("Algorithm 3", "Expanding at m even root voltages gives the best feasible pair on that grid.")
 def algorithm_3() -> Finding:
     def holds(tree: Network) -> bool | None:
         best = tree_opf(network := restricted(tree), "stability", d=128, m=5)
@@ -154,7 +142,7 @@ def algorithm_3() -> Finding:
     )
 
 
-@METHOD.claim("Section 4.8", "The reduction extends to pv buses that are not leaves.")
+@PART.claim("Section 4.8", "The reduction extends to pv buses that are not leaves.")
 def inner_pv() -> Finding:
     def holds(tree: Network) -> bool | None:
         network = restricted(tree, inner_pv=True)
@@ -168,7 +156,7 @@ def inner_pv() -> Finding:
     )
 
 
-@METHOD.claim("Section 4.9", "Cutting each ṽ at its extrema removes the need for invertibility.")
+@PART.claim("Section 4.9", "Cutting each ṽ at its extrema removes the need for invertibility.")
 def splitting() -> Finding:
     def holds(tree: Network) -> bool | None:
         reduction = reduce_tree(network := restricted(tree, v_min=0.01))
@@ -190,9 +178,7 @@ def _feeders() -> list[Network]:
     ]
 
 
-@METHOD.claim(
-    "Section 6.1, Fig. 8", "The constraints are met closely at d = 32, and in practice at d = 1024."
-)
+@PART.claim("Section 6.1, Fig. 8", "The constraints are met closely at d = 32, and in practice at d = 1024.")
 def accuracy() -> Finding:
     def worst(network: Network, d: int) -> float:
         reduction = reduce_tree(network, d=d)
@@ -207,9 +193,7 @@ def accuracy() -> Finding:
     )
 
 
-@METHOD.claim(
-    "Section 6.2", "With each load scaled at random in [0, 2], the method finds the global optimum."
-)
+@PART.claim("Section 6.2", "With each load scaled at random in [0, 2], the method finds the global optimum.")
 def reliability() -> Finding:
     rng, feeder, outcomes = random.Random(0), _feeders()[0], []
 
@@ -230,7 +214,7 @@ def reliability() -> Finding:
     )
 
 
-@METHOD.claim("Table 1", "MATPOWER finds no solution on 2.34% to 39.64% of the perturbed networks.")
+@PART.claim("Table 1", "MATPOWER finds no solution on 2.34% to 39.64% of the perturbed networks.")
 def table_1() -> Finding:
     return not_checkable(
         f"{OUR_DATA} Nor does the text say how the absolute values of the objective were given to MATPOWER."
@@ -238,7 +222,7 @@ def table_1() -> Finding:
     )
 
 
-@METHOD.claim("Section 6.3, Fig. 10", "With impedances up to ten times as large, the curves stay few.")
+@PART.claim("Section 6.3, Fig. 10", "With impedances up to ten times as large, the curves stay few.")
 def curve_counts() -> Finding:
     most, solvable = [], 0
     for network in _feeders():

@@ -1,4 +1,4 @@
-"""The worked example of Beck et al. (Figs. 2 and 4; 4.3.1 and 4.4.1). Its entries are part of beck.PAPER."""
+"""The worked example of Beck et al. (Figs. 2 and 4; 4.3.1 and 4.4.1)."""
 
 from typing import Any
 
@@ -9,9 +9,10 @@ from sympy import I, Rational
 from radialflow.algebra.curves.transfer import transfer
 from radialflow.network import Bus, Line, Network
 from radialflow.numeric.reduction.tree import reduce_tree
-from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, reproduced, tested
+from radialflow.papers.claims import Finding, Part, not_checkable, proved, refuted, reproduced, tested
+from radialflow.papers.steps import vanish
 
-EXAMPLE = Paper("beck", "Sections 4.3.1 and 4.4.1")
+PART = Part()
 # z12 is only in a figure that we do not have. This value fits the printed bound of 4.4.1.
 NETWORK = Network(
     [
@@ -44,16 +45,12 @@ def _curves() -> list[tuple[Any, Any]]:
     ]
 
 
-def _vanishes(expression: Any) -> bool:
-    return bool(sympy.expand(sympy.numer(sympy.together(expression))) == 0)
-
-
 def _is_branch(formula: Any, bus: int) -> bool:
     """Whether it is a root of the exact transfer function's polynomials, and the feasible one at v = 1."""
     exact = transfer(NETWORK, bus)
     parts = (formula.subs(I, 0), (formula - formula.subs(I, 0)).subs(I, 1))
     roots = all(
-        _vanishes(f.as_expr().subs({f.gens[0]: part, exact.v: v}, simultaneous=True))
+        vanish(f.as_expr().subs({f.gens[0]: part, exact.v: v}, simultaneous=True))
         for f, part in zip(exact.polynomials, parts, strict=True)
     )
     return roots and abs(complex(formula.subs(v, 1)) - complex(exact.at(1)[0])) < 1e-12
@@ -63,8 +60,8 @@ PHI_3 = "-0.4 - 0.3*I - ({} + {}*I)/(v**2 - 0.022 + sqrt(v**4 - 0.044*v**2 - 0.0
 PHI_4 = "(3/169 + 5*I/676)*sqrt(520000*v**2 - 149769) - (100 + 150*I)*v**2/13 - 1935/676 + 1161*I/169"
 
 
-@EXAMPLE.claim("Example 4.3.1, curves", "The printed ṽ and σ̃ of buses 3 and 4; ṽ3 rises and ṽ4 falls.")
-def curves() -> Finding:
+@PART.claim("Example 4.3.1, curves", "The printed ṽ and σ̃ of buses 3 and 4; ṽ3 rises and ṽ4 falls.")
+def curves(rising: tuple[int, int] = (1, -1)) -> Finding:
     printed = [
         "0.000125/(0.2*t + 0.9)**2 + (0.2*t + 0.9)**2 + 0.022",
         "-0.005/(0.2*t + 0.9)**2 - 0.4 + I*(-0.0025/(0.2*t + 0.9)**2 - 0.3)",
@@ -72,8 +69,8 @@ def curves() -> Finding:
         "-0.16*t**2 + 0.16*t + 0.2075 + I*(-0.24*t**2 + 2.24*t - 1.06375)",
     ]
     ours = [part for curve in _curves() for part in curve]
-    equal = all(_vanishes(a - _exact(b)) for a, b in zip(ours, printed, strict=True))
-    slopes = [sympy.cancel(sign * _exact(printed[i]).diff(t)) for i, sign in ((0, 1), (2, -1))]
+    equal = all(vanish(a - _exact(b)) for a, b in zip(ours, printed, strict=True))
+    slopes = [sympy.cancel(sign * _exact(printed[i]).diff(t)) for i, sign in zip((0, 2), rising, strict=True)]
     monotone = all(
         slope.subs(t, 0) > 0 and not sympy.Poly(sympy.prod(sympy.fraction(slope)), t).count_roots(0, 1)
         for slope in slopes
@@ -85,7 +82,7 @@ def curves() -> Finding:
     )
 
 
-@EXAMPLE.claim(
+@PART.claim(
     "Example 4.3.1, intervals",
     "ṽ3 has the image [0.9122, 1.1100]; the image of ṽ4 and U2 are both [0.9303, 1.0514].",
 )
@@ -98,7 +95,7 @@ def intervals() -> Finding:
     )
 
 
-@EXAMPLE.claim("Example 4.3.1, φ3", "The closed form of φ3, with the numerators 0.1 and 0.05.")
+@PART.claim("Example 4.3.1, φ3", "The closed form of φ3, with the numerators 0.1 and 0.05.")
 def phi_3() -> Finding:
     square, power = (sympy.expand(part.subs(t, Rational(1, 2))) for part in _curves()[0])
     printed, repaired = _exact(PHI_3.format("0.1", "0.05")), _exact(PHI_3.format("0.01", "0.005"))
@@ -108,10 +105,11 @@ def phi_3() -> Finding:
         f"At t = 1/2, where v² = {square}, σ̃3 is exactly {power} and the formula gives {there}.",
         "the numerators are 0.01 and 0.005. That form satisfies the exact transfer function's polynomials"
         " identically.",
+        severity="misprint",
     )
 
 
-@EXAMPLE.claim("Example 4.3.1, φ4", "The closed form of φ4, with the root √(520000.0·v² − 149777.0).")
+@PART.claim("Example 4.3.1, φ4", "The closed form of φ4, with the root √(520000.0·v² − 149777.0).")
 def phi_4() -> Finding:
     (branch_point,) = sympy.solve(sympy.discriminant(sympy.expand(_curves()[1][0]) - v**2, t), v**2)
     half = Rational(1, 20)
@@ -123,10 +121,11 @@ def phi_4() -> Finding:
         f"φ4 branches at exactly v² = {branch_point}, which no rounding to the printed digits explains. The"
         f" slip is small: it moves φ4(1) by {effect:.0e}, about as much as rounding the other coefficients.",
         "with S = √(520000v² − 149769), φ4 = 3S/169 − 100v²/13 − 1935/676 + i(5S/676 − 150v²/13 + 1161/169).",
+        severity="misprint",
     )
 
 
-@EXAMPLE.claim("Example 4.4.1", "The feasible voltages of the root are [0.97, 1.0663].")
+@PART.claim("Example 4.4.1", "The feasible voltages of the root are [0.97, 1.0663].")
 def root_interval() -> Finding:
     networks = NETWORK, NETWORK.with_line(1, 2, r=0.01, x=0.0079)
     fits = [
@@ -138,7 +137,7 @@ def root_interval() -> Finding:
     return not_checkable(f"z12 is only in a figure that we do not have. Many values fit: {'; '.join(fits)}.")
 
 
-@EXAMPLE.claim("Section 4.7, splines", "Cubic splines through d samples approximate φ well.")
+@PART.claim("Section 4.7, splines", "Cubic splines through d samples approximate φ well.")
 def splines() -> Finding:
     outcomes, last = [], 0.0
     for bus, formula in ((3, PHI_3.format("0.01", "0.005")), (4, PHI_4)):

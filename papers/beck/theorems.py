@@ -1,8 +1,4 @@
-"""The claims of Beck et al. on tree reduction, from the text as we have it by OCR, without its figures.
-
-The theory is here. beck_example.py has the worked example, and beck_method.py the algorithms and
-experiments. As in the paper, s and σ are injections.
-"""
+"""The tree reduction theorem of Beck et al., its lemmas, and the smoothness of transfer functions."""
 
 from typing import Any
 
@@ -12,16 +8,22 @@ from sympy import I, conjugate
 from radialflow.algebra.theorems.identities import identity
 from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.network import Network
-from radialflow.papers.beck.algorithms import METHOD, theorem_1
-from radialflow.papers.beck.example import EXAMPLE, across
-from radialflow.papers.claims import Finding, Paper, proved, refuted
-
-PAPER = Paper(
-    "beck",
-    "A. Beck, Y. Beck, Y. Levron, A. Shtof and L. Tetruashvili, Globally solving a class of optimal power"
-    " flow problems in radial networks by tree reduction, Journal of Global Optimization, 2018,"
-    " doi:10.1007/s10898-018-0652-z.",
+from radialflow.papers.beck.example import across
+from radialflow.papers.claims import (
+    Finding,
+    Part,
+    proved,
+    refuted,
 )
+from radialflow.papers.steps import NO_LIMIT, vanish
+
+PART = Part()
+NU = sympy.Symbol("nu", positive=True)
+
+
+def extended(parent: sympy.Expr, passed: sympy.Expr, z: sympy.Expr) -> sympy.Expr:
+    """A leaf's voltage, by (10), (26) and (37)."""
+    return parent + z * conjugate(passed / parent)
 
 
 def leaf_errors(leaves: int) -> list[Any]:
@@ -36,12 +38,12 @@ def leaf_errors(leaves: int) -> list[Any]:
         b, s, z = sympy.symbols(f"b{k} s{k} z{k}")
         u, flowing = b * conjugate(b), b * conjugate((b - a) / z)
         passed = a * conjugate((b - a) / z)  # (26), solved for s̃
-        magnitude = a * conjugate(a) - (u - conjugate(s) * z) * (u - s * conjugate(z)) / u  # (24), squared
-        power = passed - s + z * s * conjugate(s) / u  # (25)
+        square, arrives = (sympy.expand(part).subs(NU, sympy.sqrt(u)) for part in across(NU, s, z))
+        magnitude, power = a * conjugate(a) - square, passed - arrives  # (24), squared, and (25)
         original -= a * conjugate((a - b) / z)
         reduced += passed
         errors += [
-            b - a - conjugate(passed) * z / conjugate(a),
+            b - extended(a, passed, z),
             # The leaf's equation gives (24) and (25), and they give it back.
             magnitude.subs(s, flowing),
             power.subs(s, flowing),
@@ -50,24 +52,20 @@ def leaf_errors(leaves: int) -> list[Any]:
     return [*errors, original - reduced]
 
 
-def _all_vanish(errors: list[Any]) -> bool:
-    return all(sympy.cancel(error) == 0 for error in errors)
-
-
-@PAPER.claim(
+@PART.claim(
     "Lemma 1",
     "Where the voltages and the impedance are not zero, the power flow equations are equivalent to those"
     " of the tree without one leaf, together with (24) to (26).",
 )
 def lemma_1() -> Finding:
     return proved(
-        _all_vanish(leaf_errors(1)),
+        vanish(*leaf_errors(1)),
         "Both directions are identities in the voltages, the power, the impedance and their conjugates, with"
         " a symbol for the rest of the tree.",
     )
 
 
-@PAPER.claim("Lemma 2", "The same for all the leaves of a reducible bus at once; here for up to five leaves.")
+@PART.claim("Lemma 2", "The same for all the leaves of a reducible bus at once, however many.")
 def lemma_2() -> Finding:
     r, x, p, q = (sympy.symbols(f"{letter}:4", real=True) for letter in "rxpq")
     lines = [(0, 1, r[1], x[1]), (1, 2, r[2], x[2]), (1, 3, r[3], x[3])]
@@ -83,22 +81,35 @@ def lemma_2() -> Finding:
         return found
 
     return proved(
-        all(_all_vanish(leaf_errors(leaves)) for leaves in range(1, 6)) and identity(fork, equations).holds,
-        "The identities of Lemma 1 hold leaf by leaf, and (35) adds them up. On a fork with symbolic data,"
+        vanish(*leaf_errors(1), *leaf_errors(2)) and identity(fork, equations, timeout=NO_LIMIT).holds,
+        "By induction on the leaves: Lemma 1 has symbols for the bus's power and for its other lines, so it"
+        " applies again after each removal, and (35) adds up the terms. On a fork with symbolic data,"
         " (34) and (36) also follow from this project's own equations.",
     )
 
 
-PAPER.claim(
+@PART.claim(
     "Theorem 1",
     "If each ṽ is invertible, the feasible vectors are those of the reduced network, extended by the"
     " transfer functions; here with positive lower limits on |v|.",
-)(theorem_1)
-
-
-@PAPER.claim(
-    "Theorem 1, lower limit 0", "The same where a lower limit on |v| is 0, as the definitions allow."
 )
+def theorem_1() -> Finding:
+    parent, sigma, z = sympy.symbols("v sigma z")
+    square, passed = across(NU, sigma, z)
+    leaf = extended(parent, passed, z)
+    errors = leaf * conjugate(leaf) - NU**2, leaf * conjugate((leaf - parent) / z) - sigma
+    return proved(
+        lemma_2().verdict == "proved"
+        # |v_j| = ṽ(t) says that conj(v_j) = ṽ²/v_j.
+        and vanish(*(error.subs(conjugate(parent), square / parent) for error in errors)),
+        "By Lemma 2, a feasible vector has |v_j| = ṽ(t), and passes on σ̃(t), for a t at each leaf. As ṽ is"
+        " invertible, that is φ(|v_j|), which gives (9) and (10). Conversely, if |v_j| = ṽ(t), two identities"
+        " show that the voltage of (10) has the magnitude ν(t) and injects σ(t).",
+        cites="the intermediate value theorem, by which U_j is an interval",
+    )
+
+
+@PART.claim("Theorem 1, lower limit 0", "The same where a lower limit on |v| is 0, as the definitions allow.")
 def theorem_1_at_zero() -> Finding:
     v, nu = (1, 0, 1), sympy.Symbol("nu", positive=True)
     admittance = sympy.Matrix([[1, -1, 0], [-1, 2, -1], [0, -1, 1]])
@@ -111,13 +122,11 @@ def theorem_1_at_zero() -> Finding:
         "A corner case only. On the path 1-2-3 with z = 1, C2 = [0, 2] × {0} and C3 = [1, 2] × {1}, ṽ3 is"
         " invertible and v = (1, 0, 1) is exactly feasible, but (10) divides by v2 = 0.",
         "ask for V_j^min > 0, or leave out vectors with a zero voltage.",
+        severity="needs a hypothesis",
     )
 
 
-PAPER.claims.extend(EXAMPLE.claims)
-
-
-@PAPER.claim("Section 4.7, smoothness", "If each ṽ is invertible, every transfer function is smooth.")
+@PART.claim("Section 4.7, smoothness", "If each ṽ is invertible, every transfer function is smooth.")
 def smoothness() -> Finding:
     nu, above = sympy.symbols("nu above", positive=True)
     end = sympy.Rational(1, 2)
@@ -130,7 +139,5 @@ def smoothness() -> Finding:
         f" exactly 0 while that of σ̃ is {change.subs(nu, end)}. So φ′ is unbounded at that end, as it is at"
         " the cuts of Section 4.9.",
         "φ is smooth where ṽ′ ≠ 0. Near a zero, interpolate ṽ² and σ̃ in the curve's own parameter.",
+        severity="needs a hypothesis",
     )
-
-
-PAPER.claims.extend(METHOD.claims)

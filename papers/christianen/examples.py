@@ -17,9 +17,10 @@ from radialflow.network.parts import Bus, Line
 from radialflow.numeric.bracket.printed import PrintedRestriction, WangRegion, printed_opf
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.papers.christianen.region import rows
-from radialflow.papers.claims import Finding, Paper, not_checkable, proved, refuted, reproduced
+from radialflow.papers.claims import Finding, Part, not_checkable, proved, refuted, reproduced
+from radialflow.papers.steps import NO_LIMIT
 
-EXAMPLES = Paper("christianen", "Section IV")
+PART = Part()
 POWER, Z = Rational(1, 10) + I / 100, Rational(7, 10) + I / 10
 RESISTANCES = [*product((0.007, 0.03), repeat=2), (0.015, 0.015)]
 
@@ -49,8 +50,8 @@ def _near(ours: Any, printed: Any) -> bool:
     return bool(np.allclose(ours, printed, rtol=0, atol=5e-5))
 
 
-@EXAMPLES.claim("Equations (20) to (23)", "These are the power flow of two nodes, if p and q are injections.")
-def _two_node_equations() -> Finding:
+@PART.claim("Equations (20) to (23)", "Every power flow of two nodes meets these, if p and q are injections.")
+def two_node_equations(injected: int = 1) -> Finding:
     r, x, p, q = sympy.symbols("r x p q", real=True)
 
     def equations(n: Any) -> list[Any]:
@@ -59,13 +60,17 @@ def _two_node_equations() -> Finding:
         return [drop, q + q0 - x * ell, p + p0 - r * ell, ell - p0**2 - q0**2]
 
     return proved(
-        identity(Network.from_lines([(0, 1, r, x)], {1: (-p, -q)}), equations).holds,
+        identity(
+            Network.from_lines([(0, 1, r, x)], {1: (-injected * p, -injected * q)}),
+            equations,
+            timeout=NO_LIMIT,
+        ).holds,
         "They hold on every solution, with symbolic data and V0 = 1. Section II counts consumption as"
         " positive.",
     )
 
 
-@EXAMPLES.claim("Table I", "ℓ, |V1|², p0 and q0 at both solutions of two nodes, with 0.1 + 0.01i generated.")
+@PART.claim("Table I", "ℓ, |V1|², p0 and q0 at both solutions of two nodes, with 0.1 + 0.01i generated.")
 def _table() -> Finding:
     found = solve(two_nodes())
     ours = [
@@ -76,17 +81,18 @@ def _table() -> Finding:
     return reproduced(found.complete and found.count == 2 and _near(ours, printed), f"All solutions: {text}.")
 
 
-@EXAMPLES.claim("Table I, as the text describes it", "The table is for a bus that consumes 0.1 + 0.01i.")
+@PART.claim("Table I, as the text describes it", "The table is for a bus that consumes 0.1 + 0.01i.")
 def _table_as_load() -> Finding:
     squares = [u for u, _ in _exact_states(-1)]
     return refuted(
         all(u < 1 for u in squares),
         f"With that load |V1|² is {float(squares[0]):.4f} or {float(squares[1]):.4f}, and never 1.1376.",
         "the bus generates that power, as (26a) has it.",
+        severity="misprint",
     )
 
 
-@EXAMPLES.claim(
+@PART.claim(
     "Equation (25)",
     "ℓ lies in [−0.1360, 0.6640] for Δ = 0.1, where the relaxation is exact, and in [0.0790, 0.4790] for"
     " Δ = 0.05, where it gives the unattainable p0 = −0.0447.",
@@ -111,7 +117,7 @@ def _two_node_relaxation() -> Finding:
     )
 
 
-@EXAMPLES.claim("Problem (26), Δ = 0.1", "Its one feasible point gives s0 = −0.0938 − 0.0109i.")
+@PART.claim("Problem (26), Δ = 0.1", "Its one feasible point gives s0 = −0.0938 − 0.0109i.")
 def _slack_power() -> Finding:
     powers = [s for sign in (1, -1) for _, s in _exact_states(sign)]
     p, q = map(float, powers[0].as_real_imag())
@@ -119,10 +125,11 @@ def _slack_power() -> Finding:
         all(abs(abs(sympy.im(s)) - Rational(109, 10**4)) > Rational(1, 10**4) for s in powers),
         "No solution has |q0| within 0.0001 of 0.0109, whether the bus generates or consumes.",
         f"p0 = {p:.4f} and q0 = {q:.4f}, as in Table I. These are injections; (9) gives their negatives.",
+        severity="misprint",
     )
 
 
-@EXAMPLES.claim("Problem (26), Δ = 0.05", "It has no feasible point.")
+@PART.claim("Problem (26), Δ = 0.05", "It has no feasible point.")
 def _empty_restriction() -> Finding:
     delta = Rational(1, 20)
     left = rows(two_nodes(), [-POWER], [-POWER], delta)
@@ -131,10 +138,11 @@ def _empty_restriction() -> Finding:
         f"At s = ŝ, which (26a) prescribes, the rows of (26) read {max(map(float, left)):.4f} ≤ 0.05. The"
         " set is centred on that power flow, and does not know that it breaks the limits.",
         "the original problem has no feasible point, since |V1|² is above 1.1025.",
+        severity="misprint",
     )
 
 
-@EXAMPLES.claim(
+@PART.claim(
     "Figure 1",
     "On three nodes, with p1 = −3 at power factor 0.9, P and the region of Wang et al. overlap, and neither"
     " holds the other.",
@@ -180,7 +188,7 @@ def _least_load(r1: float, r2: float, x: float = 0.001) -> float:
     return float((p1 + p2)[feasible].min())
 
 
-@EXAMPLES.claim(
+@PART.claim(
     "Figure 2",
     "Maximising the load of three nodes, the relaxation is exact and the algorithm ends within 2% of it.",
 )
@@ -193,7 +201,7 @@ def _most_load() -> Finding:
     )
 
 
-@EXAMPLES.claim(
+@PART.claim(
     "Section IV-C.2a",
     "For resistances from 0.007 to 0.03, that error is at most about 2% for ε = 0.01, and 0.25% for ε ="
     " 0.001.",
@@ -207,7 +215,7 @@ def _most_load_sweep() -> Finding:
     )
 
 
-@EXAMPLES.claim(
+@PART.claim(
     "Figure 3",
     "Minimising the load of three nodes, the relaxation is not exact, and the algorithm ends at a feasible"
     " point that is not optimal.",
@@ -221,7 +229,7 @@ def _least_load_example() -> Finding:
     )
 
 
-@EXAMPLES.claim(
+@PART.claim(
     "Section IV-C.2b",
     "For resistances from 0.007 to 0.03, the algorithm misses the minimum load by at most about 30%.",
 )
@@ -236,8 +244,6 @@ def _least_load_sweep() -> Finding:
     )
 
 
-@EXAMPLES.claim(
-    "Figure 4", "On the SCE 47-bus feeder the relaxation is not exact and the algorithm is feasible."
-)
+@PART.claim("Figure 4", "On the SCE 47-bus feeder the relaxation is not exact and the algorithm is feasible.")
 def _sce47() -> Finding:
     return not_checkable("We have neither the feeder in the form that the authors used, nor the figure.")

@@ -72,10 +72,15 @@ def loads_at(network: Network, voltages: Sequence[Any]) -> list[Any]:
 
 
 def in_p(network: Network, loads: Sequence[Any], centre: Sequence[Any], delta: Any, power: int = 3) -> bool:
-    """Whether the loads are proved to be in P around the voltages `centre`. The paper's power is 3."""
+    """Whether the loads are proved to be in P around the voltages `centre`. The paper's power is 3.
+
+    The least |V̂| includes the slack's, which is the reading that gives the smaller P.
+    """
     left = rows(network, loads, loads_at(network, centre), delta)
     share = as_ball(delta * (1 - delta) ** 2).real
-    return all(row < share * abs(as_ball(v)) ** power for row in left for v in centre)
+    return all(
+        row < share * abs(as_ball(v)) ** power for row in left for v in [sympy.S(network.buses[0].v), *centre]
+    )
 
 
 def loaded(network: Network, loads: Sequence[Any]) -> Network:

@@ -1,95 +1,90 @@
-"""The lemmas of Peng and Low's Appendices D and E. Their entries are part of peng_low.PAPER."""
+"""Appendix E and Lemma 1 of Peng and Low: how the flows on a line network depend on the supply p0.
 
-import random
-from collections.abc import Sequence
+With fixed loads, each flow is φ of the one before, less a load. So the proofs go by induction along the line.
+"""
+
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from itertools import accumulate, combinations, pairwise
-from typing import Any
 
 import sympy
-from flint import arb
+from sympy import Eq
+from sympy.logic.boolalg import Boolean
 
-from radialflow.numeric.powerflow import flow
-from radialflow.papers.claims import Finding, Paper, proved, refuted, tested
-from radialflow.papers.peng_low.chain import LIMITS, Chain, Feed, seeded_chains
+from radialflow.papers.claims import Finding, Part, proved, refuted
+from radialflow.papers.peng_low.chain import LIMITS, Feed
+from radialflow.papers.steps import follows, nonnegative, positive
 
-LEMMAS = Paper("peng-low", "Appendices D and E")
-CHAINS = "line networks with fixed loads and fixed, unequal voltages"
+PART = Part()
+r, x, a, b = sympy.symbols("r x a b", positive=True)
+cos, sin = sympy.symbols("cos sin", real=True)
+A3 = (cos > 0, r * sin < x * cos, -r * sin < x * cos)
+FIXED = "with fixed loads and r > 0"
 
 
-@LEMMAS.claim(
-    "Lemma 1",
-    "With a line open, each substation supplies what it does in the closed network when no active power"
-    " passes its own end of that line.",
+def line_powers() -> tuple[sympy.Expr, sympy.Expr]:
+    """The active power sent and received, where |V| is a and b and the angle θ falls along the line."""
+    far = b * (cos - sympy.I * sin)
+    current = (a - far) * (r - sympy.I * x) / (r * r + x * x)
+    return sympy.re(a * sympy.conjugate(current)), sympy.re(sympy.expand(far * sympy.conjugate(current)))
+
+
+def loses_power() -> bool:
+    """Whether no more is received than is sent."""
+    sent, received = line_powers()
+    return nonnegative(sent - received, (), [a - b * cos])
+
+
+@PART.claim(
+    "Lemma 6",
+    "On a line with r, x > 0, fixed voltages and |θ| < arctan(x/r), the power received is a strictly concave"
+    " increasing function φ of the power sent.",
 )
-def lemma_1() -> Finding:
-    def holds(chain: Chain, k: int) -> bool:
-        supply = flow(chain.network(k)).injection
-        forward, backward = chain.turning(k)
-        errors = forward - supply["0"].real, chain.f(backward)[0] - supply[str(len(chain.r))].real
-        return all(abs(error) < 1e-8 for error in errors)
+def lemma_6(angles: Sequence[Boolean] = A3) -> Finding:
+    def by_angle(value: sympy.Expr) -> sympy.Expr:
+        return sympy.factor(value.diff(sin) * cos - value.diff(cos) * sin)
 
-    outcomes = [all(holds(chain, k) for k in range(len(chain.r))) for chain in seeded_chains(30, 0.01)]
-    return tested(outcomes, f"{CHAINS}; a power flow with each line open agrees to 1e-8.")
-
-
-@LEMMAS.claim(
-    "Lemma 2",
-    "The range of p0 in which line k is fed from both ends is at most 1/R_k of the range in which bus"
-    " k + 1 is.",
-)
-def lemma_2() -> Finding:
-    def ratio(chain: Chain, k: int) -> arb:
-        (forward, backward), (following, _) = chain.turning(k), chain.turning(k + 1)
-        return (backward - forward) / (following - backward)
-
-    chain = Chain(r=(0.01, 0.01), x=(0.01, 0.01), v=(1.01, 1, 1), loads=(0.5,))
-    found, printed = ratio(chain, 0), chain.spans[0].printed_loss() / chain.demands[0]
-    held = [
-        all(ratio(c, k) < c.spans[k].idle_losses()[0] / load + 1e-9 for k, load in enumerate(c.demands))
-        for c in seeded_chains(100, 0.01)
-    ]
-    return refuted(
-        found > printed and all(held),
-        f"Only through the printed L_k. For r = x = 0.01, |V| = (1.01, 1, 1) and a load of 0.5, balls give"
-        f" the ratio {float(found):.5f} and 1/R_0 = {float(printed):.5f}.",
-        f"take the true L_k (held in {sum(held)} of {len(held)} seeded cases).",
+    sent, received = line_powers()
+    slope = by_angle(received) / by_angle(sent)
+    bend = by_angle(slope) / by_angle(sent)
+    return proved(
+        all(positive(value, angles) for value in (by_angle(sent), slope, -bend)),
+        "From the phasors, dP/dθ, φ′ and −φ″ are products of factors that A3 makes positive;"
+        " φ′ = (x·cos θ − r·sin θ)/(x·cos θ + r·sin θ).",
     )
 
 
-def lemma_3_excess(y: Sequence[Fraction], best: Fraction) -> Fraction:
-    """G_A − G* for c1 = c2 = 1 and g(x) = (x − best − 10)²/20, where κ_g = 1/10 and x* = best.
+def along_the_line(claim: Callable[[sympy.Expr, sympy.Expr], Boolean]) -> bool:
+    """Whether the claim holds of the first two derivatives in p0 of the power that each line delivers.
 
-    For an odd k the text has the index (k − 1)/2, which does not exist for k = 1. This takes (k + 1)/2.
+    The invariant is P′ > 0 and P″ ≤ 0 for the power sent. It holds for p0 itself, and a fixed load changes
+    no derivative.
     """
-    values = [(high - best - 10) ** 2 / 20 + low for low, high in zip(y[::2], y[1::2], strict=True)]
-    k = sum(point <= best for point in y)
-    near = [k // 2] if k % 2 else [i for i in (k // 2 - 1, k // 2) if 0 <= i < len(values)]
-    return min(values[i] for i in near) - min(values)
+    t, first, second, slope, bend = sympy.symbols("t first second slope bend", real=True)
+    sent = first * t + second * t**2 / 2
+    received = slope * sent + bend * sent**2 / 2
+    rise, curve = (received.diff(t, order).subs(t, 0) for order in (1, 2))
+    given = [first > 0, second <= 0, slope > 0, bend < 0]
+    return lemma_6().verdict == "proved" and follows([rise > 0, curve <= 0, claim(rise, curve)], given)
 
 
-@LEMMAS.claim(
-    "Lemma 3",
-    "For a convex g and intervals of which each is at most 1/R of the gap after it, the interval next to"
-    " the minimiser is within a multiple of 1/(R²·κ_g) of the best.",
+@PART.claim("Lemma 7", f"Under A2 to A4, the flow into each line does not fall as p0 rises; here {FIXED}.")
+def lemma_7(direction: int = 1) -> Finding:
+    return proved(
+        along_the_line(lambda rise, _: direction * rise > 0),
+        "By induction along a line network of any length: P′ > 0 is kept by φ, by Lemma 6 and the chain rule,"
+        " and by taking off a load.",
+    )
+
+
+@PART.claim(
+    "Lemma 8",
+    f"Under A2 to A4, the flow into each line is a concave increasing function of p0; here {FIXED}.",
 )
-def lemma_3() -> Finding:
-    y, ratio = [Fraction(n) for n in (0, 0, 2, 2, 3, 9)], 100
-    assumed = all(ratio * (y[i + 1] - y[i]) <= y[i + 2] - y[i + 1] for i in (0, 2))
-    excess, bound = lemma_3_excess(y, Fraction(1)), Fraction(20, ratio**2)
-    rng, held = random.Random(0), []
-    for _ in range(300):
-        R = rng.randint(2, 20)
-        gaps = [Fraction(rng.randint(1, 100), 100) for _ in range(6)]
-        widths = [min(pair) / R * rng.randint(0, 1) for pair in pairwise(gaps)]
-        points = list(accumulate(step for pair in zip(gaps, widths, strict=False) for step in pair))
-        held.append(lemma_3_excess(points, points[-1] * rng.randint(0, 110) / 100) <= Fraction(20, R * R))
-    return refuted(
-        assumed and excess > bound and all(held),
-        f"Nothing limits the last interval. With g = (x − 11)²/20 on [0, 10], c1 = c2 = 1, R = {ratio} and"
-        f" y = (0, 0, 2, 2, 3, 9), G_A − G* is exactly {excess}, and the bound is {bound}.",
-        "limit every interval by the gaps on both sides, and read the index (k − 1)/2 as (k + 1)/2"
-        f" (held in {sum(held)} of {len(held)} seeded cases with this g; not proved).",
+def lemma_8(direction: int = 1) -> Finding:
+    return proved(
+        along_the_line(lambda _, curve: direction * curve <= 0),
+        "By the same induction, since φ″·P′² + φ′·P″ is proved not to be positive. With a variable load the"
+        " rise need not be strict: see Lemma 4.",
     )
 
 
@@ -103,97 +98,70 @@ def _flat_front() -> tuple[bool, str]:
     )
 
 
-@LEMMAS.claim("Lemma 4", "Wherever f(p0) is defined, (p0, f(p0)) is on the Pareto front of the two supplies.")
+@PART.claim("Lemma 4", "Wherever f(p0) is defined, (p0, f(p0)) is on the Pareto front of the two supplies.")
 def lemma_4() -> Finding:
     flat, evidence = _flat_front()
-    held = [all(c.f(p0)[1] < 0 for p0 in c.grid(8)) for c in seeded_chains(50, 0.01)]
     return refuted(
-        flat and all(held),
+        flat,
         f"{evidence} The first point dominates the second.",
-        f"assume fixed loads, A2 and A3 (f′ < 0 in {sum(held)} of {len(held)} seeded cases).",
+        "assume fixed loads; see 'Corollary 1, repaired'.",
+        severity="needs a hypothesis",
     )
 
 
-def falls_convexly(points: Sequence[tuple[Fraction, Fraction]]) -> bool:
-    """Whether the chords between points in the order of x have negative slopes that never fall."""
-    slopes = [(d - b) / (c - a) for (a, b), (c, d) in pairwise(points)]
-    return all(slope < 0 for slope in slopes) and slopes == sorted(slopes)
+@PART.claim("Lemma 5", "The Pareto front of a compact convex set in the plane is convex and decreasing.")
+def lemma_5(direction: int = 1) -> Finding:
+    """(x1, y1), (x2, y2) and (x, y) are on the front. (x, chord) is between the first two, so in the set."""
+    x1, y1, x2, y2, at, y, chord = sympy.symbols("x1 y1 x2 y2 x y chord", real=True)
+
+    def dominates(one: Sequence[sympy.Expr], other: Sequence[sympy.Expr]) -> Boolean:
+        return (one[0] <= other[0]) & (one[1] <= other[1]) & (one[0] + one[1] < other[0] + other[1])
+
+    return proved(
+        follows([dominates((x1, y1), (x2, y2))], [x1 < x2, y1 <= y2])
+        and follows([dominates((at, chord), (at, y))], [direction * (y - chord) > 0]),
+        "From the definition: a point of the front that were no lower than one to its left, or"
+        " that lay above a chord, would be dominated.",
+    )
 
 
-@LEMMAS.claim("Lemma 5", "The Pareto front of a compact convex set in the plane is convex and decreasing.")
-def lemma_5() -> Finding:
-    rng, outcomes = random.Random(0), []
-    for _ in range(50):
-        corners = [(x, Fraction(rng.randint(0, 99) - 3 * x)) for x in sorted(rng.sample(range(30), 7))]
-        chords = list(combinations(corners, 2))
-        floor = {
-            Fraction(x): min(b + (d - b) * (x - a) / (c - a) for (a, b), (c, d) in chords if a <= x <= c)
-            for x in range(corners[0][0], corners[-1][0] + 1)
-        }
-        front = [(x, y) for x, y in floor.items() if not any(a < x and b <= y for a, b in floor.items())]
-        outcomes.append(falls_convexly(front))
-    return tested(outcomes, "convex hulls of seven integer points, in exact arithmetic.")
-
-
-@LEMMAS.claim("Corollary 1", "Under A2 to A4, f is strictly convex and decreasing.")
+@PART.claim("Corollary 1", "Under A2 to A4, f is strictly convex and decreasing.")
 def corollary_1() -> Finding:
     flat, evidence = _flat_front()
-    held = [all(c.f(p0)[2] > 0 for p0 in c.grid(8)) for c in seeded_chains(50, 0.01)]
-    return refuted(
-        flat and all(held),
-        evidence,
-        f"assume fixed loads and r > 0 (f″ > 0 in {sum(held)} of {len(held)} seeded cases).",
-    )
+    return refuted(flat, evidence, "assume fixed loads and r > 0; see below.", severity="needs a hypothesis")
 
 
-@LEMMAS.claim(
-    "Lemma 6",
-    "On a line with r, x > 0, fixed voltages and |θ| < arctan(x/r), the power received is a concave"
-    " increasing function of the power sent.",
+@PART.claim(
+    "Corollary 1, repaired",
+    f"Under A2 to A4, {FIXED}, f is strictly convex and decreasing, so its graph is the Pareto front.",
 )
-def lemma_6() -> Finding:
-    r, x, a, b, cosine, m, n = sympy.symbols("r x a b cosine m n", positive=True)
-    theta = sympy.Symbol("theta", real=True)
-    far = b * (sympy.cos(theta) - sympy.I * sympy.sin(theta))
-    current = (a - far) * (r - sympy.I * x) / (r * r + x * x)
-    sent, received = (sympy.re(sympy.expand(v * sympy.conjugate(current))) for v in (a, far))
-    slope = received.diff(theta) / sent.diff(theta)
-    top, bottom = sympy.fraction(sympy.cancel(slope))
-    bend = sympy.trigsimp(sympy.expand(top.diff(theta) * bottom - top * bottom.diff(theta))) / bottom**2
-    bend /= sent.diff(theta)
-
-    def within_a3(value: Any) -> Any:
-        # A3 says that cos θ > 0 and that tan θ = (x/r)(m − n)/(m + n) for some m, n > 0.
-        sine = cosine * x / r * (m - n) / (m + n)
-        return sympy.factor(value.subs({sympy.sin(theta): sine, sympy.cos(theta): cosine}))
-
-    signs = within_a3(sent.diff(theta)), within_a3(slope), -within_a3(bend)
+def corollary_1_repaired(direction: int = -1) -> Finding:
     return proved(
-        all(sign.is_positive for sign in signs),
-        "With tan θ = (x/r)(m − n)/(m + n), which covers A3 as m, n > 0 vary, dP/dθ, φ′ and −φ″ are"
-        f" quotients of polynomials with positive coefficients in positive symbols; φ′ = {signs[1]}.",
+        along_the_line(lambda rise, curve: (direction * rise < 0) & (direction * curve > 0)),
+        "f is minus the power that the last line delivers. The induction of Lemma 8 gives f′ < 0, and f″ > 0"
+        " because φ″ < 0.",
     )
 
 
-def _steps(chain: Chain) -> list[list[arb]]:
-    """For each line, the rise of P(k, k+1) over each cell of an even grid of p0."""
-    rows = [[flow.sent for flow in chain.flows(p0)] for p0 in chain.grid(12)]
-    return [[b - a for a, b in pairwise(column)] for column in zip(*rows, strict=True)]
-
-
-@LEMMAS.claim("Lemma 7", "Under A2 to A4, the flow into each line does not fall as p0 rises.")
-def lemma_7() -> Finding:
-    outcomes = [all(step > 0 for line in _steps(c) for step in line) for c in seeded_chains(100, 0.01)]
-    return tested(outcomes, f"{CHAINS}, at 13 values of p0 each.")
-
-
-@LEMMAS.claim("Lemma 8", "Under A2 to A4, the flow into each line is a concave increasing function of p0.")
-def lemma_8() -> Finding:
-    outcomes = [
-        all(0 < b < a + 1e-9 for line in _steps(c) for a, b in pairwise(line))
-        for c in seeded_chains(100, 0.01)
+@PART.claim(
+    "Lemma 1",
+    "With a line open, each substation supplies what it does in the closed network when no active power"
+    f" passes its own end of that line; here {FIXED}.",
+)
+def lemma_1(own_end: bool = True) -> Finding:
+    """`onward` is what the last bus before that line sends into it, in the closed network."""
+    opened, closed, arrives, delivered, load, onward = sympy.symbols("p P a d load onward", real=True)
+    slope = sympy.Symbol("slope", positive=True)
+    given = [
+        Eq(arrives, load),
+        Eq(delivered, load + onward),
+        Eq(onward, 0) if own_end else onward >= 0,
+        Eq(delivered - arrives, slope * (closed - opened)),
     ]
-    return tested(
-        outcomes,
-        f"{CHAINS}, at 13 values of p0 each. With a variable load the rise need not be strict: see Lemma 4.",
+    return proved(
+        lemma_7().verdict == "proved" and follows([Eq(opened, closed)], given),
+        "Reactive power is free, so in both networks the line before must deliver just the load of the last"
+        " bus. By Lemma 7 what it delivers has a positive slope in p0, so the two supplies are equal. The"
+        " other substation is the mirror image.",
+        cites="the mean value theorem",
     )

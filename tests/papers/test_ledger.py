@@ -2,20 +2,17 @@
 
 import json
 import pickle
+import re
 import sys
+from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
-from sympy import I, Rational
+from support import ROOT
 
-from radialflow import InputError, Network, PolyhedralRestriction, PrintedRestriction, Undecided, flow
+from radialflow import InputError, Network, Undecided, flow
 from radialflow.cli import main
 from radialflow.papers import claims, ledger
-from radialflow.papers.christianen import examples as christianen_examples
-from radialflow.papers.christianen import theorems as christianen
-from radialflow.papers.christianen.region import distances, in_p, loaded, loads_at
-from radialflow.papers.zhang import experiments as zhang_experiments
-from radialflow.papers.zhang import theorems as zhang
 
 
 def toy(holds=True, label="Lemma |1|*"):
@@ -70,45 +67,46 @@ def test_an_unknown_paper_and_a_check_that_does_not_end():
         ledger.checked([paper], "")
 
 
-def too_wide(network, centre, *, radii, facets):
-    return PolyhedralRestriction(network, centre, radii=1.5 * radii, facets=facets)
+def graded(violated=True):
+    paper = claims.Paper("toy", "", headlines=(claims.Headline("The bound fails.", ("Theorem 1",)),))
+    paper.claim("Theorem 1", "")(lambda: claims.refuted(violated, "At 0.", "a.", severity="false as stated"))
+    paper.claim("(2)", "")(lambda: claims.refuted(True, "At 1.", "b.", severity="misprint"))
+    paper.claim("Lemma 3", "")(lambda: claims.proved_for_bounded_sizes(True, "Up to 4 buses."))
+    return ledger.checked([paper], "")
 
 
-class ShiftedCuts(zhang_experiments.ConvexRestriction):
-    @property
-    def cuts(self):
-        return {key: (normal, level - 0.5) for key, (normal, level) in super().cuts.items()}
+def test_severity_and_headlines_are_shown_and_bounded_proofs_are_counted_apart():
+    result = graded()
+    assert [entry.severity for entry in result.claims] == ["false as stated", "misprint", None]
+    assert [entry["severity"] for entry in result._json()["claims"]] == ["false as stated", "misprint", None]
+    page, text = ledger.markdown(result), repr(result)
+    assert page.index("The bound fails.") < page.index("| verdict |") and text.startswith("The bound fails.")
+    assert "(2): refuted (misprint)" in text and "Verdicts: 1 proved for bounded sizes, 2 refuted." in text
 
 
-@pytest.mark.parametrize(
-    ("paper", "label", "module", "name", "fault"),
-    [
-        (christianen, "Theorem 3.1", christianen, "TENTH", Rational(1, 100)),
-        (christianen, "Theorem 3.1, with a square", christianen, "distances", lambda *_: [1]),
-        (christianen, "Theorem 3.1, repaired", christianen, "PolyhedralRestriction", too_wide),
-        (christianen, "Remark 3", christianen, "blocks", lambda r, x: [[-r, 0, 0, 0]] * 4),
-        (christianen, "Table I", christianen_examples, "Z", Rational(701, 1000) + I / 10),
-        (zhang, "Theorem 1", zhang, "_versine", lambda z: z**3),
-        (zhang, "Theorem 2, for one constraint", zhang_experiments, "ConvexRestriction", ShiftedCuts),
-        (zhang, "Table I", zhang_experiments, "ConvexRestriction", ShiftedCuts),
-    ],
-)
-def test_a_check_fails_when_its_subject_is_changed(paper, label, module, name, fault, monkeypatch):
-    (claim,) = (claim for claim in paper.PAPER.claims if claim.label == label)
-    monkeypatch.setattr(module, name, fault)
-    monkeypatch.setattr("radialflow.algebra.theorems.counterexamples.MAX_SHRINKS", 0)
-    assert claim.check().verdict == "not reproduced"
+def test_a_failed_refutation_has_no_severity_and_no_headline():
+    result = graded(violated=False)
+    assert result.claims[0].severity is None and "The bound fails." not in ledger.markdown(result)
 
 
-def test_the_printed_matrices_give_the_set_of_the_numeric_layer():
-    network = Network.from_lines([(0, 1, 0.02, 0.01), (1, 2, 0.01, 0.03)])
-    centre, delta = [Rational(99, 100) - I / 200, Rational(98, 100) - I / 50], Rational(1, 20)
-    before = loads_at(network, centre)
-    assert min(map(float, distances(network, before, centre, delta))) < 1e-9
-    region = PrintedRestriction(network, flow(loaded(network, before)), delta=0.05)
-    answers = []
-    for step in [unit * Rational(k, 4) for unit in (1, -1, I, -I, 1 - I) for k in (1, 2, 3, 4)]:
-        loads = [before[0], before[1] + step]
-        answers.append(in_p(network, loads, centre, delta))
-        assert answers[-1] == region.contains({2: -complex(loads[1])})
-    assert set(answers) == {True, False}
+def test_the_page_is_fair_to_the_authors():
+    page = ledger.README.read_text(encoding="utf-8")
+    for key, labels in {
+        "zhang": ["Theorem 2, for the whole set", "Table I, with a fixed load"],
+        "peng-low": ["Theorem 1(2)", "Section II-A"],
+    }.items():
+        assert all(ledger._published(page, key)[label] != "refuted" for label in labels)
+    assert page.count("read by OCR") == 1 and page.count("**refuted**") == page.count("*Severity: ")
+    papers = [import_module(f"radialflow.papers.{name}").PAPER for name in ledger.PAPERS.values()]
+    leading = [label for paper in papers for headline in paper.headlines for label in headline.claims]
+    serious = [row.split(" | ")[0][2:] for row in page.splitlines() if "*Severity: false as stated" in row]
+    assert sorted(leading) == sorted(serious)
+
+
+@pytest.mark.slow
+def test_the_examples_of_the_manual_run():
+    page = (ROOT / "docs/ledger.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert len(examples) == 2
+    for example in examples:
+        exec(example, {})

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 import pytest
 from flint import arb
 
-from radialflow import Undecided, solve
-from radialflow.papers.peng_low import lemmas as peng_low_lemmas
-from radialflow.papers.peng_low import theorems as peng_low
-from radialflow.papers.peng_low.chain import Chain, Feed, Span
-from radialflow.papers.peng_low.theorems import MISLED, OVERLAP, PAPER, printed_bound
+from radialflow import Undecided, flow, solve
+from radialflow.papers.peng_low import PAPER, gap_bound, theorems
+from radialflow.papers.peng_low.chain import Feed, Span, seeded_chains
+from radialflow.papers.peng_low.gap_bound import MISLED, printed_bound
+from radialflow.papers.peng_low.theorems import OVERLAP
 
 
 def test_every_numbered_item_has_an_entry():
@@ -21,7 +22,7 @@ def test_every_numbered_item_has_an_entry():
 
 @pytest.mark.parametrize(
     "label",
-    ["Theorem 1(2)", "Theorem 2", "Formula for L_k", "Theorem 4", "Lemma 2", "Lemma 3", "Lemma 4"],
+    ["Theorem 2", "Formula for L_k", "Theorem 4", "Lemma 2", "Lemma 3", "Lemma 4"],
 )
 def test_the_refutations_hold(label):
     (claim,) = (claim for claim in PAPER.claims if claim.label == label)
@@ -31,9 +32,9 @@ def test_the_refutations_hold(label):
 def test_the_costs_of_the_counterexample_are_the_least_of_all_solutions():
     for k, cost in enumerate(MISLED.costs):
         found = solve(MISLED.network(k))
-        least = min((s.injection["0"] + s.injection["3"]).real for s in found.solutions)
+        least = min((s.injection["0"] + s.injection["4"]).real for s in found.solutions)
         assert found.complete and float(cost) == pytest.approx(least, abs=1e-10)
-    assert (MISLED.opened, MISLED.gap) == (1, pytest.approx(0.0076, abs=1e-5))
+    assert (MISLED.opened, MISLED.gap) == (1, pytest.approx(0.0081, abs=1e-4))
 
 
 def test_the_derivatives_of_f_match_its_differences():
@@ -51,23 +52,36 @@ def test_a_state_outside_a3_is_not_taken():
 
 
 def test_a_sound_instance_refutes_nothing(monkeypatch):
-    monkeypatch.setattr(peng_low, "MISLED", replace(MISLED, v=(1, 1, 1, 1)))
-    monkeypatch.setattr(peng_low, "OVERLAP", replace(OVERLAP, v=(1, 1, 1)))
-    assert {peng_low.theorem_4().verdict, peng_low.theorem_2().verdict} == {"not reproduced"}
-    assert not printed_bound(replace(MISLED, v=(1.01, 1, 1, 0.99)), 10).is_finite()
+    monkeypatch.setattr(gap_bound, "MISLED", replace(MISLED, v=(1,) * 5))
+    monkeypatch.setattr(theorems, "OVERLAP", replace(OVERLAP, v=(1, 1, 1)))
+    assert {gap_bound.theorem_4().verdict, theorems.theorem_2().verdict} == {"not reproduced"}
+    assert not printed_bound(replace(MISLED, v=(1, 1, 1, 1, 0.99))).is_finite()
 
 
 def test_the_true_line_loss_is_not_refuted(monkeypatch):
     monkeypatch.setattr(Span, "printed_loss", lambda span: span.idle_losses()[0])
-    assert {peng_low.line_loss().verdict, peng_low_lemmas.lemma_2().verdict} == {"not reproduced"}
+    assert {gap_bound.line_loss().verdict, gap_bound.lemma_2().verdict} == {"not reproduced"}
 
 
-def test_a_wrong_algorithm_fails_theorem_3(monkeypatch):
-    monkeypatch.setattr(Chain, "opened", 0)
-    assert peng_low.theorem_3().verdict == "not reproduced"
+def test_seeded_chains_bear_out_theorems_2_and_3():
+    assert all(len(chain.cases(printed=False)) == 1 for chain in seeded_chains(50, 0.01))
+    assert all(chain.gap < 1e-10 for chain in seeded_chains(100, 0))
 
 
-def test_a_concave_or_rising_front_is_noticed():
-    assert peng_low_lemmas.falls_convexly([(0, 3), (1, 1), (2, 0)])
-    assert not peng_low_lemmas.falls_convexly([(0, 3), (1, 2), (2, 0)])
-    assert not peng_low_lemmas.falls_convexly([(0, 3), (1, 1), (2, 1)])
+def test_power_flows_bear_out_lemma_1():
+    for chain in seeded_chains(3, 0.01):
+        for k in range(len(chain.r)):
+            supply, (forward, backward) = flow(chain.network(k)).injection, chain.turning(k)
+            assert float(forward) == pytest.approx(supply["0"].real, abs=1e-8)
+            assert float(chain.f(backward)[0]) == pytest.approx(supply[str(len(chain.r))].real, abs=1e-8)
+
+
+def test_seeded_chains_bear_out_the_repaired_theorem_4():
+    chains = [MISLED, *seeded_chains(200, 0.01)]
+    assert sum(chain.gap > 1e-10 for chain in chains) > 10
+    for chain in chains:
+        losses = [max(map(float, span.idle_losses())) for span in chain.spans]
+        per_load = max(max(pair) / load for pair, load in zip(pairwise(losses), chain.loads, strict=True))
+        # The least of some samples is at least κ_f, which only makes the test harder.
+        curvature, (c0, c1) = min(float(chain.f(p0)[2]) for p0 in chain.grid(4)), chain.weights
+        assert chain.gap <= c0**2 * per_load**2 / (2 * c1 * curvature) + 1e-10

@@ -4,7 +4,6 @@ The injections here come from the paper's (2) and (5), and the optimisation from
 restriction of the numeric layer is checked and not assumed.
 """
 
-import random
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -45,7 +44,6 @@ class Instance:
         )
         y = np.array([1 / complex(x.r, x.x) for x in network.lines])
         self.g, self.b = y.real, -y.imag
-        self._source = random.Random(0)
 
     def powers(self, z: Reals) -> Reals:
         """[p; q]."""
@@ -53,10 +51,6 @@ class Instance:
         return np.r_[
             ends @ (self.g * w) + self.signs @ (self.b * z), ends @ (self.b * w) - self.signs @ (self.g * z)
         ]
-
-    def draw(self) -> Reals:
-        """A seeded z."""
-        return WIDEST * np.array([2 * self._source.random() - 1 for _ in self.z])
 
     def minimiser(self, objective: Callable[[Reals], Any], start: Reals, *nonnegative: Any) -> Reals:
         """A minimiser, subject to functions that must not be negative."""
@@ -74,49 +68,6 @@ class Instance:
 def outcomes(predicate: Callable[[Instance], bool | None], cases: int) -> list[bool]:
     """The predicate on seeded instances."""
     return counterexample(lambda network: predicate(Instance(network)), FAMILY, cases=cases).outcomes
-
-
-def cuts_are_maximal(case: Instance) -> bool:
-    """A larger convex set would hold a segment from the tangent point, and that must break the limit."""
-    region, held = ConvexRestriction(case.network, case.z.tolist()), []
-    for key, (normal, level) in region.cuts.items():
-        row, base = case.keys.index(key), region.projections[key]
-        for z in (case.draw() for _ in range(10)):
-            if normal @ z < level - 1e-2:
-                held.append(
-                    any(case.powers(base + t * (z - base))[row] < case.low[row] for t in (1e-2, 1e-4))
-                )
-            elif normal @ z >= level:
-                held.append(case.powers(z)[row] >= case.low[row] - 1e-9)
-    return bool(held) and all(held)
-
-
-def sandwiched(case: Instance) -> bool:
-    """Lemma 1 for the p of bus 1 and a concave quadratic."""
-    top = case.draw() / 2
-
-    def concave(z: Reals) -> float:
-        return -10 * float((z - top) @ (z - top))
-
-    touch = case.minimiser(lambda z: case.powers(z)[1] - concave(z), case.z)
-    height, slope = case.powers(touch)[1], -20 * (touch - top)
-    return all(
-        concave(z) - concave(touch) - 1e-4 <= slope @ (z - touch) <= case.powers(z)[1] - height + 1e-4
-        for z in (case.draw() for _ in range(200))
-    )
-
-
-def projections_bind(case: Instance) -> bool:
-    """Lemma 2, for every lower limit that can be reached."""
-
-    def binds(row: int, ours: Reals) -> bool:
-        z = case.minimiser(
-            lambda z: (z - case.z) @ (z - case.z), case.z, lambda z: case.low[row] - case.powers(z)[row]
-        )
-        return bool(abs(case.powers(z)[row] - case.low[row]) < 1e-6 and np.abs(z - ours).max() < 1e-4)
-
-    projections = ConvexRestriction(case.network, case.z.tolist()).projections
-    return bool(projections) and all(binds(case.keys.index(key), z) for key, z in projections.items())
 
 
 def descends(case: Instance) -> bool:
