@@ -124,7 +124,7 @@ class Ledger(Report):
             f" {e.published or 'nothing'}."
             for e in self.differences
         ]
-        grades = Counter(entry.severity for entry in self.claims)
+        grades = Counter(str(entry.severity) for entry in self.claims)
         graded = ", ".join(f"{grades[severity]} {severity}" for severity in SEVERITIES if grades[severity])
         return [
             *textwrap.wrap(f"Verdicts: {tally}.", 110),
