@@ -17,7 +17,8 @@ import pyscipopt
 from harness import isolated, table, timed
 
 import radialflow as rf
-from radialflow.network.program import NOUGHT, UNIT, Cone, Row, stated
+from radialflow.network.branch_flow import stated
+from radialflow.network.program import NOUGHT, UNIT, Cone, Row
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from opf_feeders import FEEDERS, curtailment, far_ends, hosting, volt_var

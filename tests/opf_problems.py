@@ -2,13 +2,11 @@
 
 import cmath
 import math
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 from support import mismatch
 
-import radialflow as rf
 from radialflow import Bus, Line, Network
 from radialflow.network.generators import offers
 from radialflow.network.optimum import OBJECTIVES, allowed
@@ -70,6 +68,14 @@ def random_problem(seed, most=7):
             fields |= {"capability": [(0.5, 1, 0.4), (0.5, -1, 0.4)]} if chance(0.25) else {}
         network = network.with_generator(k, **fields)
     return network, OBJECTIVES[rng.integers(len(OBJECTIVES))]
+
+
+def concave_star(arms):
+    """Equal generators with concave costs must export together, so several dispatches are equally good."""
+    network = Network.from_lines([(0, 1, 0.02, 0.05), *((1, k, 0.1, 0.1) for k in range(2, arms + 2))])
+    for k in range(2, arms + 2):
+        network = network.with_generator(k, p_min=0, p_max=0.3, cost=[0, 1, -1], v_min=0.9, v_max=1.1)
+    return network.with_bus(0, p_min=-2, p_max=Fraction(-3 * arms, 20))
 
 
 def breach(result):

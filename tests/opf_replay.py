@@ -1,4 +1,4 @@
-"""Replay the recorded steps of a global OPF in exact fractions. It shares only the step types with the prover."""
+"""Replay the recorded steps of a global OPF in exact fractions, with none of the prover's arithmetic."""
 
 from fractions import Fraction
 from math import inf
@@ -12,7 +12,7 @@ def exact(x):
 
 
 def replayed(program, steps):
-    """The bound that the steps prove on the program's goal. An assertion fails at a step that does not hold."""
+    """The bound that the steps prove on the goal. An assertion fails at a step that does not hold."""
     box = first_box(program)
     low, high = list(map(exact, box.low)), list(map(exact, box.high))
     for j, (least, most) in enumerate(program.limits):
@@ -104,10 +104,10 @@ def cut_of(program, cut, low, high):
     """The exact form of a cut, and its range."""
     parameters = list(map(Fraction, cut.parameters))
     if cut.kind == "hinge":
-        (x, y), (slope,) = program.hinges[:, cut.index].tolist(), parameters
+        (x, y), (slope,) = program.hinges[:, cut.column].tolist(), parameters
         values = [max(t, 0) - slope * t for t in (low[x], high[x], min(max(low[x], 0), high[x]))]
         return {y: 1, x: -slope}, min(values), max(values)
-    a, b, c, d = program.cones[:, cut.index].tolist()
+    a, b, c, d = program.cones[:, cut.column].tolist()
     if cut.kind == "secant":
         corner = high if parameters[0] else low
         form = {a: low[a] + high[a], b: low[b] + high[b], c: -corner[d], d: -corner[c]}

@@ -28,10 +28,11 @@ from radialflow.numeric.powerflow import flow
 from radialflow.numeric.reduction.opf import tree_opf
 from radialflow.numeric.reduction.tree import Reduction, reduce_tree
 from radialflow.optimise import global_opf
+from radialflow.spline_error import proved_curves, spline_error
 
 FLOW, OPF = "power flow", "least loss"
 DENSITIES = (8, 32, 128, None)
-SWEEP_TOLERANCE, SPLINE_TOLERANCE, GRID_TOLERANCE = 1e-8, 1e-7, 0.05
+SWEEP_TOLERANCE, SPLINE_TOLERANCE = 1e-8, 1e-7
 # A point may pass a limit by TOLERANCE, and so its value, or a bound, may be off by a multiple of that.
 VALUE_TOLERANCE = 10 * TOLERANCE
 SECONDS = 20  # for each call of `solve`; the method global has three times as long
@@ -175,8 +176,10 @@ def _power_flow(network: Network) -> Iterator[Row]:
         return
     yield row("sweep", sweep, point and point.loss, point and _distance(point, true), SWEEP_TOLERANCE)
     yield row("lindistflow", *_linear(linear, true))
+    curves = _run(proved_curves, network)
     for d in DENSITIES:
-        yield row(f"spline d={d}" if d else "spline adaptive", *_spline(_run(_reduced, true, d), true, d))
+        name = f"spline d={d}" if d else "spline adaptive"
+        yield row(name, *_spline(_run(_reduced, true, d), true, d, curves))
 
 
 def _operating(network: Network, guess: OperatingPoint | None) -> tuple[SolutionSet, Solution | None]:
@@ -234,7 +237,7 @@ def _reduced(true: Solution, d: int | None) -> tuple[Reduction, list[OperatingPo
     return reduction, reduction.expand([{}])[0]
 
 
-def _spline(run: _Run, true: Solution, d: int | None) -> tuple[Any, ...]:
+def _spline(run: _Run, true: Solution, d: int | None, curves: _Run) -> tuple[Any, ...]:
     if run.result is None:
         return run, None, None, None
     reduction, states = run.result
@@ -243,18 +246,22 @@ def _spline(run: _Run, true: Solution, d: int | None) -> tuple[Any, ...]:
     if not states:
         return run, None, None, None, "It finds no state, though one is proved to exist."
     point = min(states, key=partial(_distance, true))
-    if d and not _gentle(true, reduction):
+    error, found = _distance(point, true), curves.result and spline_error(curves.result, reduction)
+    if not found or found.error is None or found.tolerance is None:
         reason = "A fixed grid has no tolerance with a pv bus, with a turning point, or near collapse."
-        return run._replace(reason=reason), point.loss, _distance(point, true), None
-    return run, point.loss, _distance(point, true), SPLINE_TOLERANCE + (GRID_TOLERANCE / d**4 if d else 0)
-
-
-def _gentle(true: Solution, reduction: Reduction) -> bool:
-    """Whether the curves are far from turning. One line collapses where its drop equals the far |V|."""
-    a = rooted(true.network).arrays
-    source = true._v[np.maximum.accumulate(np.where(a.slack, np.arange(len(a.v)), 0))]
-    single = all(count.curves <= 1 for count in reduction.counts.values())
-    return bool(single and not a.pv.any() and np.abs(source / true._v - 1).max() <= 0.5)
+        return run._replace(reason=reason if d else ""), point.loss, error, None if d else SPLINE_TOLERANCE
+    measured = (
+        f"Its splines are within {found.error:.1e} of the proved transfer functions, worst above bus"
+        f" {found.bus}, and their knots explain {found.tolerance:.1e}."
+    )
+    fault = "" if found.error <= found.tolerance else measured
+    return (
+        run._replace(reason=measured),
+        point.loss,
+        error,
+        found.voltage_tolerance if d else SPLINE_TOLERANCE,
+        fault,
+    )
 
 
 class _Known(NamedTuple):

@@ -10,23 +10,24 @@ from radialflow.network import InputError, Network, OperatingPoint
 from radialflow.network.errors import listing
 from radialflow.network.generators import COSTS
 from radialflow.network.model import rooted
-from radialflow.network.optimum import COST_ONLY
+from radialflow.network.optimum import COST_ONLY, Range, allowed
 from radialflow.network.parts import Bus
 from radialflow.network.report import Report, View, power_text
 from radialflow.optimise import global_opf
 
 Number: TypeAlias = int | float | str | Fraction
 NAME = "hosted"
-REACH = 0.5
-UNRATED = (
-    f"A line with no rating is held to an i_max of {REACH}/|Z|, where Z is the impedance from the slack to its"
-    " far end. Without that, the most power is hosted at enormous currents on a low-voltage branch."
+LOWEST, REACH = Fraction(4, 5), 0.5
+GUARDS = (
+    "Low-voltage solutions, which host the most at enormous currents, are left out. A bus with no v_min is"
+    f" held to {float(LOWEST)}, and a line with no rating to an i_max of {REACH}/|Z|, where Z is the"
+    " impedance from the slack to its far end."
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HostingCapacity(Report):
-    """The capacity is at least `capacity` and at most `bound`, in per unit. `optimum` is the OPF behind it."""
+    """The capacity is from `capacity` to `bound`, in per unit. `optimum` is the OPF behind it."""
 
     optimum: GlobalOptimum
     _name: str
@@ -70,7 +71,7 @@ class HostingCapacity(Report):
         return keys | {"hosted": {bus: [s.real, s.imag] for bus, s in self.hosted.items()}}
 
     def _view(self) -> View:
-        footer = [UNRATED] if UNRATED in self.optimum.notes else []
+        footer = [GUARDS] if GUARDS in self.optimum.notes else []
         if self.capacity is None or self.point is None:
             most = [] if self.bound is None else [f"The hosting capacity is at most {self.bound:.9g} pu."]
             return View([*most, self.optimum.message], footer=footer)
@@ -79,7 +80,7 @@ class HostingCapacity(Report):
             "".join(
                 [f"Hosting capacity {power_text(self.capacity, self.point.network.base_mva)}", *most, "."]
             ),
-            self.optimum.message,
+            "Both ends are proved." if self.optimum.status == "optimal" else self.optimum.message,
             f"Limits that bind: {listing(self.binding) or 'none; the power flow has no solution beyond it'}.",
         ]
         rows = [[bus, f"{s.real:.6g}", f"{s.imag:.6g}"] for bus, s in self.hosted.items()]
@@ -94,6 +95,7 @@ def hosting_capacity(
     q_min: Number | None = None,
     q_max: Number | None = None,
     q_per_p: Number | None = None,
+    v_min: Number | None = None,
     v_max: Number | None = None,
     gap: float = GAP,
     timeout: float | None = None,
@@ -101,8 +103,8 @@ def hosting_capacity(
     """The most active power that new generators at `buses` can supply together, with proof.
 
     Each supplies from 0 to `p_max`. Its q is 0, or between `q_min` and `q_max`, or `q_per_p` times its p.
-    `v_max` narrows the voltage limit of every bus but the slacks. All else that an OPF may move, moves.
-    A line with no rating gets a generous one, which the result states.
+    `v_min` and `v_max` narrow the limits of every bus but the slacks. All else that an OPF may move, moves.
+    Generous limits stand in for a missing v_min or rating, and the result states them.
 
     >>> result = hosting_capacity(Network.from_lines([(0, 1, 0.1, 0)]), 1, v_max=1.05)
     >>> round(result.capacity, 9), result.proved, result.binding
@@ -120,10 +122,9 @@ def hosting_capacity(
     name = NAME
     while any(generator.name == name for generator in network.generators):
         name += "+"
-    if v_max is not None:
-        ceiling = Network([Bus("v_max", "slack", v_max=v_max)]).buses[0].v_max
-        network = replace(network, buses=tuple(_capped(bus, ceiling) for bus in network.buses))
-    network = _rated(replace(network, buses=tuple(map(_without_costs, network.buses))))
+    limits = Network([Bus("with the new limits", "slack", v_min=v_min, v_max=v_max)]).buses[0]
+    parts = (_without_costs(_narrowed(bus, Range(limits.v_min, limits.v_max))) for bus in network.buses)
+    network = _guarded(replace(network, buses=tuple(parts)))
     for bus in chosen:
         network = network.with_generator(
             bus.name,
@@ -139,7 +140,7 @@ def hosting_capacity(
     return HostingCapacity(global_opf(network, "cost", gap=gap, timeout=timeout), name)
 
 
-def _rated(network: Network) -> Network:
+def _guarded(network: Network) -> Network:
     """On one line, the low-voltage branch is where |Z|·|I| exceeds |V|. REACH stays well short of that."""
     forest, rated = rooted(network), {}
     impedance = forest.arrays.z.tolist()
@@ -150,15 +151,18 @@ def _rated(network: Network) -> Network:
                 limit = REACH / abs(impedance[k]) * float(forest.current_ratio[k])
                 rated[id(line)] = replace(line, i_max=f"{limit:.3g}")
     lines = tuple(rated.get(id(line), line) for line in network.lines)
-    return replace(network, lines=lines, notes=(*network.notes, UNRATED)) if rated else network
+    floor = Range(LOWEST, None)
+    buses = tuple(bus if allowed(bus, "v").low else _narrowed(bus, floor) for bus in network.buses)
+    if (buses, lines) == (network.buses, network.lines):
+        return network
+    return replace(network, buses=buses, lines=lines, notes=(*network.notes, GUARDS))
 
 
-def _capped(bus: Bus, ceiling: Fraction) -> Bus:
-    if bus.kind == "slack":
+def _narrowed(bus: Bus, limits: Range) -> Bus:
+    if bus.kind == "slack" or limits == (None, None):
         return bus
-    if bus.kind == "pv" and bus.v_min is None and bus.v_max is None and "v" not in bus.free:
-        bus = replace(bus, v_min=bus.v, v_max=bus.v)  # A limit alone would free its set point.
-    return replace(bus, v_max=ceiling if bus.v_max is None else min(bus.v_max, ceiling))
+    low, high = allowed(bus, "v").within(limits)  # That keeps a pv bus at its set point.
+    return replace(bus, v_min=low, v_max=high)
 
 
 def _without_costs(bus: Bus) -> Bus:

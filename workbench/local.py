@@ -58,8 +58,8 @@ def _case(forest: Forest, objective: str) -> dict[str, Any]:
             raise Refused(f"bus {bus.name}: the local solver needs v_min and v_max; the method tree does not")
         if tied(bus) or (objective == "cost" and not has_one_cost(bus)):
             raise Refused(
-                f"bus {bus.name}: the local solver takes one quadratic cost a bus, and no limit that ties q to p;"
-                " the method global takes any generators"
+                f"bus {bus.name}: the local solver takes one quadratic cost a bus, and no limit that ties"
+                " q to p; the method global takes any generators"
             )
         load = [-(p.low or 0), -(q.low or 0)] if p.fixed and q.fixed and line is not None else None
         shunt = a.shunt[k].real, a.shunt[k].imag

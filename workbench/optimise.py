@@ -70,7 +70,7 @@ def global_opf(
     (True, True, ('v_max at bus 1',))
     """
     from radialflow.algebra.optimum.opf import proved_opf
-    from radialflow.network.program import stated
+    from radialflow.network.branch_flow import stated
     from radialflow.numeric.local.ipopt import Ipopt
 
     program = stated(network, objective)
@@ -101,7 +101,9 @@ def _by_any_method(network: Network, objective: Any, options: dict[str, Any]) ->
         result = None
     if result is None or result.status in ("bound", "undecided"):
         local = opf(network, "local", objective)
-        result = replace(local, bound=result and result.bound) if local.point or not result else result
+        result = (
+            replace(local, bound=result.bound if result else None) if local.point or not result else result
+        )
     return replace(result, message=f"{result.message} {reason}".strip())
 
 

@@ -34,7 +34,7 @@ class Choices:
             weights += _worth(earlier, errors, weights @ errors)
         scores = self._scores(parts * weights, low, high)
         if not thorough:
-            scores = self._scores_of_leaders(scores, low, high)
+            scores = _movable(np.bincount(self.leaders, scores, len(low)).astype(float), low, high)
         order = np.argsort(-scores)
         targets = np.sort(order[: np.searchsorted(np.cumsum(scores[order]), COVERED * scores.sum()) + 1])
         targets = targets[scores[targets] > 0]
@@ -67,9 +67,6 @@ class Choices:
     def _scores(self, costs: Reals, low: Reals, high: Reals) -> Reals:
         variables = np.concatenate([self.cones[[0, 1, 3]], self.hinges[[0, 0, 0]]], 1)
         return _movable(np.bincount(variables.ravel(), costs.ravel(), len(low)).astype(float), low, high)
-
-    def _scores_of_leaders(self, scores: Reals, low: Reals, high: Reals) -> Reals:
-        return _movable(np.bincount(self.leaders, scores, len(low)), low, high)
 
 
 def _movable(scores: Reals, low: Reals, high: Reals) -> Reals:

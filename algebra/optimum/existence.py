@@ -9,7 +9,7 @@ or at the nose of the curve. Then the variables at their limits are fixed, and a
 The last attempt moves the dispatch into a corner of its limits, where all may follow exactly.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -46,10 +46,10 @@ def witness(program: Program, sweeps: Sweeps, guess: Reals) -> Witness | None:
     for choose in (_dispatch, _at_limits, partial(_dispatch, near=100 * NEAR)):
         try:
             known = {j: x.low for j, x in enumerate(program.limits) if x.low is not None and x.fixed}
-            waiting = _settled(program, sweeps, known, known, set(range(len(program.relations))))
+            waiting = _settled(program, sweeps, known, set(range(len(program.relations))))
             chosen = choose(program, known, waiting, guess)
             known |= chosen
-            waiting = _settled(program, sweeps, known, chosen, waiting)
+            waiting = _settled(program, sweeps, known, waiting)
             values, box = _enclosed(program, _Equations(program, known, waiting), known, guess)
             _complete(program, sweeps, known, waiting, values, box)
             return Witness(values, chosen, box)
@@ -58,11 +58,9 @@ def witness(program: Program, sweeps: Sweeps, guess: Reals) -> Witness | None:
     return None
 
 
-def _settled(
-    program: Program, sweeps: Sweeps, known: dict[int, Fraction], new: Iterable[int], waiting: set[int]
-) -> set[int]:
+def _settled(program: Program, sweeps: Sweeps, known: dict[int, Fraction], waiting: set[int]) -> set[int]:
     """Extend `known` exactly, and return the relations that are not yet shown to hold."""
-    due, waiting = [i for j in new for i in sweeps.occurs[j]], set(waiting)
+    due, waiting = sorted(waiting), set(waiting)
     while due:
         if (i := due.pop()) not in waiting:
             continue
@@ -129,11 +127,8 @@ class _Equations:
         places = self.place[self.columns]
         entries = slopes[places >= 0], (self.rows[places >= 0], places[places >= 0])
         jacobian = sparse.csc_array(entries, shape=(self.count, len(self.unknown)))
-        return (
-            np.bincount(self.rows, terms, self.count),
-            np.bincount(self.rows, np.abs(terms), self.count),
-            jacobian,
-        )
+        residual, size = (np.bincount(self.rows, x, self.count).astype(float) for x in (terms, np.abs(terms)))
+        return residual, size, jacobian
 
 
 def _inside(program: Program, j: int, guess: float, near: float) -> Fraction:

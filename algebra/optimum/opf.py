@@ -60,6 +60,10 @@ def proved_opf(
         ending = "The search reached the precision of floating point; allow a wider gap."
     except OutOfTime:
         ending = "The time ran out; allow a longer timeout, or a wider gap."
+        if not all(program.limits[j].low for j in program.u):
+            ending += (
+                " A v_min at every bus would leave out the low-voltage solutions, which are slow to search."
+            )
     except KeyboardInterrupt:
         ending = "The search was interrupted."
     finally:

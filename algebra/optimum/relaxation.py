@@ -18,7 +18,7 @@ from radialflow.algebra.optimum.steps import Bound, Box, Cut, Multipliers
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.program import NOUGHT, Guess, Program
 
-_OPTIONS = {
+_OPTIONS: dict[str, str | float] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -180,7 +180,7 @@ class Relaxation:
 
     def _refute(self) -> None:
         """A dual ray shows that the variable 0 is positive, which empties the box."""
-        _, exists, ray = self.solver.getDualRay()
+        _, exists, ray = self.solver.getDualRay()  # type: ignore[attr-defined]
         if exists:
             extra = np.asarray(ray) / self.scales / (np.abs(ray).max() or 1)
             y = np.concatenate([-extra @ self.added, extra])

@@ -21,7 +21,7 @@ from radialflow.network.program import Guess, Program
 
 # From a start, or from none, and with a margin from the limits: a point that is nearly feasible.
 Proposer: TypeAlias = Callable[[Reals | None, float], Guess | None]
-FLOOR = 1e-10  # a bracket so narrow is closed, whatever its ends
+FLOOR = 1e-9  # of the objective's typical size: a bracket so narrow is closed, even around 0
 PATIENCE = 12  # rounds on one box, after which it is split although they still gain
 MARGINS = (1e-12, 1e-10, 1e-8, 1e-6)
 
@@ -63,7 +63,7 @@ class Search:
 
     def tolerance(self, value: float) -> float:
         """How far below a value a bound may be."""
-        return max(self.gap * abs(value), FLOOR)
+        return max(self.gap * abs(value), FLOOR * self.program.sizes[self.program.goal])
 
     @property
     def _cutoff(self) -> float:

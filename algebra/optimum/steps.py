@@ -35,11 +35,11 @@ class Interval(NamedTuple):
 class Cut(NamedTuple):
     """A linear form whose range follows from one cone or hinge and the box; see `cuts`.
 
-    `index` is a column of `program.cones` or of `program.hinges`.
+    `column` is one of `program.cones` or of `program.hinges`.
     """
 
     kind: Literal["tangent", "secant", "hinge"]
-    index: int
+    column: int
     parameters: tuple[float, ...]
 
 

@@ -68,6 +68,7 @@ class Ipopt:
         options = {
             "print_level": 0,
             "sb": "yes",
+            "option_file_name": "",  # or it would read an ipopt.opt in the working folder
             "tol": ACCURACY,
             "max_iter": ITERATIONS,
             "bound_relax_factor": 0,

@@ -1,13 +1,16 @@
 """A local optimum by IPOPT's interior point method."""
 
+from typing import Any
+
 import numpy as np
 
+from radialflow.network.branch_flow import stated
 from radialflow.network.errors import InputError
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import notes_on
 from radialflow.network.point import OperatingPoint
-from radialflow.network.program import Dispatched, stated
+from radialflow.network.program import Dispatched
 from radialflow.numeric.local.ipopt import Ipopt
 
 RESTARTS = 5
@@ -30,13 +33,17 @@ def local_opf(
     guess = solver(None if start is None else _values(solver, start))
     for _ in range(RESTARTS if start is None else 0):
         guess = guess or solver(solver.start(random))
-    fields = {"method": "local", "objective": objective, "notes": notes_on(network, objective)}
+    fields: dict[str, Any] = {
+        "method": "local",
+        "objective": objective,
+        "notes": notes_on(network, objective),
+    }
     word = solver.status.replace("_", " ").lower()
     if guess is None:
         message = (
             f"No feasible point was found (IPOPT: {word}). That does not show that there is none. {NEXT}"
         )
-        return Dispatched(status="undecided", message=message, **fields)  # type: ignore[arg-type]
+        return Dispatched(status="undecided", message=message, **fields)
     found = "A local optimum" if word.startswith("solve") else f"A feasible point (IPOPT: {word})"
     return Dispatched(
         status="feasible",

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from opf_problems import random_problem
+from opf_problems import concave_star, random_problem
 from opf_replay import cut_of, replayed
 
 from radialflow import Bus, Line, Network
@@ -14,7 +14,8 @@ from radialflow.algebra.optimum.existence import witness
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.opf import proved_opf
 from radialflow.algebra.optimum.steps import Branch, Cut, Multipliers, Scale, down, up
-from radialflow.network.program import Guess, _cotangent, stated
+from radialflow.network.branch_flow import _cotangent, stated
+from radialflow.network.program import Guess
 from radialflow.numeric.local.ipopt import Ipopt
 from radialflow.optimise import global_opf
 
@@ -30,8 +31,8 @@ def walk(steps):
 
 def test_recorded_proofs_hold_in_fractions():
     kinds = set()
-    for seed in (*range(25), 50, 82):
-        result = global_opf(*random_problem(seed), _record=True)
+    for problem in (*map(random_problem, (*range(25), 50, 82)), (concave_star(3), "cost")):
+        result = global_opf(*problem, _record=True)
         program, steps, _ = result._evidence
         assert replayed(program, steps) >= (np.inf if result.bound is None else program.sense * result.bound)
         kinds |= {type(step).__name__ for step in walk(steps)}

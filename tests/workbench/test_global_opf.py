@@ -154,7 +154,7 @@ def test_the_optimum_at_the_nose():
 
 def test_an_optimum_of_zero():
     result = rf.opf(RESISTOR.with_bus(2, p_min=-1, p_max=1, v_min=0.9), "global")
-    assert result.status == "optimal" and result.bound <= 0 <= result.value <= 1e-10
+    assert result.status == "optimal" and result.bound <= 0 <= result.value <= 1e-9
 
 
 def test_a_fixed_q_at_the_slack_frees_a_generator():
@@ -270,7 +270,7 @@ def test_hosting_capacity_by_hand():
     result = pickle.loads(pickle.dumps(rf.hosting_capacity(RESISTOR, 2, v_max=1.05)))
     assert result.proved and result.capacity <= Fraction(21, 40) <= result.bound  # V(V − 1)/r
     assert result.binding == ("v_max at bus 2",) and "no rating" in repr(result)
-    rated = rf.hosting_capacity(RESISTOR.with_line(1, 2, i_max=0.3), [2], v_max=1.05)
+    rated = rf.hosting_capacity(RESISTOR.with_line(1, 2, i_max=0.3), [2], v_min=0.9, v_max=1.05)
     assert rated.capacity == pytest.approx(0.3 * 1.03) and rated.binding == ("i_max of line 1-2",)
     assert "no rating" not in repr(rated)
 

@@ -17,7 +17,7 @@ def command(
         str | None,
         typer.Option(
             metavar="M",
-            help="global, local, tree, exact, socp, convex or polyhedral [tree where it applies, else global].",
+            help="global, local, tree, exact, socp, convex or polyhedral [tree if it applies, else global].",
         ),
     ] = None,
     objective: Annotated[
