@@ -13,7 +13,9 @@ from typing import Any
 
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
+from radialflow.algebra.expanded import Expanded, ring_of
 from radialflow.algebra.precision import working_precision
+from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import InputError
 
 MAX_DIGITS = 100_000
@@ -61,7 +63,7 @@ def squarefree(polynomial: fmpz_poly) -> fmpz_poly:
 
 @total_ordering
 @dataclass(frozen=True, eq=False, repr=False)
-class Algebraic:
+class Algebraic(Typeset):
     """A real algebraic number: the only root of a squarefree integer polynomial in an interval.
 
     `coefficients` come lowest first. Comparisons are exact.
@@ -92,6 +94,22 @@ class Algebraic:
         index = sum(other < self for other in real_roots(minimal))
         polynomial = sympy.Poly([int(c) for c in reversed(minimal.coeffs())], sympy.Symbol("x"))
         return sympy.rootof(polynomial, index, radicals=minimal.degree() <= 2)
+
+    def _sympy_(self) -> Any:
+        return self.as_sympy()
+
+    def _write(self, page: Page) -> None:
+        import sympy
+
+        value = sympy.latex(sympy.Float(float(self), 15))
+        if len(self.coefficients) <= 3:
+            page.equation(
+                None, self.as_sympy(), tail=rf"\approx {value}" if len(self.coefficients) == 3 else ""
+            )
+        else:
+            x, f = sympy.Symbol("x"), ring_of(1).from_dict({(i,): c for i, c in enumerate(self.coefficients)})
+            page.line([rf"x \approx {value}\text{{, a root of}}"])
+            page.polynomial(None, Expanded(f, (x,)), x)
 
     def __float__(self) -> float:
         return float(sum(self._narrowed(64)) / 2)

@@ -9,11 +9,12 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly, fmpz
 
 from radialflow.algebra.expanded import Expanded, by_powers
-from radialflow.algebra.inner_products import MAX_TERMS, Product, Vector, shortened
-from radialflow.algebra.notation import SHOWN_DIGITS, digits, inline, joined, pieces
+from radialflow.algebra.inner_products import Product, Vector, shortened
+from radialflow.algebra.notation import SHOWN_DIGITS, digits, inline, joined, pieces, width
 
 SHOWN_POWERS = 9  # and of more, the first three and the last two
 SHOWN_TERMS = 12  # of one sum; and of more, the first four
+MAX_TERMS, MAX_SHOWN_TERMS = 20_000, 6000  # A longer coefficient is left expanded.
 MAX_FACTORED_BITS = 200_000
 
 
@@ -41,14 +42,43 @@ class Collector:
         if not powers:
             yield "0"
 
+    def by_monomials(self, polynomial: Expanded, count: int) -> Iterator[str]:
+        """By the monomials in the first `count` generators, highest degree first."""
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = {}
+        for powers, c in polynomial.flint.terms():
+            groups.setdefault(powers[:count], {})[(0,) * count + powers[count:]] = c
+        for i, key in enumerate(sorted(groups, key=lambda key: -sum(key))):
+            part, last = (
+                polynomial.flint.context().from_dict(groups[key]),
+                self._monomial(key, polynomial.generators[:count]),
+            )
+            last = [("*" if self.plain else r"\,").join(last)] if last else []
+            yield from self._product(part, polynomial.generators, last, first=i == 0)
+        if not groups:
+            yield "0"
+
+    def power(self, polynomial: Expanded, times: int) -> Iterator[str]:
+        """A power of a polynomial, as a product of factors."""
+        return self._product(polynomial.flint, polynomial.generators, [], True, times)
+
+    def named(self) -> list[Vector]:
+        """The vectors that stand in the invariants used so far."""
+        symbols = {symbol for product in self.used for side in product for symbol in side.free_symbols}
+        return [v for v in self.vectors if v.symbol in symbols]
+
     def _product(
-        self, f: fmpq_mpoly, generators: Sequence[Any], last: list[str], first: bool
+        self, f: fmpq_mpoly, generators: Sequence[Any], last: list[str], first: bool, times: int = 1
     ) -> Iterator[str]:
-        number, factors = _factors(f)
+        most = MAX_TERMS if self.whole else MAX_SHOWN_TERMS
+        number, factors = _factors(f, most)
+        number, factors = number**times, [(factor, n * times) for factor, n in factors]
         atoms: list[str] = []
         sums = []
         for factor, n in factors:
-            short, names = shortened(factor, generators, self.vectors)
+            short, names = shortened(factor, generators, self.vectors if len(factor) <= most else [])
+            order = sorted(range(len(names)), key=lambda i: isinstance(names[i], Product))  # so unknowns lead
+            short = short.compose(*(short.context().gen(order.index(i)) for i in range(len(order))))
+            names = [names[i] for i in order]
             if len(short) > 1:
                 content = _content(short)
                 sums.append((short / content, names, n))
@@ -79,7 +109,7 @@ class Collector:
             groups = [self._number(abs(number)), *groups]
         held = ("-" if first else "- ") if number < 0 else "" if first else "+ "
         for i, (head, *rest) in enumerate(groups):
-            if i and not self.plain and len(held) + len(head) > 60:
+            if i and not self.plain and width(held + head) > 14:
                 yield held
                 held = r"\," + head
             else:
@@ -102,8 +132,7 @@ class Collector:
         return list(joined("(", [*top, *joined("/", bottom)], ")"))
 
     def _monomial(self, powers: Sequence[int], names: Sequence[Any]) -> list[str]:
-        pairs = sorted(zip(names, powers, strict=True), key=lambda pair: isinstance(pair[0], Product))
-        return [" ".join(self._power(name, int(n))) for name, n in pairs if n]
+        return [" ".join(self._power(name, int(n))) for name, n in zip(names, powers, strict=True) if n]
 
     def _power(self, name: Any, n: int) -> list[str]:
         show = str if self.plain else inline
@@ -136,9 +165,9 @@ def _content(f: fmpq_mpoly) -> fmpq:
     return fmpq(top if f.leading_coefficient() > 0 else -top, bottom)
 
 
-def _factors(f: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
+def _factors(f: fmpq_mpoly, most: int) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
     """The irreducible factors if that is quick, and else only the common monomial and the rest."""
-    if len(f) <= MAX_TERMS and sum(c.height_bits() for c in f.coeffs()) <= MAX_FACTORED_BITS:
+    if len(f) <= most and sum(c.height_bits() for c in f.coeffs()) <= MAX_FACTORED_BITS:
         number, factors = f.factor()
         return number, [(factor, int(n)) for factor, n in factors]
     common = f.term_content()

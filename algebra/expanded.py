@@ -110,8 +110,9 @@ def to_sympy(polynomial: fmpq_mpoly, variables: Sequence[Any]) -> Any:
 
 def by_powers(polynomial: fmpq_mpoly, generator: int = 0) -> list[fmpq_mpoly]:
     """The coefficients of one generator, lowest first."""
-    variable, parts = polynomial.context().gen(generator), []
-    while not polynomial.is_zero():
-        polynomial, part = divmod(polynomial, variable)
-        parts.append(part)
-    return parts
+    count = int(polynomial.degrees()[generator]) + 1
+    if count <= 1:
+        return [polynomial] * count
+    high, low = divmod(polynomial, polynomial.context().gen(generator) ** (count // 2))
+    parts = by_powers(low, generator)
+    return parts + [polynomial.context().constant(0)] * (count // 2 - len(parts)) + by_powers(high, generator)

@@ -19,8 +19,6 @@ from flint import fmpq_mat, fmpq_mpoly
 from radialflow.algebra.expanded import ring_of
 from radialflow.network.model import Network, rooted
 
-MAX_TERMS = 6000  # A longer polynomial is left as it is.
-
 
 class Vector(NamedTuple):
     """symbol = real + i·imag, where each part is ± a symbol. `sums` are the sums that may stand in for it."""
@@ -89,7 +87,7 @@ def shortened(
     present = {x for x, degree in zip(generators, polynomial.degrees(), strict=True) if degree > 0}
     vectors = [v for v in vectors if (v.real * v.imag).free_symbols <= present]
     best = polynomial, list(generators)
-    if not vectors or len(polynomial) > MAX_TERMS:
+    if not vectors:
         return best
     candidates = [_by_symmetry(polynomial, generators, vectors, basis) for basis in _bases(vectors)]
     found = [c for c in candidates if c is not None] or [_by_division(polynomial, generators, vectors)]

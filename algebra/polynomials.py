@@ -14,15 +14,16 @@ voltages do not determine its flow.
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from flint import fmpz
 
-from radialflow.algebra.elimination.functions import fresh, labels, without_floats
+from radialflow.algebra.elimination.functions import fresh, labels, without_floats, without_losses
+from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
-from radialflow.network.report import Report, View
+from radialflow.network.report import SHOWN_ROWS, Report, View
 
 FORMS = ("rectangular", "alpha-beta", "branch-flow")
 PROGRAMS = ("msolve", "singular", "phcpack")
@@ -121,7 +122,7 @@ class _Unknowns:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PolynomialSystem(Report):
+class PolynomialSystem(Typeset, Report):
     """As many `equations` (sympy expressions that are zero) as `variables`."""
 
     network: Network
@@ -176,22 +177,18 @@ class PolynomialSystem(Report):
         field = f"(0,{','.join(names[len(variables) :])})" if parameters else "0"
         return f"ring r = {field},({','.join(variables)}),dp;\nideal flow =\n" + ",\n".join(texts) + ";\n"
 
-    @property
-    def latex(self) -> str:
-        """The equations, for math mode."""
+    def _write(self, page: Page) -> None:
+        page.use_invariants(self.network)
+        shown = self.equations if page.whole else self.equations[:SHOWN_ROWS]
+        for equation in shown:
+            page.collected("0", equation, self.variables)
+        if len(shown) < len(self.equations):
+            page.sentence(f"… and {len(self.equations) - len(shown)} more equations")
+
+    def _sympy_(self) -> Any:
         import sympy
 
-        return (
-            "\\begin{aligned}\n"
-            + " \\\\\n".join(f"0 &= {sympy.latex(e)}" for e in self.equations)
-            + "\n\\end{aligned}"
-        )
-
-    def _repr_latex_(self) -> str:
-        return f"$${self.latex}$$"
-
-    def _repr_html_(self) -> Any:
-        return None  # so that a notebook typesets the formulas
+        return sympy.Tuple(*self.equations)
 
     def _view(self) -> View:
         summary = [f"{len(self.equations)} polynomial equations in {self.form} form."]
@@ -211,10 +208,7 @@ def polynomials(network: Network, form: str = "rectangular", *, lossless: bool =
     if network.symbols:
         network = without_floats(network)
     if lossless:
-        buses = [replace(bus, g_shunt=0) for bus in network.buses]
-        network = replace(
-            network, buses=tuple(buses), lines=tuple(replace(line, r=0) for line in network.lines)
-        )
+        network = without_losses(network)
     unknowns = _Unknowns(network, _checked(form, FORMS, "form"))
     equations = (e for k in unknowns.lines for e in unknowns.equations(k))
     if network.symbols:

@@ -12,16 +12,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import combinations, count, pairwise
 from typing import Any
 
 from flint import fmpq_mpoly, fmpq_poly, fmpz_poly
 
 from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, primitive, rational, real_roots
-from radialflow.algebra.elimination.functions import Field, to_sympy, whole
+from radialflow.algebra.elimination.functions import Field, whole, without_floats
 from radialflow.algebra.elimination.nodes import degree_text, feeders, nodes_of
 from radialflow.algebra.elimination.quotient import form, weights
+from radialflow.algebra.elimination.resultants import leading, resultant
 from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes, symbolic_operators
+from radialflow.algebra.expanded import Expanded
+from radialflow.algebra.typesetting import Page, Typeset, plain
 from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
@@ -46,20 +50,74 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Discriminant(Report):
+class Discriminant(Typeset, Report):
     """`polynomial` vanishes where solutions collide, and `degenerate` where a voltage is zero or infinite."""
 
     symbols: tuple[Any, ...]
-    polynomial: Any
-    degenerate: Any
     regions: tuple[Region, ...]
     _network: Network
+    _folds: tuple[Expanded, ...]  # the irreducible factors
+    _degenerate: tuple[Expanded, ...]
+
+    @cached_property
+    def polynomial(self) -> Any:
+        """The product of its irreducible factors, in sympy."""
+        return _product(self._folds)
+
+    @cached_property
+    def degenerate(self) -> Any:
+        """In the same form."""
+        return _product(self._degenerate)
 
     def count(self, values: Mapping[Any, Any]) -> int:
         """The exact number of distinct real solutions at these values, on a boundary too."""
         from radialflow.algebra.elimination.recovery import enclosures
 
         return len(enclosures(self._network.subs(values), 8))
+
+    def _json(self) -> dict[str, Any]:
+        return {
+            "symbols": list(map(str, self.symbols)),
+            "polynomial": [plain(f, whole=True) for f in self._folds],
+            "degenerate": [plain(f, whole=True) for f in self._degenerate],
+            "regions": [
+                {
+                    "count": r.count,
+                    "low": None if r.low is None else float(r.low),
+                    "high": None if r.high is None else float(r.high),
+                    "band": r.band,
+                    "sample": list(map(str, r.sample)),
+                }
+                for r in self.regions
+            ],
+        }
+
+    def _summary(self) -> str:
+        counts = ", ".join(map(str, sorted({region.count for region in self.regions})))
+        return f"{len(self.regions)} cells, with {counts} real solutions."
+
+    def _write(self, page: Page) -> None:
+        page.use_invariants(self._network)
+        for letter, factors, sentence in (
+            (r"\Delta", self._folds, "Solutions collide at the zeros of"),
+            ("D", self._degenerate, "A voltage is zero or infinite at the zeros of"),
+        ):
+            if factors:
+                page.sentence(sentence)
+            for i, f in enumerate(factors, 1):
+                page.polynomial(letter + (f"_{{{i}}}" if len(factors) > 1 else ""), f, self.symbols[-1])
+        if not page.whole or not self._folds:
+            page.sentence(self._summary())
+        if not page.whole and len(self.symbols) == 1:
+            for r in self.regions:
+                low, high = (
+                    ("-∞" if r.low is None else repr(r.low)),
+                    ("∞" if r.high is None else repr(r.high)),
+                )
+                page.sentence(f"From {low} to {high}: {r.count}.".replace(" -", " −"))
+
+    def _sympy_(self) -> Any:
+        return self.polynomial
 
     def _view(self) -> View:
         first, *second = map(str, self.symbols)
@@ -73,9 +131,15 @@ class Discriminant(Report):
             ]
             for r in self.regions
         ]
-        counts = ", ".join(map(str, sorted({region.count for region in self.regions})))
+        folds = [f"Solutions collide where {plain(f, self.symbols[-1])} = 0." for f in self._folds]
         header = [f"{first} from", "to", *(f"band of {name}" for name in second), "sample", "real solutions"]
-        return View([f"{len(rows)} cells, with {counts} real solutions."], header, rows)
+        return View([self._summary(), *folds], header, rows)
+
+
+def _product(factors: Sequence[Expanded]) -> Any:
+    import sympy
+
+    return sympy.Mul(*(f.expression for f in factors))
 
 
 def discriminant(network: Network) -> Discriminant:
@@ -107,7 +171,7 @@ def discriminant(network: Network) -> Discriminant:
                 f" {MAX_DEGREE[1]} with one symbol and {MAX_DEGREE[2]} with two; `margin` brackets the"
                 " collapse of large networks, and `solve` counts their solutions"
             )
-    return run(degree > 2, _decompose, network)
+    return run(degree * symbols > 8, _decompose, without_floats(network))
 
 
 def _decompose(network: Network) -> Discriminant:
@@ -123,7 +187,7 @@ def _decompose(network: Network) -> Discriminant:
         own: list[tuple[fmpq_mpoly, fmpq_mpoly]] = []
         for attempt in count():
             model = form(matrices, weights(keys, attempt)).characteristic(field.ring)
-            if not (found := model.discriminant(0)).is_zero():
+            if not (found := _discriminant(model, 0)).is_zero():
                 own.append((model, found))
             if len(own) == 2:
                 break
@@ -135,14 +199,18 @@ def _decompose(network: Network) -> Discriminant:
         models.append(own[0])
     folds, degenerate = _irreducible(folds), _irreducible(degenerate)
     boundary = _irreducible(folds + degenerate)
-    names = [1, *field.symbols]
+    names = (None, *field.symbols)
     return Discriminant(
         tuple(field.symbols),
-        math.prod(to_sympy(f, names) for f in folds),
-        math.prod(to_sympy(f, names) for f in degenerate),
         tuple(_regions(boundary, models, len(field.symbols))),
         network,
+        tuple(Expanded(f, names) for f in folds),
+        tuple(Expanded(f, names) for f in degenerate),
     )
+
+
+def _discriminant(polynomial: fmpq_mpoly, i: int) -> fmpq_mpoly:
+    return resultant(polynomial, polynomial.derivative(i), i) / leading(polynomial, i)
 
 
 def _irreducible(polynomials: Sequence[fmpq_mpoly]) -> list[fmpq_mpoly]:
@@ -185,18 +253,12 @@ def _regions(
         cells = _cells([_univariate(f, 1) for f in boundary], [_univariate(f, 1) for f in unsafe])
         return [Region(counted(x), low, high, 0, (x,)) for low, high, x in cells]
     curves = [f for f in boundary if f.degrees()[2] > 0]
-    projection = [_leading(f) for f in boundary] + [f.discriminant(2) for f in curves]
-    projection += [f.resultant(g, 2) for f, g in combinations(curves, 2)]
+    projection = [leading(f, 2) for f in boundary] + [_discriminant(f, 2) for f in curves]
+    projection += [resultant(f, g, 2) for f, g in combinations(curves, 2)]
     regions = []
     for low, high, x in _cells(
-        [_univariate(f, 1) for f in projection], [_univariate(_leading(f), 1) for f in unsafe]
+        [_univariate(f, 1) for f in projection], [_univariate(leading(f, 2), 1) for f in unsafe]
     ):
         bands = _cells([_univariate(f, 2, [x]) for f in curves], [_univariate(f, 2, [x]) for f in unsafe])
         regions += [Region(counted(x, y), low, high, band, (x, y)) for band, (_, _, y) in enumerate(bands)]
     return regions
-
-
-def _leading(polynomial: fmpq_mpoly) -> fmpq_mpoly:
-    """The coefficient of the highest power of the second symbol."""
-    top = polynomial.degrees()[2]
-    return polynomial.context().from_dict({(0, k[1], 0): c for k, c in polynomial.terms() if k[2] == top})

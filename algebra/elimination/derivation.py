@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
-from radialflow.algebra.elimination.functions import fresh, labels
-from radialflow.algebra.elimination.nodes import Node, nodes_of
+from radialflow.algebra.elimination.plan import Equations, Move, moves, named
+from radialflow.algebra.elimination.working import Removed, Work, work
+from radialflow.algebra.expanded import Expanded, by_powers, to_sympy
+from radialflow.algebra.typesetting import Page, PlainPage, Typeset, plain
+from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 
-
-class _Plan(NamedTuple):
-    kind: str
-    node: Node
-    degree: int
-    text: str
-    child: Node | None = None
+MAX_SYLVESTER, SHOWN_SYLVESTER = 16, 8  # rows
 
 
 @dataclass(frozen=True, repr=False)
-class Step:
-    """One step. `kind` is lemma, parameter, substitution, resultant or source.
+class Step(Typeset):
+    """One step. `kind` is lemma, parameter, substitution, junction, resultant, projection or source.
 
     `degree` counts the points of the curve, after the step, over one voltage at its upper end, for
-    generic data. `equations` are the sympy relations that the step uses.
+    generic data. `equations` are the sympy relations that the step uses. `variable` is the parameter that a
+    resultant or a projection eliminates, and None in other steps.
     """
 
     kind: str
@@ -35,42 +32,129 @@ class Step:
     degree: int
     text: str
     equations: tuple[Any, ...]
+    variable: Any
+    _parameter: Any = field(compare=False)  # by whose powers the polynomials are shown
+    _derivation: Derivation = field(compare=False)
+    _index: int = field(compare=False)
 
     @property
-    def latex(self) -> str:
-        """The equations, for math mode."""
+    def polynomials(self) -> tuple[Any, ...]:
+        """What the step computed, as sympy expressions that are zero at every solution.
+
+        A resultant has its two polynomials, their resultant, and what is left of it. The last step ends with
+        the eliminant. The other steps have one for each of `equations`, in the parameters.
+        """
+        if not self._work.polynomials:
+            raise Refused(
+                f"{self._work.missing}; the eliminant came by another, and `equations` has the step"
+            )
+        return tuple(polynomial.expression for polynomial in self._work.polynomials)
+
+    @property
+    def removed(self) -> tuple[Removed, ...]:
+        """Each `factor`, with `times` and `reason`, by which the last two polynomials differ."""
+        return tuple(entry._replace(factor=entry.factor.expression) for entry in self._work.removed)
+
+    @property
+    def sylvester(self) -> Any:
+        """The sympy matrix whose determinant is the resultant. None in other steps, and above 16 rows."""
         import sympy
 
-        return r",\quad ".join(map(sympy.latex, self.equations))
+        rows = self._sylvester(MAX_SYLVESTER)
+        return sympy.ImmutableMatrix(rows) if rows else None
+
+    @property
+    def _work(self) -> Work:
+        return self._derivation._works[self._index]
+
+    def _sylvester(self, most: int, letters: str = "") -> list[list[Any]]:
+        """Its rows. With two `letters`, they stand for the coefficients."""
+        import sympy
+
+        if self.variable is None or not self._work.polynomials:
+            return []
+        generators = self._work.polynomials[0].generators
+        f, g = (by_powers(h.flint, generators.index(self.variable)) for h in self._work.polynomials[:2])
+        size = len(f) + len(g) - 2
+        if size > most or (not letters and most < MAX_SYLVESTER and max(map(len, f + g)) > 6):
+            return []
+        rows = []
+        for k, (parts, count) in enumerate(((f, len(g) - 1), (g, len(f) - 1))):
+            entries = [
+                sympy.Symbol(f"{letters[k]}_{n}") if letters and part else to_sympy(part, generators)
+                for n, part in enumerate(parts)
+            ]
+            rows += [[0] * i + entries[::-1] + [0] * (count - 1 - i) for i in range(count)]
+        return rows
+
+    def _write(self, page: Page, number: str = "") -> None:
+        page.use_invariants(self._derivation._network)
+        page.sentence(number + self._words(page, self.text))
+        done, last = self._work, self is self._derivation[-1]
+        symbols = self._derivation._network.symbols
+        for i, equation in enumerate(self.equations):
+            page.equation(equation.lhs, equation.rhs)
+            if self.kind == "substitution" and done.values and equation.rhs.free_symbols - symbols:
+                page.quotient(equation.lhs, *done.values[i], self._parameter, again=True)
+        if done.missing:
+            page.sentence(f"Here {done.missing}." + (" Another route gives the eliminant." if last else ""))
+        elif self.kind == "junction":
+            page.polynomial("0", done.polynomials[0], self._parameter)
+        elif self.variable is not None:
+            self._write_resultant(page)
+        elif done.removed:
+            self._write_removed(page, "The curve then becomes E")
+        if last:
+            u = done.polynomials[-1].generators[0]
+            page.polynomial("E", done.polynomials[-1], u)
+
+    def _write_resultant(self, page: Page) -> None:
+        f, g, _, rest = self._work.polynomials
+        page.polynomial("f", f, self.variable)
+        page.polynomial("g", g, self.variable)
+        name = "the Sylvester matrix"
+        if page.matrix("S", self._sylvester(SHOWN_SYLVESTER)) or page.matrix(
+            "S", self._sylvester(SHOWN_SYLVESTER, "fg")
+        ):
+            name += " S of their coefficients"
+        self._write_removed(page, f"The resultant of f and g, the determinant of {name}, is h")
+        page.polynomial("h", rest, self._parameter)
+
+    def _write_removed(self, page: Page, start: str) -> None:
+        page.sentence(start + (" times these factors, which are removed." if self._work.removed else "."))
+        for factor, times, reason in self._work.removed:
+            page.factor(factor, times, self._words(page, reason))
+
+    def _words(self, page: Page, words: str) -> str:
+        """In a paper, a bus whose name looks like a TeX command goes by its number."""
+        for bus in self._derivation._network.buses if page.whole else ():
+            words = words.replace(f"{bus.name} (", "(") if "\\" in bus.name else words
+        return words
+
+    def _sympy_(self) -> Any:
+        import sympy
+
+        return sympy.Tuple(*self.polynomials)
 
     def __repr__(self) -> str:
-        return "\n    ".join([self.text, *(f"{e.lhs} = {e.rhs}" for e in self.equations)])
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self.latex}$"
+        page = PlainPage()
+        self._write(page)
+        return "\n    ".join(page.rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Derivation(Report, Sequence[Step]):
-    """The steps from the leaves to the source, as a sequence. `_start` is the bus that is the parameter."""
+class Derivation(Typeset, Report, Sequence[Step]):
+    """The steps from the leaves to the source, as a sequence. They are computed when they are first read."""
 
     _network: Network
-    _top: int
-    _start: int | None
+    _bus: int
+    _form: str
+    _eliminant: Expanded
 
     @property
     def resultants(self) -> int:
-        """How many of the steps are resultants."""
-        return sum(plan.kind == "resultant" for plan in self._plans())
-
-    @property
-    def latex(self) -> str:
-        """All the steps as one `aligned` environment, for math mode."""
-        rows = [
-            rf"&\text{{{i}. {step.kind}, degree {step.degree}:}} && {step.latex}"
-            for i, step in enumerate(self, 1)
-        ]
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+        """How many of the steps are resultants: one for each lateral."""
+        return sum(move.kind == "resultant" for move in moves(self._network, self._bus))
 
     @overload
     def __getitem__(self, index: int) -> Step: ...
@@ -82,94 +166,60 @@ class Derivation(Report, Sequence[Step]):
     def __len__(self) -> int:
         return len(self._steps)
 
-    def _repr_latex_(self) -> str:
-        return f"$${self.latex}$$"
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Derivation, (self._network, self._bus, self._form, self._eliminant)
 
-    def _repr_html_(self) -> Any:
-        return None  # so that a notebook typesets the formulas
+    def _write(self, page: Page) -> None:
+        for i, step in enumerate(self, 1):
+            page.space()
+            step._write(page, f"{i}. ")
+
+    def _sympy_(self) -> Any:
+        import sympy
+
+        return sympy.Tuple(*self)
 
     def _json(self) -> dict[str, Any]:
         keys = ("kind", "bus", "degree", "text", "latex")
-        return {"steps": [{key: getattr(step, key) for key in keys} for step in self]}
+        return {
+            "steps": [
+                {key: getattr(step, key) for key in keys}
+                | {"polynomials": [plain(f, whole=True) for f in step._work.polynomials] or None}
+                for step in self
+            ]
+        }
 
     def _view(self) -> View:
         return View([f"{i}. {step!r}" for i, step in enumerate(self, 1)])
 
-    def _plans(self) -> Iterator[_Plan]:
-        home = nodes_of(rooted(self._network, symbolic=True))
-        top = home[self._top]
-        if top.held and self._start == self._top:
-            yield _Plan("parameter", top, 1, f"The voltage of bus {top.name} is fixed.")
-            return
-        spine = [] if self._start is None else home[self._start].spine()
-        if all(node.r == 0 and node.g == 0 for node in top.below()):
-            text = "The lines are lossless, so each active flow is the sum of the loads below it (Lemma 3.1)."
-            yield _Plan("lemma", top, 1, text)
-        for node in reversed(list(top.below())):
-            children = sorted(node.children, key=lambda child: child not in spine)
-            degree = 1
-            if node.held or not children or (spine and node is spine[0]):
-                free = "reactive power" if node.held else "squared voltage"
-                yield _Plan("parameter", node, 1, f"Take the {free} of bus {node.name} as a parameter.")
-            else:
-                degree = children.pop(0).degree
-            for child in children:
-                degree *= child.degree
-                text = (
-                    f"Match the lateral through bus {child.name} (degree {child.degree}) at bus {node.name}"
-                )
-                yield _Plan("resultant", node, degree, f"{text} by a resultant: degree {degree}.", child)
-            text = f"Substitute along the line above bus {node.name}: degree {node.degree}."
-            yield _Plan("substitution", node, node.degree, text)
-        assert top.parent is not None
-        text = f"Set the voltage of bus {top.parent.name}, and leave out solutions with a zero voltage."
-        yield _Plan("source", top.parent, top.degree, text)
+    @cached_property
+    def _named(self) -> Expanded:
+        return named(
+            self._eliminant, self._network, rooted(self._network, symbolic=True).buses[self._bus].name
+        )
+
+    @cached_property
+    def _names(self) -> Equations:
+        return Equations(self._network, self._bus, self._form)
+
+    @cached_property
+    def _moves(self) -> list[tuple[Move, tuple[Any, ...]]]:
+        variable = self._named.generators[0]
+        return [(move, self._names.of(move, variable)) for move in moves(self._network, self._bus)]
+
+    @cached_property
+    def _works(self) -> list[Work]:
+        return work(self._moves, self._names, self._named)
 
     @cached_property
     def _steps(self) -> tuple[Step, ...]:
-        return tuple(
-            Step(plan.kind, plan.node.name, plan.degree, plan.text, self._equations(plan))
-            for plan in self._plans()
-        )
-
-    def _equations(self, plan: _Plan) -> tuple[Any, ...]:
-        """In the notation of `nodes`."""
-        import sympy
-
-        network, node = self._network, plan.node
-        label = labels([bus.name for bus in network.buses])
-
-        def s(letter: str, at: Node | None = node) -> Any:
-            assert at is not None
-            return fresh(f"{letter}_{label[at.name]}", network.symbols, real=True)
-
-        def eq(left: Any, right: Any) -> Any:
-            return sympy.Eq(left, right, evaluate=False)
-
-        if plan.kind == "lemma":
-            found = []
-            for n in node.below():
-                load = sum((below.p for below in n.below()), Fraction(0))
-                found += [eq(s("P", n), load), eq(s("beta", n), -n.x * load * sympy.sqrt(sympy.S(n.ratio2)))]
-            return tuple(found)
-        u, p, q, current = s("u"), s("P"), s("Q"), s("ell")
-        if plan.kind == "source" or (plan.kind == "parameter" and node.held):
-            return (eq(u, node.fixed),)
-        if plan.kind == "parameter":
-            return (eq(u, s("t")),)
-        if plan.child is not None:
-            child = plan.child
-            z2 = child.r**2 + child.x**2
-            drop = (
-                s("u", child) + 2 * (child.r * s("P", child) + child.x * s("Q", child)) + z2 * s("ell", child)
+        steps, kept = [], self._moves[-1][0].origin
+        for i, (move, equations) in enumerate(self._moves):
+            shown = move.origin and self._names.symbol("t", move.origin)
+            variable = None
+            if move.kind in ("resultant", "projection"):
+                variable, shown = shown, self._names.symbol("t", kept)
+            steps.append(
+                Step(move.kind, move.node.name, move.degree, move.text, equations, variable, shown, self, i)
             )
-            return (eq(u, child.ratio2 * drop),)
-        sent_p = sum(s("P", c) + c.r * s("ell", c) for c in node.children)
-        sent_q = sum(s("Q", c) + c.x * s("ell", c) for c in node.children) - (s("q") if node.held else 0)
-        drop = u + 2 * (node.r * p + node.x * q) + (node.r**2 + node.x**2) * current
-        return (
-            eq(p, node.p + node.g * u + sent_p),
-            eq(q, node.q - node.b * u + sent_q),
-            eq(current, (p**2 + q**2) / u),
-            eq(s("u", node.parent), node.ratio2 * drop),
-        )
+        return tuple(steps)

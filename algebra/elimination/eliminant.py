@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import Any
 
-from flint import acb, arb, fmpq_poly, fmpz, fmpz_poly
+from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from radialflow.algebra.algebraic import (
     Algebraic,
@@ -23,26 +23,29 @@ from radialflow.algebra.algebraic import (
     squarefree,
 )
 from radialflow.algebra.elimination.derivation import Derivation
-from radialflow.algebra.elimination.functions import fresh, labels
+from radialflow.algebra.elimination.functions import Field, without_floats, without_losses
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
+from radialflow.algebra.elimination.plan import ROUTES, named
 from radialflow.algebra.elimination.quotient import eliminant_under
 from radialflow.algebra.elimination.recovery import MAX_MATRIX, Enclosure, real_solutions, too_large
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
-from radialflow.algebra.elimination.symbolic import check_size, symbolic_coefficients
+from radialflow.algebra.elimination.symbolic import symbolic_eliminant
+from radialflow.algebra.expanded import Expanded, by_powers, ring_of, to_sympy
 from radialflow.algebra.precision import working_precision
+from radialflow.algebra.typesetting import Page, Typeset, inline, plain
 from radialflow.algebra.worker import run
-from radialflow.network.errors import Refused
+from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 
-SHOWN_CHARACTERS = 600
+SHOWN_CHARACTERS, SHOWN_ROOTS = 600, 16
 Coefficients = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Eliminant(Report):
+class Eliminant(Typeset, Report):
     """∏ (u − |V_bus|²) over the complex solutions of the bus's feeder, without denominators.
 
     `coefficients` come lowest first: coprime ints, or sympy polynomials for a network with symbols.
@@ -51,22 +54,43 @@ class Eliminant(Report):
 
     network: Network
     bus: str
-    coefficients: tuple[Any, ...]
     derivation: Derivation
     notes: tuple[str, ...]
+    _expanded: Expanded  # in u and the symbols
 
     @property
     def degree(self) -> int:
         """The number of complex solutions, with multiplicity."""
-        return len(self.coefficients) - 1
+        return int(self._expanded.flint.degrees()[0])
 
-    @property
+    @cached_property
+    def coefficients(self) -> tuple[Any, ...]:
+        """Lowest first."""
+        if self.network.symbols:
+            return tuple(to_sympy(c, self._expanded.generators) for c in by_powers(self._expanded.flint))
+        return tuple(int(self._expanded.flint[i,].p) for i in range(self.degree + 1))
+
+    @cached_property
     def polynomial(self) -> Any:
         """The sympy `Poly`."""
         import sympy
 
-        label = labels([bus.name for bus in self.network.buses])[self.bus]
-        return sympy.Poly(self.coefficients[::-1], fresh(f"u_{label}", self.network.symbols))
+        u, *symbols = self._named.generators
+        present = [x for x, n in zip(symbols, self._expanded.flint.degrees()[1:], strict=True) if n]
+        used = (
+            [symbols.index(x) + 1 for x in sympy.Poly(sum(present)).gens] if present else []
+        )  # sympy's order
+        domain = sympy.ZZ[tuple(symbols[i - 1] for i in used)] if used else sympy.ZZ
+        groups: dict[tuple[int], dict[tuple[int, ...], int]] = {}
+        for powers, c in self._expanded.flint.terms():
+            groups.setdefault((int(powers[0]),), {})[tuple(int(powers[i]) for i in used)] = int(c.p)
+        element = domain.ring.from_dict if used else lambda terms: terms[()]
+        return sympy.Poly.from_dict({key: element(terms) for key, terms in groups.items()}, u, domain=domain)
+
+    @cached_property
+    def _named(self) -> Expanded:
+        """With its variable, which the numeric methods do not make, since sympy is slow to import."""
+        return named(self._expanded, self.network, self.bus)
 
     @property
     def real_roots(self) -> tuple[Algebraic, ...]:
@@ -96,30 +120,32 @@ class Eliminant(Report):
         return run(self.degree > 512, _isolated, self.coefficients)
 
     def _json(self) -> dict[str, Any]:
-        return {
-            "bus": self.bus,
-            "degree": self.degree,
-            "coefficients": [str(fmpz(c)) for c in self.coefficients],
-            "real_roots": [float(root) for root in self.real_roots],
-            "multiplicities": self.multiplicities,
-            "resultants": self.derivation.resultants,
-            "notes": self.notes,
-        }
+        found: dict[str, Any] = {"bus": self.bus, "degree": self.degree}
+        if self.network.symbols:
+            generators = self._expanded.generators
+            found["symbols"] = list(map(str, generators[1:]))
+            parts = (Expanded(part, generators) for part in by_powers(self._expanded.flint))
+            found["coefficients"] = [plain(part, whole=True) for part in parts]
+        else:
+            found["coefficients"] = [str(fmpz(c)) for c in self.coefficients]
+            found["real_roots"] = [float(root) for root in self.real_roots]
+            found["multiplicities"] = self.multiplicities
+        return found | {"resultants": self.derivation.resultants, "notes": self.notes}
+
+    def _summary(self) -> list[str]:
+        return [f"The eliminant in u = |V|² of bus {self.bus} has degree {self.degree}.", *self.notes]
 
     def _view(self) -> View:
-        summary = [f"The eliminant in u = |V|² of bus {self.bus} has degree {self.degree}.", *self.notes]
+        summary = self._summary()
         if self.network.symbols:
-            text = str(self.polynomial.as_expr())
-            return View(
-                [*summary, text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + " ..."]
-            )
+            return View([*summary, plain(self._named, self._named.generators[0], self.network)])
         longest = len(str(fmpz(max(map(abs, self.coefficients)))))
         if longest * self.degree <= SHOWN_CHARACTERS:
             text = fmpz_poly(list(self.coefficients)).str(var="u")
             summary.append(re.sub(r"\+ \(-(\d+)\)", r"- \1", text))
         else:
             summary.append(f"Its coefficients have up to {longest} digits.")
-        if self.degree > 512 and "_roots" not in vars(self):
+        if self._roots_wait:
             return View([*summary, "Its real roots are isolated when `real_roots` is read."])
         rows = [
             [repr(root), f"{abs(float(root)) ** 0.5:.15g}" if root > 0 else "", str(n)]
@@ -127,11 +153,23 @@ class Eliminant(Report):
         ]
         return View([*summary, f"Distinct real roots: {len(rows)}."], ["u", "|V|", "multiplicity"], rows)
 
-    def _repr_latex_(self) -> str | None:
-        return self.polynomial.as_expr()._repr_latex_() if self.network.symbols else None
+    @property
+    def _roots_wait(self) -> bool:
+        return self.degree > 512 and "_roots" not in vars(self)
 
-    def _repr_html_(self) -> Any:
-        return None if self.network.symbols else super()._repr_html_()
+    def _write(self, page: Page) -> None:
+        u = self._named.generators[0]
+        page.use_invariants(self.network)
+        for sentence in () if page.whole else self._summary():
+            page.sentence(sentence)
+        page.polynomial(f"E({inline(u)})", self._named, u)
+        if not (page.whole or self.network.symbols or self._roots_wait):
+            roots = [f"{float(root):.10g}" + (f" ({n} times)" if n > 1 else "") for root, n in self._roots]
+            shown = ", ".join(roots[:SHOWN_ROOTS]) + (", …" if len(roots) > SHOWN_ROOTS else ".")
+            page.sentence(f"Distinct real roots ({len(roots)}): {shown}" if roots else "It has no real root.")
+
+    def _sympy_(self) -> Any:
+        return self._named.expression
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,15 +236,21 @@ class ExactSolution(Report):
         )
 
 
-def eliminate(network: Network, bus: Any) -> Eliminant:
+def eliminate(network: Network, bus: Any, *, form: str = "branch-flow", lossless: bool = False) -> Eliminant:
     """The polynomial in |V|² of `bus`, with its real roots, the solutions and its derivation.
 
-    The feeder of a bus is all that hangs with it from the nearest slack or pv bus above it.
+    The feeder of a bus is all that hangs with it from the nearest slack or pv bus above it. The derivation
+    is in the unknowns of `form`, "branch-flow" or "alpha-beta". `lossless` sets each r and g_shunt to zero.
 
     >>> net = Network.from_lines([(1, 2, 0.1, 0.2)], {2: (0.5, 0.25)})
     >>> eliminate(net, 2).polynomial.as_expr()
     320*u_2**2 - 256*u_2 + 5
     """
+    rooted(network, symbolic=True)
+    if form not in ROUTES:
+        raise InputError(f"a derivation takes the form {' or '.join(ROUTES)}, not {form!r}")
+    network = without_floats(network) if network.symbols else network
+    network = without_losses(network) if lossless else network
     forest = rooted(network, symbolic=True)
     name = network.bus(bus).name
     k = forest.index[name]
@@ -214,32 +258,34 @@ def eliminate(network: Network, bus: Any) -> Eliminant:
     top = node if node.held else node.spine()[-1]
     ties = [tied for n in ([node] if node.held else top.below()) if (tied := tie(n, forest))]
     notes = [f"Note: {sentence}." for _, sentence in ties]
-    start: int | None = node.index
+    symbols = Field(network.symbols).symbols
+    ring = ring_of(len(symbols) + 1)
     if not all(agree for agree, _ in ties):
-        coefficients: tuple[Any, ...] = (1,)
-    elif network.symbols:
-        if not node.held:
-            check_size(top.name, top.degree, len(network.symbols))
-            start = None
-        coefficients = run(
-            not node.held and top.degree * len(network.symbols) > 16, symbolic_coefficients, network, k
-        )
-    elif node.held:
-        u = node.fixed * node.scale[k]
-        coefficients = (-u.numerator, u.denominator)
+        found = ring.constant(1)
+    elif symbols:
+        found = symbolic_eliminant(network, k, _numeric)
     else:
-        found = _by_spine_or_roots(network, node, k)
-        if found is None:
-            if top.degree > MAX_MATRIX:
-                raise too_large(top)
-            found, start = run(top.degree > 32 or _resonant(top), _by_matrices, network, k), None
-        coefficients = found
-    if not node.held and len(coefficients) - 1 < top.degree and not notes:
+        found = ring.from_dict({(i,): fmpq(c) for i, c in enumerate(_numeric(network, k))})
+    if not node.held and found.degrees()[0] < top.degree and not notes:
         notes.append(
             f"Note: generic data give degree {top.degree}; here the other solutions are at infinity"
             " or have a zero voltage."
         )
-    return Eliminant(network, name, coefficients, Derivation(network, top.index, start), tuple(notes))
+    polynomial = Expanded(found, (None, *symbols))
+    return Eliminant(network, name, Derivation(network, k, form, polynomial), tuple(notes), polynomial)
+
+
+def _numeric(network: Network, k: int) -> Coefficients:
+    node = nodes_of(rooted(network))[k]
+    if node.held:
+        u = node.fixed * node.scale[k]
+        return -u.numerator, u.denominator
+    top = node.spine()[-1]
+    if (found := _by_spine_or_roots(network, node, k)) is not None:
+        return found
+    if top.degree > MAX_MATRIX:
+        raise too_large(top)
+    return run(top.degree > 32 or _resonant(top), _by_matrices, network, k)
 
 
 def _resonant(top: Node) -> bool:

@@ -10,6 +10,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
+from radialflow.algebra.expanded import ring_of
+from radialflow.algebra.expanded import to_sympy as to_sympy
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network
 from radialflow.network.values import exact, is_symbolic
@@ -20,7 +22,7 @@ class Field:
 
     def __init__(self, symbols: Iterable[Any]) -> None:
         self.symbols = sorted(symbols, key=str)
-        self.ring = fmpq_mpoly_ctx.get(("s", len(self.symbols) + 1), "lex")
+        self.ring = ring_of(len(self.symbols) + 1)
 
     def __call__(self, value: Any) -> Any:
         """A Fraction as it is, and a sympy expression as a `Ratio`."""
@@ -41,6 +43,20 @@ class Field:
             ) from None
         return Ratio(*(self.ring.from_dict({(0, *k): fmpq(c.p, c.q) for k, c in p.terms()}) for p in parts))
 
+    def within(self, ring: fmpq_mpoly_ctx, value: Any) -> Ratio:
+        """A rational or a `Ratio` of this field, in a ring that has the symbols as its last generators."""
+        if not isinstance(value, Ratio):
+            return Ratio(ring.constant(fmpq(value.numerator, value.denominator)), ring.constant(1))
+        places = {i: i + ring.nvars() - self.ring.nvars() for i in range(self.ring.nvars())}
+        return Ratio(*(part.project_to_context(ring, places) for part in (value.top, value.bottom)))
+
+    def cleared(self, ring: fmpq_mpoly_ctx, *values: Any) -> list[fmpq_mpoly]:
+        """Such values as polynomials over a common denominator, which comes last."""
+        ratios, common = [self.within(ring, value) for value in values], ring.constant(1)
+        for ratio in ratios:
+            common *= ratio.bottom / common.gcd(ratio.bottom)
+        return [*(ratio.top * (common / ratio.bottom) for ratio in ratios), common]
+
 
 def without_floats(network: Network) -> Network:
     """A float within a symbolic parameter becomes its shortest decimal, or later arithmetic would round."""
@@ -57,21 +73,18 @@ def without_floats(network: Network) -> Network:
     return replace(network, buses=tuple(map(put, network.buses)), lines=tuple(map(put, network.lines)))
 
 
+def without_losses(network: Network) -> Network:
+    """With every r and g_shunt zero. Parallel lines have been combined before."""
+    buses = tuple(replace(bus, g_shunt=0) for bus in network.buses)
+    return replace(network, buses=buses, lines=tuple(replace(line, r=0) for line in network.lines))
+
+
 def whole(polynomial: fmpq_mpoly) -> fmpq_mpoly:
     """The multiple with coprime integer coefficients, the leading one positive."""
-    monic = polynomial / polynomial.leading_coefficient()
-    common = monic.leading_coefficient().q
-    for coefficient in monic.coeffs():
-        common = common.lcm(coefficient.q)
-    return monic * common
-
-
-def to_sympy(polynomial: fmpq_mpoly, variables: Sequence[Any]) -> Any:
-    """The expression, with these symbols for the generators."""
-    import sympy
-
-    terms = {tuple(map(int, k)): sympy.Rational(int(c.p), int(c.q)) for k, c in polynomial.terms()}
-    return sympy.Add(*(c * sympy.Mul(*map(pow, variables, k)) for k, c in terms.items()))
+    content = fmpq(0)
+    for coefficient in polynomial.coeffs():
+        content = content.gcd(coefficient)
+    return polynomial / (content if polynomial.leading_coefficient() > 0 else -content)
 
 
 def fresh(name: str, taken: Iterable[Any], **assumptions: bool) -> Any:

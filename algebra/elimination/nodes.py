@@ -45,6 +45,7 @@ class Node:
     children: list[Node] = field(default_factory=list)
     degree: int = 1  # complex solutions from here down, for a given u of the parent and generic data
     matrix: Any = fmpq_mat  # the kind of matrix that holds its data
+    title: str = ""  # what a derivation calls it
     linear: bool = False  # no load and no pv bus from here down: a plain admittance
 
     @property

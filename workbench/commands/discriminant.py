@@ -1,0 +1,79 @@
+"""`radialflow discriminant`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from radialflow.terminal import Json, Plot, drawing, show, takes_case
+
+if TYPE_CHECKING:
+    from radialflow.algebra.typesetting import Typeset
+    from radialflow.network import Network
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WHAT",
+        help="A symbol for an injection (3:p, 3:q) or the load factor (load). Repeat for more.",
+    ),
+]
+Latex = Annotated[bool, typer.Option("--latex", help="Print the formulas whole, as LaTeX.")]
+
+
+@takes_case
+def command(
+    network: "Network", vary: Vary = None, latex: Latex = False, plot: Plot = None, as_json: Json = False
+) -> None:
+    """Where the number of real solutions changes with one or two symbols; by default the load factor."""
+    from radialflow.algebra.curves.regions import discriminant
+    from radialflow.network import InputError
+
+    if len(vary or ()) > 2:
+        raise InputError("a discriminant takes one or two --vary options")
+    check_output(latex, as_json)
+    result = discriminant(with_symbols(network, vary or ["load"]))
+    with drawing(plot, lambda plots: plots.solution_counts(result)):
+        if latex:
+            show_latex(result)
+        show(result, as_json)
+
+
+def with_symbols(network: "Network", vary: list[str]) -> "Network":
+    """The network with the symbols that --vary asks for. An injection is not scaled by the load factor."""
+    import sympy
+
+    from radialflow.algebra.elimination.functions import labels
+    from radialflow.network import InputError
+
+    if len(set(vary)) < len(vary):
+        raise InputError("the --vary options must be different")
+    if "load" in vary:
+        network = network.scaled(sympy.Symbol("lambda"))
+    label = labels([bus.name for bus in network.buses])
+    for text in (text for text in vary if text != "load"):
+        name, _, quantity = text.rpartition(":")
+        if quantity not in ("p", "q") or not name:
+            raise InputError(f"--vary {text} must be the word load, or a bus, a colon, and p or q")
+        bus = network.bus(name)
+        if bus.kind == "slack" or (bus.kind, quantity) == ("pv", "q"):
+            raise InputError(
+                f"--vary {text}: the {quantity} of a {bus.kind} bus is an unknown, and no parameter"
+            )
+        network = network.with_bus(name, **{quantity: sympy.Symbol(f"{quantity}_{label[bus.name]}")})
+    if len(network.symbols) < len(vary):
+        raise InputError("--vary load: the network has no other load to scale")
+    return network
+
+
+def check_output(latex: bool, as_json: bool) -> None:
+    """Refuse two forms of output at once."""
+    from radialflow.network import InputError
+
+    if latex and as_json:
+        raise InputError("choose one of --latex and --json")
+
+
+def show_latex(result: "Typeset") -> None:
+    """Print the formulas, and end the command."""
+    print(result.latex)
+    raise typer.Exit
