@@ -27,9 +27,9 @@ Numeric = Callable[[Network, int], tuple[int, ...]]
 
 
 class Samples(NamedTuple):
-    """How many values determine it. For a `load_factor` λ, they determine λ^(count − 1 + i − N)·cᵢ."""
+    """How many values determine it. For a `load_factor` λ, they determine λ^(points − 1 + i − N)·cᵢ."""
 
-    count: int
+    points: int
     load_factor: bool
 
 
@@ -60,7 +60,7 @@ def by_sampling(network: Network, k: int, plan: Samples, numeric: Numeric) -> fm
     degree = nodes_of(rooted(network, symbolic=True))[k].spine()[-1].degree
     rows: list[tuple[int, ...]] = []
     value = failures = 0
-    while len(rows) < plan.count:
+    while len(rows) < plan.points:
         value += 1
         try:
             at = network.subs({symbol: value})
@@ -73,7 +73,7 @@ def by_sampling(network: Network, k: int, plan: Samples, numeric: Numeric) -> fm
             rows, failures = [], failures + 1
             if failures > MAX_FAILURES:
                 return None
-    first, extra = value - plan.count + 1, plan.count - 1
+    first, extra = value - plan.points + 1, plan.points - 1
     shifts = [degree - i - extra if plan.load_factor else 0 for i in range(degree + 1)]
     common = fmpz(math.lcm(*(row[-1] for row in rows)) * math.factorial(extra))
     ring = fmpz_mpoly_ctx.get(("s", 2), "lex")
@@ -88,7 +88,8 @@ def by_sampling(network: Network, k: int, plan: Samples, numeric: Numeric) -> fm
 
 def _through(values: Sequence[fmpz_mpoly], start: int) -> fmpz_mpoly:
     """The integer polynomial with these values where the symbol is start, start + 1, ..., by differences."""
-    row, leading = list(values), []
+    row = list(values)
+    leading: list[fmpz_mpoly] = []
     while any(row):
         leading.append(row[0] / fmpz(math.factorial(len(leading))))
         row = [b - a for a, b in pairwise(row)]

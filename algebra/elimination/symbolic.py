@@ -27,7 +27,7 @@ from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 
-MAX_SECONDS, MAX_SAMPLING_SECONDS = 90, 1000  # as predicted
+MAX_SECONDS, MAX_SAMPLING_SECONDS = 90.0, 1000.0  # as predicted
 SPARSE_BUDGET = 10**7
 # The most symbols that go with each degree, for matrices of rational functions.
 MAX_SYMBOLS = {4: 16, 8: 4, 16: 2, 32: 1}
@@ -86,7 +86,7 @@ def symbolic_eliminant(network: Network, k: int, numeric: Numeric) -> fmpq_mpoly
     if len(field.symbols) == 1 and degree >= 16 and (plan := samples(node)):
         limit = MAX_SAMPLING_SECONDS if degree <= 256 else MAX_SECONDS
         method = partial(by_sampling, plan=plan, numeric=numeric)
-        methods.append((sampling_seconds(node, size, plan.count), limit, method))
+        methods.append((sampling_seconds(node, size, plan.points), limit, method))
     for seconds, limit, method in sorted(methods, key=lambda entry: entry[0]):
         if seconds > limit:
             continue
