@@ -4,13 +4,15 @@ An inequality counts only if `decide` returns an identity whose terms are visibl
 that meets its hypotheses. No solver is trusted, and no step has a time limit that a machine could reach.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import sympy
 from sympy.logic.boolalg import Boolean
 
 from radialflow.algebra.theorems.decisions import decide
+from radialflow.algebra.theorems.generic import GenericBus
+from radialflow.algebra.theorems.induction import prove_for_trees
 from radialflow.network.errors import Undecided
 
 NO_LIMIT = 1_000_000  # seconds
@@ -45,6 +47,14 @@ def _follows(
     if found.method != "identity" or found.vacuous is None:
         raise Undecided(f"no identity, or no point that meets the hypotheses, was found for {claims}")
     return True
+
+
+def on_every_tree(
+    claim: Callable[[GenericBus], Boolean], given: Callable[[GenericBus], Sequence[Boolean]]
+) -> bool:
+    """Whether the claim is proved at every bus of every tree, by an induction of identities."""
+    found = prove_for_trees(claim, given, timeout=NO_LIMIT)
+    return bool(found.holds and found.method == "identity" and found.vacuous is False)
 
 
 def positive(expression: sympy.Expr, given: Sequence[Boolean] = ()) -> bool:

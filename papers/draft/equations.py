@@ -15,7 +15,7 @@ from radialflow.papers.claims import (
     proved,
     refuted,
 )
-from radialflow.papers.steps import NO_LIMIT, vanish
+from radialflow.papers.steps import NO_LIMIT, on_every_tree, vanish
 
 PART = Part()
 Equation = Callable[[Quantities, Network], Any]
@@ -104,9 +104,9 @@ def change_of_variables() -> Finding:
 
 @PART.claim(
     "Lemma 3.1",
-    "On every tree, by (2.5), B·β on the line above a bus is the sum of P over the bus and all below it.",
+    "On every lossless tree, B·β on the line above a bus is the sum of P over the bus and all below it.",
 )
-def lemma_3_1(own: int = 1) -> Finding:
+def lemma_3_1(own: int = 1, lossless: bool = True) -> Finding:
     """The bus's `own` P counts once. `others` stands for any number of children that are done already."""
     bus, child, parent = (sympy.symbols(f"x_{name} y_{name}") for name in ("i", "k", "p"))
     above, below, others = sympy.symbols("B_ip B_ik others")
@@ -114,10 +114,11 @@ def lemma_3_1(own: int = 1) -> Finding:
     subtree = below * alpha_beta(child, bus)[1]  # the lemma at the child
     at_leaf, with_child = upward, upward + below * alpha_beta(bus, child)[1] - others  # P_i, by (2.5)
     return proved(
-        vanish(upward - own * at_leaf, upward - (own * with_child + subtree + others)),
+        vanish(upward - own * at_leaf, upward - (own * with_child + subtree + others))
+        and on_every_tree(lambda b: sympy.Eq(b.P, b.below(b.p)), lambda b: [sympy.Eq(b.r, 0)] * lossless),
         "By induction from the leaves: as β_ik = −β_ki, each child's term in (2.5) is minus the sum over its"
         " subtree. The step is a polynomial identity. The sum in (3.1) is read as including the bus itself,"
-        " as its proof has it.",
+        " as its proof has it. `prove_for_trees` proves the same of the active power on every lossless tree.",
     )
 
 

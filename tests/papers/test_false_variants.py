@@ -35,7 +35,11 @@ VARIANTS = {
     ("draft", "Section 3, change of variables"): [
         (draft, "alpha_beta", lambda v, w: (v[0] * w[0] + v[1] * w[1], w[0] * v[1] + v[0] * w[1]))
     ],
-    ("draft", "Lemma 3.1"): [{"own": 0}, (draft, "alpha_beta", lambda v, w: (0, v[0] * w[1] + v[1] * w[0]))],
+    ("draft", "Lemma 3.1"): [
+        {"own": 0},
+        {"lossless": False},
+        (draft, "alpha_beta", lambda v, w: (0, v[0] * w[1] + v[1] * w[0])),
+    ],
     ("draft", "Section 2.1, Sylvester matrix"): [{"power": 2}],
     ("draft", "Section 3, algorithm"): [{"reactive": 1}],
     ("beck", "Lemma 1"): [(beck, "across", gains_power), (beck, "extended", lambda v, s, z: v + z * s / v)],
