@@ -129,10 +129,12 @@ def _parts(
     """Boxes of inputs that hold the goals' maxima, and a guess at that of the first goal, the worst."""
     low, high = box.low[:, : system.m], box.high[:, : system.m]
     widths = (high - low)[0]
-    # While a few injections are much the widest, derivatives in the others are not worth their cost.
-    free = np.flatnonzero((widths > 1e-14 * np.abs(high[0])) & (widths > widths.max() / 8))
-    if widths[free].sum() < widths.sum() / 2 or len(free) > FEW:
-        free = np.flatnonzero(widths > 1e-14 * np.abs(high[0]))
+    free = np.flatnonzero(widths > 1e-14 * np.abs(high[0]))
+    # While a few injections move the bus's voltage most, derivatives in the others are not worth their cost.
+    moves = (widths * system.size[2 * system.n + goals[0] % system.n, : system.m])[free]
+    large = moves > moves.max(initial=0) / 8
+    if large.sum() <= FEW and moves[large].sum() > moves.sum() / 2:
+        free = free[large]
     if not len(free):
         return [(Box(low, high), goals)], low
     slopes = _error(system, base, box, order, free.tolist())[1:, goals % system.n]

@@ -6,6 +6,10 @@ import sympy
 from envelope_cases import generating, power_flows, random_tree, samples
 
 import radialflow as rf
+from radialflow.algebra.enclosure.clock import Clock
+from radialflow.algebra.envelopes import truncation
+from radialflow.algebra.envelopes.cells import proved_cell, restricted
+from radialflow.algebra.envelopes.steps import Box
 
 
 def errors(network, s, order):
@@ -47,3 +51,28 @@ def test_the_series_is_that_of_the_public_function():
     series = rf.series(point.network, 3)
     error = max(abs(vm**2 - float(series.u(bus).at(1))) for bus, vm in point.vm.items())
     assert error == pytest.approx(result.series_error, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_derivatives_hold_the_difference_quotients_and_lead_to_the_maximum():
+    evidence, clock = rf.envelope(random_tree(2).scaled(2), 0.02)._evidence, Clock(None)
+    system, proof, unit = evidence.system, evidence.proofs[0], np.eye(1, evidence.system.m)
+    base = truncation._terms(system, proved_cell(system, Box(unit, unit), clock).box)
+
+    def within(low, high):
+        return restricted(system, proof.box, proof.slop, Box(low, high), clock)
+
+    def error(point):
+        return truncation._error(system, base, within(point, point), 2, []).low[0]
+
+    low = proof.box.low[:, : system.m]
+    high = low + (proof.box.high[:, : system.m] - low) / 1000
+    free = np.flatnonzero((high - low)[0] > 1e-9).tolist()
+    slopes = truncation._error(system, base, within(low, high), 2, free)[1:]
+    for row, j in enumerate(free):
+        quotient = (error(np.where(np.arange(system.m) == j, high, low)) - error(low)) / (high - low)[0, j]
+        assert (slopes.low[row] - 1e-7 < quotient).all() and (quotient < slopes.high[row] + 1e-7).all()
+    bus = int(abs(error(low)).argmax())
+    for goal, sign in ((bus, -1), (system.n + bus, 1)):
+        [(face, _)], _ = truncation._parts(system, base, within(low, high), 2, np.array([goal]))
+        assert sign * error(face.low)[bus] > sign * error((low + high) / 2)[bus]

@@ -88,6 +88,15 @@ def test_any_weights_give_a_bound_and_a_shaved_box(noise):
         assert inside(steps.shaved(proof.start, bound, slope, floor), rows[values >= floor]).all()
 
 
+def test_a_convex_term_is_bounded_at_its_worst_corner():
+    # On this line ℓ = (load/|V|)² is from 1/100 to 1/25.
+    evidence = rf.envelope(rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.125}), "0.28")._evidence
+    system, [cell], weights = evidence.system, evidence.cells, np.zeros((1, 4, 2))
+    weights[0, 0, 1] = 1
+    [bound], _ = steps.bounds(system, cell.box, cell.slop, np.array([system.m + 1]), np.ones(1), weights)
+    assert 0.04 < bound < 0.04 + 1e-9
+
+
 def test_the_evidence_replays_without_a_search():
     evidence = solved("pv")[2]._evidence
     system, [cell], [proof], used = evidence.system, evidence.cells, evidence.proofs, set()
