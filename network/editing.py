@@ -1,8 +1,10 @@
-"""Changes to a bus that keep it in step with its generators."""
+"""Changes to the parts of a network. A bus is kept in step with its generators."""
 
 import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from radialflow.network.errors import InputError
 from radialflow.network.generators import COSTS, LIMITS, POWERS, generators_of, has_one_cost, resupplied, tied
@@ -10,6 +12,7 @@ from radialflow.network.parts import Bus, Generator, Line, Value
 from radialflow.network.ranges import Range, allowed, firm_load, own_range
 from radialflow.network.validation import bus_faults, generator_faults
 
+Key = TypeVar("Key")
 _SUMS = {*LIMITS, *COSTS, "p_gen", "q_gen", "free"}
 
 
@@ -17,6 +20,37 @@ def check_fields(part: Bus | Line | Generator, changes: dict[str, Any]) -> None:
     """Refuse a name that is no field of the part."""
     if unknown := sorted(set(changes) - {field.name for field in fields(part)}):
         raise InputError(f"a {type(part).__name__} has no field {', '.join(unknown)}")
+
+
+def by_part(
+    changes: Any, fields: dict[str, Any], find: Callable[[Any], Key], every: Iterable[Key]
+) -> dict[Key, dict[str, Any]]:
+    """The arguments of `with_buses` or `with_lines`, as the new fields of each part that they name."""
+    if changes is not None and not (
+        hasattr(changes, "items") and all(hasattr(x, "items") for _, x in changes.items())
+    ):
+        raise InputError("the changes must map each bus or line to a dict of its new fields")
+    wanted: dict[Key, dict[str, Any]] = defaultdict(dict)
+    for field, values in fields.items():
+        if not hasattr(values, "items"):
+            for key in every:
+                wanted[key][field] = values
+    named = [
+        (name, field, x)
+        for field, values in fields.items()
+        if hasattr(values, "items")
+        for name, x in values.items()
+    ]
+    named += [
+        (name, *pair) for name, own in ({} if changes is None else changes).items() for pair in own.items()
+    ]
+    seen = set()
+    for name, field, value in named:
+        if (key := find(name), field) in seen:
+            raise InputError(f"{field} of {name} is given twice")
+        seen.add((key, field))
+        wanted[key][field] = value
+    return wanted
 
 
 def changed_bus(bus: Bus, changes: dict[str, Any]) -> Bus:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import radialflow.network.editing as editing
+from radialflow.network.canonical import digest
 from radialflow.network.errors import Fault, InputError, Refused
 from radialflow.network.forest import Forest
 from radialflow.network.generators import generators_of
@@ -16,7 +17,7 @@ from radialflow.network.parallel import combined
 from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, LINE_NUMBERS, Bus, Generator, Line, Value
 from radialflow.network.report import Report, View
 from radialflow.network.validation import faults
-from radialflow.network.values import bus_name, exact, is_symbolic
+from radialflow.network.values import BusName, Number, bus_name, exact, is_symbolic
 
 if TYPE_CHECKING:
     import networkx
@@ -29,8 +30,9 @@ class Network(Report):
     """Buses and lines whose closed lines form a forest, with one slack in each tree.
 
     Parallel closed lines are combined into one.
-    `notes` records what a reader rounded, merged or left out. `base_mva` only labels the per-unit
-    values. Two networks are equal when their buses, lines and base are.
+    `notes` records what a reader rounded, merged or left out. `base_mva` and `base_kv` only label
+    the per-unit values; `base_kv` is one line-to-line voltage, or a mapping from buses to theirs. Two
+    networks are equal when their buses, lines and `base_mva` are.
 
     >>> Network([Bus(1, "slack"), Bus(2, p=-0.4, q=-0.3)], [Line(1, 2, r=0.02, x=0.01)]).bus(2).p
     Fraction(-2, 5)
@@ -41,13 +43,15 @@ class Network(Report):
     base_mva: Fraction | None
     name: str = field(compare=False)
     notes: tuple[str, ...] = field(compare=False)
+    base_kv: Mapping[str, Fraction] = field(compare=False)
 
     def __init__(
         self,
         buses: Iterable[Bus],
         lines: Iterable[Line] = (),
         *,
-        base_mva: Any = None,
+        base_mva: Number | None = None,
+        base_kv: Number | Mapping[Any, Number] | None = None,
         name: str = "",
         notes: Iterable[str] = (),
     ) -> None:
@@ -55,17 +59,25 @@ class Network(Report):
         if not all(isinstance(b, Bus) for b in buses) or not all(isinstance(x, Line) for x in lines):
             raise InputError("a Network takes a list of Bus and a list of Line; or see Network.from_lines")
         found = faults(buses, lines)
-        if base_mva is not None:
-            try:
-                base_mva = exact(base_mva)
-                if base_mva <= 0:
-                    raise ValueError("it must be positive")
-            except ValueError as error:
-                found.append(Fault(f"base_mva: {error}"))
+        base_mva = None if base_mva is None else _base("base_mva", base_mva, found)
+        if isinstance(base_kv, Mapping):
+            stated = {bus_name(name): kv for name, kv in base_kv.items()}
+            bases = {
+                b.name: _base(f"base_kv of bus {b.name}", stated[b.name], found)
+                for b in buses
+                if b.name in stated
+            }
+        else:
+            bases = (
+                {}
+                if base_kv is None
+                else dict.fromkeys((b.name for b in buses), _base("base_kv", base_kv, found))
+            )
         if found:
             raise InputError(found)
         lines, merged = combined(lines)
         vars(self).update(buses=buses, lines=lines, base_mva=base_mva, name=name, notes=(*notes, *merged))
+        vars(self)["base_kv"] = bases
 
     @classmethod
     def from_lines(
@@ -73,8 +85,8 @@ class Network(Report):
         lines: Iterable[Sequence[Any]],
         loads: Mapping[Any, Any] | None = None,
         *,
-        slack: Any = None,
-        v: Any = 1,
+        slack: BusName | None = None,
+        v: Value = 1,
     ) -> Network:
         """A tree from (from, to, r, x) rows and the *consumption* (p, q) or p + qj of each bus.
 
@@ -124,13 +136,13 @@ class Network(Report):
 
         return to_graph(self)
 
-    def bus(self, name: Any) -> Bus:
+    def bus(self, name: BusName) -> Bus:
         """The bus of that name."""
         if bus_name(name) not in self._by_name:
             raise InputError(f"there is no bus {bus_name(name)!r}")
         return self._by_name[bus_name(name)]
 
-    def line(self, a: Any, b: Any) -> Line:
+    def line(self, a: BusName, b: BusName) -> Line:
         """The line between two buses, in either order; the closed one if there are several."""
         ends = {bus_name(a), bus_name(b)}
         between = [line for line in self.lines if {line.from_bus, line.to_bus} == ends]
@@ -143,12 +155,49 @@ class Network(Report):
         """Every generator, in the order of the buses. A bus's own fields may describe one, named "1"."""
         return tuple(g for bus in self.buses for g in generators_of(bus))
 
-    def with_bus(self, name: Any, /, **changes: Any) -> Network:
+    def with_bus(self, name: BusName, /, **changes: Any) -> Network:
         """A copy with some fields of one bus changed. `p` and `q` are the net injection."""
         bus = self.bus(name)
         return replace(self, buses=_swapped(self.buses, bus, editing.changed_bus(bus, changes)))
 
-    def with_generator(self, bus: Any, /, name: str | None = None, **fields: Any) -> Network:
+    def with_buses(self, changes: Mapping[Any, Mapping[str, Any]] | None = None, /, **fields: Any) -> Network:
+        """A copy with many buses changed.
+
+        `changes` maps buses to their new fields. A keyword gives a field one value at every bus, or maps
+        buses to values, as a dict or a pandas Series does.
+
+        >>> line = Network.from_lines([(1, 2, 1, 1), (2, 3, 1, 1)])
+        >>> line.with_buses(p={2: -0.1, 3: -0.2}, v_min=0.9).bus(3)
+        Bus('3', 'pq', p=-0.2, v_min=0.9)
+        """
+        wanted = editing.by_part(changes, fields, lambda name: self.bus(name).name, self._by_name)
+        buses = []
+        for bus in self.buses:
+            buses.append(editing.changed_bus(bus, wanted[bus.name]) if bus.name in wanted else bus)
+        return replace(self, buses=tuple(buses))
+
+    def with_lines(self, changes: Mapping[Any, Mapping[str, Any]] | None = None, /, **fields: Any) -> Network:
+        """A copy with many lines changed, as in `with_buses`. A line is named by its pair of buses.
+
+        The result is checked only at the end, so one call can close a tie and open another line.
+        """
+        position = {frozenset((x.from_bus, x.to_bus)): i for i, x in reversed(list(enumerate(self.lines)))}
+        position |= {frozenset((x.from_bus, x.to_bus)): i for i, x in enumerate(self.lines) if x.closed}
+
+        def find(pair: Any) -> int:
+            if not isinstance(pair, tuple) or len(pair) != 2:
+                raise InputError(f"name a line by its two buses, as in (1, 2), not {pair!r}")
+            if (ends := frozenset(map(bus_name, pair))) not in position:
+                raise InputError(f"there is no line between buses {pair[0]} and {pair[1]}")
+            return position[ends]
+
+        lines = list(self.lines)
+        for i, own in editing.by_part(changes, fields, find, range(len(lines))).items():
+            editing.check_fields(lines[i], own)
+            lines[i] = replace(lines[i], **own)
+        return replace(self, lines=tuple(lines))
+
+    def with_generator(self, bus: BusName, /, name: str | None = None, **fields: Any) -> Network:
         """A copy with a generator added at a bus, or with the generator of that name changed.
 
         The fields are those of `Generator`. `v_min` and `v_max` narrow the voltage limits of the bus.
@@ -161,13 +210,13 @@ class Network(Report):
         old = self.bus(bus)
         return replace(self, buses=_swapped(self.buses, old, editing.with_generator(old, name, fields)))
 
-    def with_line(self, a: Any, b: Any, /, **changes: Any) -> Network:
+    def with_line(self, a: BusName, b: BusName, /, **changes: Any) -> Network:
         """A copy with some fields of one line changed."""
         line = self.line(a, b)
         editing.check_fields(line, changes)
         return replace(self, lines=_swapped(self.lines, line, replace(line, **changes)))
 
-    def subtree(self, bus: Any, *, v: Any = None) -> Network:
+    def subtree(self, bus: BusName, *, v: Number | None = None) -> Network:
         """A bus with all that it feeds, and the open lines among those buses. The bus becomes the slack.
 
         Its voltage is `v`; by default its own set point, or 1. It keeps its shunt and voltage limits,
@@ -193,7 +242,7 @@ class Network(Report):
             name=f"{self.name or 'Network'} from bus {top.name}",
         )
 
-    def scaled(self, factor: Any) -> Network:
+    def scaled(self, factor: Value) -> Network:
         """A copy with every load multiplied by `factor`. `Bus` says what counts as load.
 
         Where a bus states its generation, its power limits move with the load, so that they stay
@@ -225,6 +274,11 @@ class Network(Report):
         return replace(self, buses=tuple(map(put, self.buses)), lines=tuple(map(put, self.lines)))
 
     @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of the exact buses, lines and base power, by which results and certificates cite it."""
+        return digest(self)
+
+    @cached_property
     def symbols(self) -> frozenset[Any]:
         """The sympy symbols among the parameters."""
         parts: list[Bus | Line | Generator] = [*self.buses, *self.lines]
@@ -240,7 +294,17 @@ class Network(Report):
         return Forest(self.buses, self.lines)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: vars(self)[key] for key in ("buses", "lines", "base_mva", "name", "notes")}
+        return {key: vars(self)[key] for key in ("buses", "lines", "base_mva", "name", "notes", "base_kv")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"base_kv": {}} | state)
+
+    def _repr_html_(self) -> str:
+        from radialflow.network.diagram import diagram, listed
+
+        picture = diagram(self._forest, [line for line in self.lines if not line.closed])
+        parts = {"Buses": self.buses, "Lines": self.lines, "Generators": self.generators}
+        return self._view().html() + picture + "".join(listed(*pair) for pair in parts.items())
 
     def _view(self) -> View:
         closed = sum(line.closed for line in self.lines)
@@ -265,6 +329,16 @@ def rooted(network: Network, *, symbolic: bool = False) -> Forest:
         names = ", ".join(sorted(map(str, network.symbols)))
         raise Refused(f"this method needs numbers, but the network has the symbols {names}; see Network.subs")
     return network._forest
+
+
+def _base(what: str, value: Any, found: list[Fault]) -> Fraction:
+    try:
+        if (base := exact(value)) > 0:
+            return base
+        raise ValueError("it must be positive")
+    except ValueError as error:
+        found.append(Fault(f"{what}: {error}"))
+        return Fraction(1)
 
 
 def _number(value: Any) -> Value:

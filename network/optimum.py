@@ -16,6 +16,7 @@ from radialflow.network.point import OperatingPoint
 from radialflow.network.ranges import Range as Range
 from radialflow.network.ranges import allowed as allowed
 from radialflow.network.report import SHOWN_ROWS, Report, View
+from radialflow.network.table import Table, Tabular
 
 OBJECTIVES = ("loss", "slack-power", "cost", "stability", "max-load", "min-load")
 Status = Literal["optimal", "feasible", "bound", "infeasible", "unbounded", "undecided"]
@@ -97,7 +98,7 @@ def objective_value(point: OperatingPoint, objective: str) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Optimum(Report):
+class Optimum(Tabular, Report):
     """The answer of an OPF method. Each method extends it with its own findings.
 
     | status | meaning |
@@ -141,6 +142,12 @@ class Optimum(Report):
     def va_deg(self) -> Mapping[str, float] | None:
         """The voltage angles of `point`."""
         return self.point.va_deg if self.point else None
+
+    def _table(self) -> Table:
+        """That of the point's buses."""
+        if self.point is None:
+            raise Refused(f"this result has no point to put in a table: its status is {self.status}")
+        return self.point.buses
 
     def _json(self) -> dict[str, Any]:
         keys = ("method", "objective", "status", "value", "bound", "vm", "va_deg", "message", "notes")

@@ -10,13 +10,17 @@ import numpy as np
 from radialflow.network.errors import listing
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
+from radialflow.network.parts import Line
 from radialflow.network.ranges import firm_load, passed_limit
+from radialflow.network.ratings import end_shunts
 from radialflow.network.report import Report, View, power_text
+from radialflow.network.table import Table, Tabular
+from radialflow.network.values import ByBus
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OperatingPoint(Report):
-    """Voltages and injections, as mappings from bus names.
+class OperatingPoint(Tabular, Report):
+    """Voltages and injections, as mappings from bus names and as the tables `buses` and `lines`.
 
     Methods build one from two arrays in the order and frame of `rooted(network)`. The slack
     entries of the injections are not read: they follow from the rest.
@@ -63,6 +67,55 @@ class OperatingPoint(Report):
         return float(np.abs(mismatch[~a.slack]).max(initial=0))
 
     @property
+    def buses(self) -> Table:
+        """A row for each bus: `vm`, `va_deg`, and the injection `p` and `q`."""
+        va, s = self.va_deg, self.injection
+        rows = tuple((name, vm, va[name], s[name].real, s[name].imag) for name, vm in self.vm.items())
+        units = {"vm": ("kV", "bus"), "p": ("kW", None), "q": ("kvar", None)}
+        return Table(("bus", "vm", "va_deg", "p", "q"), rows, self.network, units, _indexed=True)
+
+    @property
+    def lines(self) -> Table:
+        """A row for each line: the power and current that enter it at each end, with the charging.
+
+        `loss` is r·|I|², and `loading` the largest share of a rating or of `i_max` that is used.
+        An open line carries nothing.
+        """
+        forest = rooted(self.network)
+        owner = {id(line): k for k, line in enumerate(forest.lines)}
+        rows = tuple(
+            (x.from_bus, x.to_bus, *(self._flows(x, owner[id(x)]) if x.closed else (*[0.0] * 7, None)))
+            for x in self.network.lines
+        )
+        units: dict[str, tuple[str, str | None]] = {"loss": ("kW", None)}
+        for end in ("from", "to"):
+            units |= {f"p_{end}": ("kW", None), f"q_{end}": ("kvar", None), f"i_{end}": ("A", f"{end}_bus")}
+        columns = "from_bus to_bus p_from q_from p_to q_to i_from i_to loss loading"
+        return Table(tuple(columns.split()), rows, self.network, units)
+
+    def _flows(self, line: Line, k: int) -> tuple[float | None, ...]:
+        forest, current = rooted(self.network), self._currents.item(k)
+        received, lost = self._v.item(k) * current.conjugate(), forest.arrays.z.item(k) * abs(current) ** 2
+        ends = [(received + lost, abs(self._v.item(forest.parent[k]))), (-received, abs(self._v.item(k)))]
+        ends = ends if line.to_bus == forest.buses[k].name else ends[::-1]
+
+        def entering(shunts: Any) -> list[tuple[complex, float]]:
+            return [(s + complex(g, -b) * vm**2, vm) for (s, vm), (g, b) in zip(ends, shunts, strict=True)]
+
+        own, metered = entering(end_shunts(line, metered=False)), entering(end_shunts(line))
+        used = [
+            (abs(current) * float(forest.current_ratio[k]), line.i_max),
+            *((abs(s), line.s_max) for s, _ in metered),
+            *((abs(s) / vm, line.i_end_max) for s, vm in metered),
+        ]
+        loading = max((value / float(limit) for value, limit in used if limit is not None), default=None)
+        powers = (part for s, _ in own for part in (s.real, s.imag))
+        return (*powers, *(abs(s) / vm for s, vm in own), lost.real, loading)
+
+    def _table(self) -> Table:
+        return self.buses
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The network's notes, and which generators are past a reactive limit, which a power flow ignores."""
         return (*self.network.notes, *self._past_limits())
@@ -94,7 +147,7 @@ class OperatingPoint(Report):
 
     def _named(self, values: Reals | Complexes) -> dict[str, Any]:
         index, entries = rooted(self.network).index, values.tolist()
-        return {bus.name: entries[index[bus.name]] for bus in self.network.buses}
+        return ByBus((bus.name, entries[index[bus.name]]) for bus in self.network.buses)
 
     def _json(self) -> dict[str, Any]:
         return {

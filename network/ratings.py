@@ -38,9 +38,9 @@ class Rating(NamedTuple):
         return FIELDS[self.current]
 
 
-def end_shunts(line: Line) -> tuple[tuple[Value, Value], tuple[Value, Value]]:
+def end_shunts(line: Line, metered: bool = True) -> tuple[tuple[Value, Value], tuple[Value, Value]]:
     """(g, b) of all that the ratings count beside the impedance: at the from bus, and at the to bus."""
-    g_from, b_from, g_to, b_to = line.metered or (ZERO,) * 4
+    g_from, b_from, g_to, b_to = line.metered if metered and line.metered else (ZERO,) * 4
     return (g_from, b_from + line.b / (2 * line.tap**2)), (g_to, b_to + line.b / 2)
 
 

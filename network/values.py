@@ -5,10 +5,14 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from numbers import Rational, Real
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 from unicodedata import normalize
 
 from radialflow.network.limits import MAX_DIGITS, MAX_EXPONENT
+
+Number: TypeAlias = int | float | str | Fraction | Decimal
+BusName: TypeAlias = str | int
+Entry = TypeVar("Entry")
 
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
@@ -90,3 +94,18 @@ def spell(number: Fraction) -> str:
     places = max(twos, fives)
     digits = str(abs(number.numerator) * 10**places // number.denominator).rjust(places + 1, "0")
     return "-" * (number < 0) + (f"{digits[:-places]}.{digits[-places:]}" if places else digits)
+
+
+class ByBus(dict[str, Entry]):
+    """A dict from bus names that takes 3 for "3", as `Network.bus` does."""
+
+    def __missing__(self, name: Any) -> Entry:
+        if not super().__contains__(bus_name(name)):
+            raise KeyError(f"there is no bus {bus_name(name)!r}")
+        return self[bus_name(name)]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(bus_name(name))
+
+    def get(self, name: Any, default: Any = None) -> Any:  # type: ignore[override]
+        return super().get(bus_name(name), default)

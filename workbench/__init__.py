@@ -60,6 +60,8 @@ if TYPE_CHECKING:
     from radialflow.studies import perturbation_study as perturbation_study
     from radialflow.sweeps import sweep as sweep
 
+__version__ = "0.2.0"
+
 _MODULES = {
     "algebra.collapse": "margin",
     "algebra.curves.regions": "discriminant",

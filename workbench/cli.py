@@ -3,19 +3,57 @@
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
-from radialflow import commands
+from radialflow import __version__, commands
 from radialflow.terminal import BAD_INPUT, UNDECIDED
+
+EXAMPLES = {
+    "cases": [""],
+    "check": ["proof.json"],
+    "compare": ["case33bw"],
+    "convert": ["case33bw feeder"],
+    "discriminant": ["case4_dist --vary 3:p"],
+    "draw": ["case33bw feasible-set --vary 18:p --vary 33:p --plot region.png"],
+    "eliminate": ["case4_dist --bus 3"],
+    "envelope": ["case33bw --spread 0.2"],
+    "flow": ["case33bw --scale 1.5"],
+    "margin": ["case33bw"],
+    "opf": ["case33bw --method global --objective loss"],
+    "reconfigure": ["case33bw"],
+    "series": ["case33bw --order 5"],
+    "solve": ["case33bw", "case33bw --v-min 0.5 --certificate proof.json"],
+    "transfer": ["case33bw --bus 26 --at 1"],
+    "verify": ["draft"],
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"radialflow {__version__}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """AC power flow on radial networks: every solution, with proof."""
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-    app.callback(help="AC power flow on radial networks: every solution, with proof.")(lambda: None)
+    app.callback()(_program)
     for module in iter_modules(commands.__path__):
-        app.command(module.name)(import_module(f"radialflow.commands.{module.name}").command)
+        # A paragraph that starts with a backspace is not wrapped.
+        examples = "".join(f"\n  radialflow {module.name} {line}".rstrip() for line in EXAMPLES[module.name])
+        app.command(module.name, epilog=f"\b\nExamples:{examples}")(
+            import_module(f"radialflow.commands.{module.name}").command
+        )
     try:
         typer.main.get_command(app).main(arguments, prog_name="radialflow")
     except (ValueError, RuntimeError) as error:

@@ -19,6 +19,7 @@ from rich.progress import track
 from radialflow.checkpoints import open_journal
 from radialflow.network.errors import InputError
 from radialflow.network.report import Report, View
+from radialflow.network.table import Table, Tabular, cell_text
 
 Item = TypeVar("Item")
 Row = tuple[Any, ...]
@@ -28,7 +29,7 @@ QUIET_SECONDS = 3
 
 
 @dataclass(frozen=True, repr=False)
-class Study(Report):
+class Study(Tabular, Report):
     """A table with one row a sample. `study["name"]` is a column; None marks a missing value.
 
     A sample that raised an error has no row, and stands in `failures` with the error's text.
@@ -40,19 +41,20 @@ class Study(Report):
     failures: tuple[Failure, ...] = ()
 
     def __getitem__(self, column: str) -> list[Any]:
-        if column not in self.columns:
-            raise InputError(f"there is no column {column!r}; choose from {', '.join(self.columns)}")
-        return [row[self.columns.index(column)] for row in self.rows]
+        return self._table()[column]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self._table())
+
+    def _table(self) -> Table:
+        return Table(self.columns, self.rows)
 
     def _json(self) -> dict[str, Any]:
         return {"summary": self.summary, "columns": self.columns, "rows": self.rows}
 
     def _view(self) -> View:
-        def text(value: Any) -> str:
-            return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
-
         failed = [f"Sample {sample} failed with {error}" for sample, error in self.failures]
-        return View(self.summary, self.columns, [list(map(text, row)) for row in self.rows], failed)
+        return View(self.summary, self.columns, [list(map(cell_text, row)) for row in self.rows], failed)
 
 
 def sweep(

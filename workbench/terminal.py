@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import StrEnum
 from functools import wraps
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from radialflow.network.report import Report
 
 FAILED_CHECK, BAD_INPUT, UNDECIDED = 1, 2, 3
+_case: ContextVar[Network] = ContextVar("the network that the running command was given")
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 PICTURE_ENDINGS = (".png", ".pdf", ".svg")
@@ -106,6 +108,7 @@ def _read(
 ) -> Network:
     from radialflow.network import load
     from radialflow.network.errors import printable
+    from radialflow.network.files import named_cases
 
     with warnings_printed():
         network = load(
@@ -121,7 +124,9 @@ def _read(
             slack=slack_buses or None,
             encoding=encoding,
         )
-    for note in network.notes:
+    # The notes of the project's own cases are their credits, which `radialflow cases` prints.
+    credited = not os.path.exists(case) and named_cases().get(case, Path(case)).is_dir()
+    for note in () if credited else network.notes:
         print(f"Note: {printable(note)}", file=sys.stderr)
     return network if scale is None else network.scaled(scale)
 
@@ -152,7 +157,12 @@ def takes_case(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**given: Any) -> None:
-        command(_read(**{p.name: given.pop(p.name) for p in reading}), **given)
+        network = _read(**{p.name: given.pop(p.name) for p in reading})
+        token = _case.set(network)
+        try:
+            command(network, **given)
+        finally:
+            _case.reset(token)
 
     everything = [reading[0], *own, *reading[1:]]
     vars(run)["__signature__"] = inspect.Signature(everything)
@@ -188,9 +198,17 @@ def _save(path: Path, picture: Callable[[Any], Any]) -> None:
             print(f"Warning: the result has nothing to draw, so {path} was not written.", file=sys.stderr)
 
 
+def _provenance() -> dict[str, Any]:
+    """What lets a result be cited: the program's version, and the network's digest and notes."""
+    from radialflow import __version__
+
+    network = _case.get(None)
+    return {"version": __version__} | ({"digest": network.digest, "notes": network.notes} if network else {})
+
+
 def show(result: Report, as_json: bool, status: int = 0) -> None:
     """Print a result whole, and end the command with `status`."""
-    text = json.dumps(result._json(), allow_nan=False) if as_json else result._view().text()
+    text = json.dumps(_provenance() | result._json(), allow_nan=False) if as_json else result._view().text()
     encoding = sys.stdout.encoding or "utf-8"  # a legacy code page may lack a bus's name, or a sign
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     raise typer.Exit(status)

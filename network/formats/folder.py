@@ -2,9 +2,10 @@
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,14 @@ from radialflow.network.formats.delimited import text_grids
 from radialflow.network.formats.grids import Grid
 from radialflow.network.formats.lists import TRUTH, list_cell, listed_numbers, listed_rows
 from radialflow.network.formats.options import base
-from radialflow.network.formats.records import GUARDED, unguard
+from radialflow.network.formats.records import unguard
 from radialflow.network.formats.sheets import Sheet, by_header
 from radialflow.network.formats.text import read_text
 from radialflow.network.model import Network
 from radialflow.network.parts import GENERATOR_NUMBERS, Bus, Generator, Line
+from radialflow.network.table import GUARDED
 from radialflow.network.validation import generator_faults
-from radialflow.network.values import exact, spell
+from radialflow.network.values import bus_name, exact, spell
 
 VERSION = "2"
 FILES = ("buses.csv", "lines.csv", "about.csv")  # those of every version
@@ -39,6 +41,20 @@ class About:
     version: str = "1"
     generators: str | None = None
     notes: list[str] = field(default_factory=list)
+    base_kv: dict[str | None, Fraction | None] = field(default_factory=dict)  # None stands for every bus
+
+    def labelled(self, network: Network) -> Network:
+        """The network with these base voltages, which must agree with any that converted its tables."""
+        if unknown := set(filter(None, self.base_kv)) - {bus.name for bus in network.buses}:
+            raise InputError(f"about.csv: base_kv is given for the unknown bus {listing(sorted(unknown))}")
+        stated = {
+            b.name: kv for b in network.buses if (kv := self.base_kv.get(b.name, self.base_kv.get(None)))
+        }
+        if wrong := [name for name, kv in stated.items() if network.base_kv.get(name, kv) != kv]:
+            raise InputError(
+                f"about.csv: base_kv of bus {wrong[0]} is {spell(stated[wrong[0]])}, but another was given"
+            )
+        return replace(network, base_kv={**network.base_kv, **stated}) if stated else network
 
 
 def read_about(sheet: Sheet, given_mva: Fraction | None) -> About:
@@ -50,9 +66,13 @@ def read_about(sheet: Sheet, given_mva: Fraction | None) -> About:
             raise InputError(
                 f"{place}: this radialflow reads versions 1 and {VERSION} of the folder, not {value[:20]}"
             )
+        if len(cells) == 2 and (key == "base_kv" or key.startswith("base_kv of bus ")):
+            about.base_kv[bus_name(cells[0][15:]) or None] = base(f"{place}: base_kv", value)
+            continue
         if key not in ("name", "base_mva", "note", "version", "generators") or len(cells) > 2:
             raise InputError(
-                f"{place}: a row must be name, base_mva or note, or version or generators, and one value"
+                f"{place}: a row must be name, base_mva or note, or base_kv, version or generators,"
+                " and one value"
             )
         if key == "note":
             about.notes.append(unguard(value))
@@ -119,11 +139,15 @@ def folder_texts(network: Network) -> dict[str, str]:
         texts["generators.csv"] = _parts_text(generators, Generator)
     parts = (*network.buses, *network.lines)
     is_new = any(getattr(part, field, None) for part in parts for field in _SINCE_VERSION_2)
+    everywhere = len(network.base_kv) == len(network.buses)
+    usual = Counter(network.base_kv.values()).most_common(1)[0][0] if everywhere else None
     about = [
-        ("version", VERSION * is_new),
+        ("version", VERSION * (is_new or bool(network.base_kv))),
         ("generators", str(len(generators) or "")),
         ("name", network.name),
         ("base_mva", network.base_mva),
+        ("base_kv", usual),
+        *((f"base_kv of bus {name}", kv) for name, kv in network.base_kv.items() if kv != usual),
         *(("note", n) for n in network.notes),
     ]
     if rows := [(key, _cell(value)) for key, value in about if value]:

@@ -66,6 +66,7 @@ def read_tables(case: Source, options: Options) -> tuple[Network, list[str]]:
         network, more = from_sheets(
             sheets.get("buses"), sheets["lines"], found.options, name, notes, generators
         )
+        network = about.labelled(network)
     except InputError as error:
         lines = None if found.line_grids or "lines" in sheets else _likely_lines(path)
         with suppress(InputError):

@@ -20,7 +20,9 @@ def to_graph(network: Network) -> nx.Graph:
     """
     parallel = len({frozenset((x.from_bus, x.to_bus)) for x in network.lines}) < len(network.lines)
     graph = nx.MultiGraph() if parallel else nx.Graph()
-    graph.graph.update(name=network.name, base_mva=network.base_mva, notes=network.notes)
+    graph.graph.update(
+        name=network.name, base_mva=network.base_mva, base_kv=dict(network.base_kv), notes=network.notes
+    )
     for bus in network.buses:
         graph.add_node(bus.name, **{key: value for key, value in vars(bus).items() if key != "name"})
     for position, line in enumerate(network.lines):
@@ -56,7 +58,14 @@ def from_graph(graph: nx.Graph) -> Network:
             f"graph attributes that are not part of the model: {', '.join(sorted(map(str, foreign)))}"
         )
     try:
-        network = Network(buses, lines, base_mva=graph.graph.get("base_mva"), name=graph.name, notes=notes)
+        network = Network(
+            buses,
+            lines,
+            base_mva=graph.graph.get("base_mva"),
+            base_kv=graph.graph.get("base_kv"),
+            name=graph.name,
+            notes=notes,
+        )
     except InputError as error:
         raise InputError([*found, *error.faults]) from None
     if found:

@@ -83,8 +83,11 @@ def from_tables(tables: Mapping[str, Matrix], name: str, notes: Sequence[str] = 
         buses[slacks[0]] = replace(buses[slacks[0]], unheld=(*buses[slacks[0]].unheld, *unheld))
     lines = [_line(row, base, found) for row in branch_rows]
     notes += [f"{remark} {listing(names)}" for remark, names in remarks.items()]
+    bases = {
+        spell(row["name"]): kv for row in bus_rows if isinstance(kv := row["base_kv"], Fraction) and kv > 0
+    }
     places = {"buses": [row.place for row in bus_rows], "lines": [row.place for row in branch_rows]}
-    return assemble(buses, lines, places, found, base_mva=base, name=name, notes=notes)
+    return assemble(buses, lines, places, found, base_mva=base, base_kv=bases, name=name, notes=notes)
 
 
 def _rows(table: str, matrix: Matrix, found: list[Fault]) -> Iterator[_Row]:

@@ -46,7 +46,7 @@ def case_text(network: Network, function: str) -> tuple[str, list[str]]:
     tables: dict[str, list[list[Any]]] = {key: [] for key in _HEADS}
     for bus in network.buses:
         lose, sources = at(f"bus {bus.name}"), offers(bus)
-        tables["bus"].append(_bus_row(bus, number[bus.name], base))
+        tables["bus"].append(_bus_row(bus, number[bus.name], base, network.base_kv.get(bus.name, ZERO)))
         for generator, offer in zip(generators_of(bus), sources, strict=False):
             tables["gen"].append([number[bus.name], *_gen_row(bus, generator, offer, base, lose)])
             tables["gencost"].append(_cost_row(generator, offer, base, lose))
@@ -87,10 +87,10 @@ def case_text(network: Network, function: str) -> tuple[str, list[str]]:
     return "\n".join(text) + "\n", lost
 
 
-def _bus_row(bus: Bus, number: int, base: Fraction) -> list[Any]:
+def _bus_row(bus: Bus, number: int, base: Fraction, kv: Fraction) -> list[Any]:
     low, high = allowed(bus, "v")
     powers = (value * base for value in (firm_load(bus, "p"), firm_load(bus, "q"), bus.g_shunt, bus.b_shunt))
-    return [number, _TYPES[bus.kind], *powers, 1, bus.v or 1, bus.va_deg, 0, 1, high or "Inf", low or 0]
+    return [number, _TYPES[bus.kind], *powers, 1, bus.v or 1, bus.va_deg, kv, 1, high or "Inf", low or 0]
 
 
 def _gen_row(bus: Bus, generator: Generator, offer: Offer, base: Fraction, lose: _Lose) -> list[Any]:

@@ -135,7 +135,13 @@ class _Reader:
         }
         notes = [f"{remark} {listing(names)}" for remark, names in self.remarks.items()]
         return assemble(
-            buses, [line for _, line in self.lines], places, notes=notes, base_mva=self.base, name=name
+            buses,
+            [line for _, line in self.lines],
+            places,
+            notes=notes,
+            base_mva=self.base,
+            base_kv={index: node.kv for index, node in self.nodes.items() if node.kv > 0},
+            name=name,
         )
 
     def node(self, e: Element, column: str = "bus") -> _Node:

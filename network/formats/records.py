@@ -1,6 +1,5 @@
 """A sheet's rows as records of exact per-unit values, once its header has been checked."""
 
-import re
 from collections.abc import Collection, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -12,10 +11,9 @@ from radialflow.network.formats.grids import SPACES
 from radialflow.network.formats.sheets import LISTS, NAMES, WORDS, Sheet
 from radialflow.network.formats.units import Units, serving
 from radialflow.network.parts import ONE
+from radialflow.network.table import GUARDED
 from radialflow.network.values import bus_name, exact
 
-# Text that would be taken for a formula, or for a whole number. A leading apostrophe prevents it.
-GUARDED = re.compile(r"[-=+@']|[0-9]+\.0$")
 _FAMILIES = (
     {"r", "x"},
     {f"{q}{end}" for q in "pq" for end in ("", "_min", "_max", "_load", "_gen", "_injection")},

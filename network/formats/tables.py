@@ -91,7 +91,9 @@ def from_sheets(
         Fault(f"{at[0][0]}: there is no bus {bus!r}") for bus, at in generators.items() if bus not in names
     ]
     places = {"buses": [row.place for row in bus_rows], "lines": [row.place for row in line_rows]}
-    network = assemble(buses, lines, places, found, base_mva=bases.mva, name=name, notes=notes)
+    network = assemble(
+        buses, lines, places, found, base_mva=bases.mva, base_kv=bases.kv, name=name, notes=notes
+    )
     return network, [*(doubt for sheet in sheets for doubt in sheet.doubts), *_doubts(sheets, network)]
 
 
