@@ -11,12 +11,14 @@ from radialflow.network.parts import Bus, Generator, Line
 if TYPE_CHECKING:
     from radialflow.network.model import Network
 
+_ASSUMED = ("integer", "nonnegative", "nonpositive", "nonzero")
+
 
 def canonical(network: "Network") -> dict[str, Any]:
     """The buses, lines and base, in their order. The network's name and notes do not count.
 
     A field at its default is left out, so a field that is added later changes no digest. A number is
-    the text of a fraction in lowest terms. An expression in symbols is {"symbolic": its sympy `srepr`}.
+    the text of a fraction in lowest terms. An expression in symbols is a tree of sums and products.
 
     >>> from radialflow import Network
     >>> canonical(Network.from_lines([(1, 2, 0.02, 1)]))["lines"]
@@ -43,6 +45,17 @@ def _plain(value: Any) -> Any:
         # A generator is listed under its bus, so it does not repeat the name.
         stated = (f for f in fields(value) if f.name != "bus" and getattr(value, f.name) != f.default)
         return {f.name: _plain(getattr(value, f.name)) for f in stated}
+    return _expression(value)
+
+
+def _expression(value: Any) -> Any:
+    if value.is_Rational:
+        return str(value)
+    if value.is_Symbol:
+        facts = [fact for fact in _ASSUMED if getattr(value, f"is_{fact}")]
+        return {"symbol": value.name} | ({"assumed": facts} if facts else {})
+    if value.is_Add or value.is_Mul or value.is_Pow:
+        return {type(value).__name__.lower(): [_expression(part) for part in value.args]}
     from sympy import srepr
 
-    return {"symbolic": srepr(value)}
+    return {"sympy": srepr(value)}

@@ -1,1 +1,1 @@
-"""Writes the evidence that `checker` replays."""
+"""Provers that find the evidence of a certificate. Nothing here is trusted: checker/ replays it."""

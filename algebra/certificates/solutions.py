@@ -1,0 +1,115 @@
+"""The claims and the evidence for `solve` and `margin`."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from radialflow.algebra.certificates.cuts import cuts_of, lines_of
+from radialflow.algebra.certificates.feeders import Feeder, feeders
+from radialflow.algebra.certificates.weights import at_the_nose, bounding
+from radialflow.algebra.collapse import Margin
+from radialflow.algebra.growth import NONE, Growth
+from radialflow.algebra.solution_set import SolutionSet
+from radialflow.network.errors import Refused, Undecided
+from radialflow.network.forest import Reals
+from radialflow.network.model import Network, rooted
+from radialflow.network.point import OperatingPoint
+
+Json = dict[str, Any]
+Parts = tuple[Network | None, Json, Json]  # the network, the claim and the evidence
+RADIUS = Fraction(1, 10**8)
+SWEEPS = 30  # more than the rehearsal allows itself, since the checker rounds differently
+HALF_WIDTH = 1e-7  # of the box around the solution at the lower end of a margin
+
+
+def of_solutions(result: SolutionSet) -> Parts:
+    """Exactly these solutions."""
+    if not result.complete:
+        raise Refused("the list of solutions is not proved complete; a higher v_min may complete it")
+    low, high = result._window
+    evidence, rows = every(result.network, (low or Fraction(0)) ** 2, high and high**2, bool(result.count))
+    claim = {"kind": "solve", "count": result.count}
+    claim |= {name: str(end) for name, end in (("v_min", low), ("v_max", high)) if end}
+    return result.network, claim | {"radius": str(RADIUS), "vm": rows}, {"feeders": evidence}
+
+
+def every(network: Network, low: Fraction, high: Fraction | None, solvable: bool) -> tuple[Json, Json]:
+    """By feeder, the evidence and the magnitudes. If there is no solution, one feeder's evidence shows it."""
+    evidence, rows, obstacle = {}, {}, None
+    for feeder in feeders(network, low, high) or ():
+        try:
+            evidence[feeder.name], rows[feeder.name] = _solved(feeder, low, high)
+        except Undecided as reason:
+            obstacle = Undecided(f"no evidence was found for the feeder of bus {feeder.name}: {reason}")
+            if solvable:
+                break
+            continue
+        if not rows[feeder.name]:
+            return {feeder.name: evidence[feeder.name]}, {}
+    if obstacle:
+        raise obstacle
+    return evidence, rows
+
+
+def _solved(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json, list[dict[str, str]]]:
+    nodes, weights = feeder.nodes, bounding(feeder)
+    evidence: Json = {"weights": weights.evidence} if weights else {}
+    if weights and weights.total < 0:
+        return evidence, []
+    tops = []
+    for k, node in enumerate(nodes):
+        known = [high / max(node.buses.values())] if high else []
+        known += [weights.total / weights.factors[k]] if weights and weights.factors[k] else []
+        if not known and not node.held:
+            raise Undecided("no weights bound its voltages; give a v_max")
+        tops.append(node.held or min(known))
+    cuts, found = cuts_of(feeder, lines_of(feeder, [low / min(n.buses.values()) for n in nodes], tops))
+    evidence["cuts"] = {n.name: [f"{x:.12g}" for x in at] for n, at in zip(nodes, cuts, strict=True) if len(at)}
+    rows = [
+        {
+            name: f"{float((node.held or t) * share) ** 0.5:.10f}"
+            for node, t in zip(nodes[1:], column[1:], strict=True)
+            for name, share in node.buses.items()
+        }
+        for column in found.T.tolist()
+    ]
+    rows.sort(key=lambda row: -min(map(float, row.values())))
+    return evidence | {"sweeps": SWEEPS}, rows
+
+
+def of_margin(result: Margin) -> Parts:
+    """A solution at the lower end, and none at the upper."""
+    growth = result._growth or Growth(result.point.network.scaled(1 / result.lower), {}, {})
+    claim: Json = {"kind": "margin", "lower": str(result.lower), "upper": result.upper and str(result.upper)}
+    if growth.directed:
+        claim["growth"] = {
+            name: [str(growth.generation.get(name, NONE)[i] - growth.load.get(name, NONE)[i]) for i in (0, 1)]
+            for name in (*growth.load, *growth.generation)
+        }
+    box = {}
+    for feeder in feeders(result.point.network) or ():
+        for node, (u, P, Q) in zip(feeder.nodes[1:], _state(feeder, result.point)[1:].tolist(), strict=True):
+            t, size = (Q, abs(complex(P, Q)) + 1e-3 * u / abs(complex(node.r, node.x))) if node.held else (u, u)
+            box[node.name] = [f"{t + side * HALF_WIDTH * size:.15g}" for side in (-1, 1)]
+    evidence: Json = {"box": box, "sweeps": SWEEPS}
+    if result.upper is not None:
+        evidence["feeders"] = _past_the_nose(growth.at(result.upper), result.point)
+    return growth.network, claim, evidence
+
+
+def _past_the_nose(network: Network, near: OperatingPoint) -> Json:
+    for feeder in feeders(network) or ():
+        with np.errstate(all="ignore"):
+            if weights := at_the_nose(feeder, _state(feeder, near)):
+                return {feeder.name: {"weights": weights.evidence}}
+    return every(network, Fraction(0), None, solvable=False)[0]
+
+
+def _state(feeder: Feeder, point: OperatingPoint) -> Reals:
+    """A row (u, P, Q) for each node."""
+    index, power = rooted(point.network).index, point._v * np.conj(point._currents)
+    places = [index[node.name] for node in feeder.nodes]
+    u = np.abs(point._v[places]) ** 2 / [float(node.buses[node.name]) for node in feeder.nodes]
+    power = np.r_[0, power[places[1:]]]
+    return np.column_stack([u, power.real, power.imag])
