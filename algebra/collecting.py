@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpz
@@ -72,11 +73,15 @@ class Collector:
         most = MAX_TERMS if self.whole else MAX_SHOWN_TERMS
         number, factors = _factors(f, most)
         number, factors = number**times, [(factor, n * times) for factor, n in factors]
+        parts = {symbol for v in self.vectors for symbol in (v.real * v.imag).free_symbols}
+        leading = set(
+            takewhile(lambda x: x not in parts, generators)
+        )  # the unknowns; the invariants come next
         atoms: list[str] = []
         sums = []
         for factor, n in factors:
             short, names = shortened(factor, generators, self.vectors if len(factor) <= most else [])
-            order = sorted(range(len(names)), key=lambda i: isinstance(names[i], Product))  # so unknowns lead
+            order = sorted(range(len(names)), key=lambda i: (names[i] not in leading, names[i] in generators))
             short = short.compose(*(short.context().gen(order.index(i)) for i in range(len(order))))
             names = [names[i] for i in order]
             if len(short) > 1:

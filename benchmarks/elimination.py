@@ -1,20 +1,24 @@
 """CPU time of exact elimination, beside msolve and Singular where they are installed.
 
-Run `python benchmarks/elimination.py [shapes] [paths] [refusal] [peers]`. Root isolation is timed apart.
-The peers get the (α, β, R) system, their fastest of the three, and their eliminant must equal ours before a
-ratio is printed.
+Run `python benchmarks/elimination.py [shapes] [paths] [refusal] [peers] [symbols] [feeders]`.
+Root isolation is timed apart. With numbers, the peers get the (α, β, R) system, their fastest of the three,
+and their eliminant must equal ours before a ratio is printed. With symbols, Singular and sympy take
+resultants of the branch flow equations along the tree. Ours must divide theirs, and they need not factor it.
 """
 
 import ast
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 from fractions import Fraction
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
+import sympy
 from harness import installed_msolve, isolated, run_peer, table, timed
 
 import radialflow as rf
@@ -41,6 +45,8 @@ PEER_TREES = [
     ((0, 1, 2, 2, 2, 1, 6, 6, 6), 9),
 ]
 PEER_SECONDS = {"msolve": 600, "singular": 90}
+SYMBOLIC_TREES = {"path of 3": (0, 1), "path of 4": (0, 1, 2), "fork of 4": (0, 1, 1)}
+SYMBOLIC_SECONDS = 40  # of CPU, for each peer
 REPEATED_BELOW = 10  # seconds
 
 # A Gröbner basis by primes, and a change of order: the fastest of the ways that we tried.
@@ -137,6 +143,115 @@ def peers() -> None:
     table("Eliminants", ["parents", "bus", "degree", "s", "MB", *theirs, "ratio"], rows)
 
 
+def generic(parents):
+    """Every parameter a symbol."""
+    lines = [(parent, k, *sympy.symbols(f"r{k} x{k}")) for k, parent in enumerate(parents, 1)]
+    loads = {k: sympy.symbols(f"p{k} q{k}") for _, k, _, _ in lines}
+    return rf.Network.from_lines(lines, loads, v=sympy.Symbol("v"))
+
+
+def schedule(parents):
+    """The equations, and each (pivot, other equation, variable) from the leaves up, for the last bus.
+
+    The four equations of bus k are its two balances, its voltage drop and its quadric.
+    """
+    system, last = polynomials(generic(parents), "branch-flow"), len(parents)
+    named = {str(x): x for x in system.variables}
+    first = {int(str(x)[2:]): i for i, x in enumerate(system.variables) if str(x).startswith("P_")}
+    pivots, laterals = [], []
+    for k in range(last, 0, -1):
+        pivots += [(first[k] + i, named[f"{letter}_{k}"]) for i, letter in ((0, "P"), (1, "Q"), (3, "ell"))]
+        if (parent := parents[k - 1]) in parents[k:]:  # a leaf beside the main branch
+            laterals.append((first[k] + 2, named[f"u_{k}"]))
+        elif parent:
+            pivots.append((first[k] + 2, named[f"u_{parent}"]))
+    holds, steps = {i: set(e.free_symbols) for i, e in enumerate(system.equations)}, []
+    for pivot, x in pivots + laterals:
+        own = holds.pop(pivot)
+        for i in (i for i in holds if x in holds[i]):
+            holds[i] = (holds[i] | own) - {x}
+            steps.append((pivot, i, x))
+    return list(system.equations), steps
+
+
+def by_sympy(equations, steps, values):
+    """The result at `values`, and the seconds. None if it does not finish."""
+
+    def job():
+        for pivot, i, x in steps:
+            equations[i] = sympy.resultant(equations[pivot], equations[i], x)
+        return equations[i]
+
+    def stop(*_):
+        raise TimeoutError
+
+    signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, SYMBOLIC_SECONDS)
+    try:
+        found, seconds = timed(job)
+    except TimeoutError:
+        return None
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+    return found.xreplace(values), seconds
+
+
+def by_singular(equations, steps, values):
+    """The same, by Singular's own clock, which leaves out its start."""
+    names = ",".join(sorted({str(x) for e in equations for x in e.free_symbols}))
+    result, at = f"e[{steps[-1][1] + 1}]", ",".join(f"{x},{value}" for x, value in values.items())
+    script = f"""system("--ticks-per-sec", 1000); ring all = 0,({names}),dp;
+        ideal e = {str(equations)[1:-1].replace("**", "^")}; int start = timer;
+        {"".join(f"e[{i + 1}] = resultant(e[{pivot + 1}], e[{i + 1}], {x});" for pivot, i, x in steps)}
+        timer - start; subst({result}, {at}); quit;"""
+    command = ["sh", "-c", f"ulimit -t {SYMBOLIC_SECONDS}; exec Singular -q"]
+    done = subprocess.run(command, input=script, capture_output=True, text=True, check=False)
+    if done.returncode:
+        return None
+    ticks, polynomial = done.stdout.split("\n", 1)
+    return sympy.sympify(polynomial), max(int(ticks), 1) / 1000
+
+
+def symbols() -> None:
+    """The ratio is of the faster peer's time to ours, without and with the conversion to a sympy `Poly`."""
+    programs, rows = [by_sympy, *([by_singular] if shutil.which("Singular") else [])], []
+    for name, parents in SYMBOLIC_TREES.items():
+        network, (equations, steps) = generic(parents), schedule(parents)
+        job = partial(eliminate, network, len(parents))
+        seconds = timed(job, 5)[1]
+        ours, converted = timed(lambda job=job: job().polynomial, 3)
+        values = {x: sympy.Integer(i) for i, x in enumerate(sorted(network.symbols, key=str), 2)}
+        expected = eliminate(network.subs(values), len(parents)).polynomial
+        cells, best = [], None
+        for program in programs:
+            if (run := program(list(equations), steps, values)) is None:
+                cells.append(f">{SYMBOLIC_SECONDS}")
+                continue
+            theirs = sympy.Poly(run[0].subs(*run[0].free_symbols, ours.gen), ours.gen)
+            if theirs.is_zero or not theirs.rem(expected).is_zero:
+                sys.exit(f"{program.__name__}: the eliminants of the {name} differ")
+            cells.append(run[1])
+            best = min(run[1], best or run[1])
+        ratios = [best / t if best else f">{SYMBOLIC_SECONDS / t:.0f}" for t in (seconds, converted)]
+        rows.append([name, sum(map(len, ours.rep.to_list())), seconds, converted, *cells, *ratios])
+    theirs = [f"{program.__name__[3:]} s" for program in programs]
+    table(
+        "Every parameter a symbol", ["tree", "terms", "s", "with Poly", *theirs, "ratio", "with Poly"], rows
+    )
+
+
+def feeders() -> None:
+    """The lateral 26 to 33 of case33bw with one symbol, and discriminants of four buses in two."""
+    case, (a, b) = rf.load("case33bw"), sympy.symbols("a b")
+    lines = [(j, k, case.line(j, k).r, case.line(j, k).x) for j, k in pairwise([6, *range(26, 34)])]
+    lateral = rf.Network.from_lines(lines, {k: (-case.bus(k).p, -case.bus(k).q) for _, k, _, _ in lines})
+    jobs = {f"load factor, bus {k}": partial(eliminate, lateral.scaled(a), k) for k in (33, 31)}
+    jobs |= {f"load at {k}, bus 33": partial(eliminate, lateral.with_bus(k, p=a), 33) for k in (26, 30, 33)}
+    for name in ("path of 4", "fork of 4"):
+        network = tree(SYMBOLIC_TREES[name], 1).with_bus(2, p=a).with_bus(3, p=b)
+        jobs[f"discriminant, {name}"] = partial(rf.discriminant, network)
+    table("One or two symbols", ["job", "s"], [[name, timed(job)[1]] for name, job in jobs.items()])
+
+
 def refusal() -> None:
     """How long it takes to say that a request is too large."""
 
@@ -153,6 +268,7 @@ def refusal() -> None:
 if __name__ == "__main__":
     sys.set_int_max_str_digits(0)
     jobs = {"shapes": every_shape, "paths": paths, "refusal": refusal, "peers": peers}
+    jobs |= {"symbols": symbols, "feeders": feeders}
     for part in sys.argv[1:] or jobs:
         jobs[part]()
         print()

@@ -1,11 +1,9 @@
 """Elimination against msolve's results, sympy's Gröbner bases, closed forms and the power flow equations."""
 
 import json
-import os
 import pickle
 import signal
 import subprocess
-import threading
 from fractions import Fraction
 
 import pytest
@@ -224,11 +222,10 @@ def test_what_is_too_large_or_wrong_is_refused():
 def test_a_long_elimination_stops_at_its_limit_or_an_interrupt(monkeypatch):
     network, children, start = tree(range(13)), [], subprocess.Popen
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: children.append(start(*a, **k)) or children[-1])
-    with pytest.raises(Undecided, match=r"did not finish in 0\.2 s"):
-        real_solutions(network, timeout=0.2)
+    with pytest.raises(Undecided, match=r"did not finish in 1e-09 s"):
+        real_solutions(network, timeout=1e-9)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer, wait = threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]), start.communicate
-    monkeypatch.setattr(start, "communicate", lambda *a: timer.start() or wait(*a))
+    monkeypatch.setattr(start, "communicate", lambda *_: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         eliminate(network, 13)
     signal.signal(signal.SIGINT, previous)

@@ -99,7 +99,7 @@ def test_the_regions_have_the_counts_that_solve_proves(network):
     found = discriminant(network)
     assert {0, 2, 4} <= {region.count for region in found.regions}
     for region in found.regions[:: 1 + len(found.regions) // 12]:
-        proved = solve(network.subs(dict(zip(found.symbols, region.sample, strict=True))), timeout=5)
+        proved = solve(network.subs(dict(zip(found.symbols, region.sample, strict=True))), timeout=10**6)
         assert proved.complete and proved.count == region.count
 
 

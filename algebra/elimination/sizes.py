@@ -22,6 +22,7 @@ class Size(NamedTuple):
 
     terms: int
     bits: int
+    symbols: int
 
 
 def predicted(start: Node) -> Size:
@@ -46,7 +47,7 @@ def predicted(start: Node) -> Size:
     by_total = math.comb(top.degree * power + symbols + 1, symbols + 1)
     by_each = (top.degree + 1) * math.prod(n + 1 for n in degrees.values())
     joints = max(1, sum(node.joint for node in nodes))
-    return Size(min(by_total, by_each), 64 + top.degree * (bits // joints) * 2 // 3)
+    return Size(min(by_total, by_each), 64 + top.degree * (bits // joints) * 2 // 3, symbols)
 
 
 def _bits(*values: Any) -> int:
@@ -59,7 +60,9 @@ def tower_seconds(start: Node, size: Size) -> float:
     if not is_tower(start):
         return math.inf
     degrees = [child.degree for _, _, laterals in walk(start) for child in laterals]
-    return 2e-8 * min(size.terms * size.bits * math.prod(d**2 if d <= 2 else d**3 for d in degrees), 10**30)
+    # With one symbol the resultants go by primes. FLINT's subresultants swell much faster with the degree.
+    swell = math.prod(d ** (2 if d <= 2 else 3 if d <= 4 or size.symbols < 2 else 6) for d in degrees)
+    return 2e-8 * min(size.terms * size.bits * swell, 10**30)
 
 
 def sampling_seconds(start: Node, size: Size, count: int) -> float:
