@@ -65,6 +65,7 @@ def test_each_bound_is_nearly_attained_by_a_power_flow_within_the_ranges(name):
     assert [e.point.loss for e in result.attained["loss"]] == pytest.approx(result.loss, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["generation", "pv", "tree2"])
 def test_the_error_of_lindistflow(name):
     network, spread, result = solved(name)
@@ -97,6 +98,7 @@ def test_bounds_are_rounded_outward():
     assert "from 0.799999999 (bus 2)" in repr(pickle.loads(pickle.dumps(result)))
 
 
+@pytest.mark.slow
 def test_the_edge_of_collapse():
     assert rf.envelope(LINE, 0.999).vm["2"][0] == pytest.approx(0.5 + (0.25 - 0.125 * 1.999) ** 0.5, abs=1e-7)
     past = rf.envelope(LINE.scaled(1.01), 1)

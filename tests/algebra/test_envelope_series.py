@@ -45,6 +45,7 @@ def test_the_bound_holds_and_is_nearly_attained(build, order):
     assert result.tight and found[0] >= 0.99 * result.series_error
 
 
+@pytest.mark.slow
 def test_the_series_is_that_of_the_public_function():
     result = rf.envelope(random_tree(3), 0.1, order=3)
     point = result.attained["series_error"].point
