@@ -130,9 +130,13 @@ def test_no_point_is_proved_past_a_limit_or_past_collapse():
     ):
         other = stated(network, "loss")
         assert (witness(other, Sweeps(other), guess) is not None) == holds
-    nose = Ipopt(stated(LINE.with_bus(2, p="-2.49999999999"), "loss"))().values
-    past = stated(LINE.with_bus(2, p="-2.50000000001"), "loss")
-    assert witness(past, Sweeps(past), nose) is None
+    for excess in (Fraction(k, 10**n) for n in (6, 9, 12) for k in (1, 3)):
+        past = stated(LINE.with_bus(2, p=-Fraction(5, 2) - excess), "loss")
+        for short in (2, 5, 30):
+            nose = guess.copy()
+            v = 0.5 + float(short * excess / 10) ** 0.5
+            nose[[past.u[1], *past.flows[1]]] = v * v, 2.5, 0, 6.25 / v**2
+            assert witness(past, Sweeps(past), nose) is None
 
 
 def test_a_lying_proposer_proves_nothing_false():
