@@ -10,7 +10,7 @@ import sympy
 
 from radialflow.algebra.elimination.functions import labels, without_floats
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
-from radialflow.algebra.series.printing import is_long, readable
+from radialflow.algebra.series.printing import is_long, readable, write_legend
 from radialflow.algebra.typesetting import Page
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
@@ -53,6 +53,7 @@ class BusMatrix(sympy.ImmutableDenseMatrix):
             page.sentence(f"... and {len(entries) - SHOWN_ENTRIES} more entries that are not zero")
         elif len(entries) < self.rows * self.cols or not entries:
             page.sentence("All other entries are zero." if entries else "No entry differs from zero.")
+        write_legend(page, labels(self.buses))
         return page
 
 

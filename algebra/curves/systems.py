@@ -13,6 +13,7 @@ from radialflow.algebra.curves.formulas import variables
 from radialflow.algebra.elimination.functions import Field, Ratio, fresh, labels, without_floats
 from radialflow.algebra.expanded import to_sympy
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
+from radialflow.algebra.series.printing import legend, write_legend
 from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
@@ -31,6 +32,7 @@ class TriangularSystem(Typeset):
 
     equations: tuple[sympy.Eq, ...]
     unknowns: tuple[sympy.Symbol, ...]
+    _part: Network
 
     def _sympy_(self) -> Any:
         return sympy.Tuple(*self.equations)
@@ -41,11 +43,13 @@ class TriangularSystem(Typeset):
             if hidden and i == len(shown) - 2:
                 page.sentence(f"... {hidden} more equations")
             page.equation(equation.lhs, equation.rhs)
+        write_legend(page, _subscripts(self._part))
 
     def __repr__(self) -> str:
         shown, hidden = _abridged(self.equations, False)
         rows = [f"{equation.lhs} = {equation.rhs}" for equation in shown]
-        return "\n".join([*rows[:-2], *([f"... {hidden} more equations"] if hidden else []), *rows[-2:]])
+        gap = [f"... {hidden} more equations"] if hidden else []
+        return "\n".join([*rows[:-2], *gap, *rows[-2:], *legend(_subscripts(self._part))])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +60,6 @@ class Parametrisation(TriangularSystem):
     """
 
     parameter: sympy.Symbol
-    _part: Network
 
     @cached_property
     def functions(self) -> Mapping[sympy.Expr, sympy.Expr]:
@@ -92,7 +95,9 @@ def system(part: Network) -> TriangularSystem:
         unknowns += [p, q, ell, u]
     phi = variables(part)[1:]
     equations += [(left, -right) for left, right in zip(phi, circuit.drawn(state, 0), strict=True)]
-    return TriangularSystem(tuple(sympy.Eq(*pair, evaluate=False) for pair in equations), (*unknowns, *phi))
+    return TriangularSystem(
+        tuple(sympy.Eq(*pair, evaluate=False) for pair in equations), (*unknowns, *phi), part
+    )
 
 
 def parametrisation(part: Network) -> Parametrisation:
@@ -111,7 +116,7 @@ def parametrisation(part: Network) -> Parametrisation:
     rights = _along_path(circuit, parameter, lefts)
     equations = tuple(sympy.Eq(*pair, evaluate=False) for pair in zip(lefts, rights, strict=True))
     unknowns = tuple(next(iter(left.free_symbols)) for left in lefts)
-    return Parametrisation(equations, unknowns, parameter, part)
+    return Parametrisation(equations, unknowns, part, parameter)
 
 
 def _along_path(circuit: Circuit, parameter: Any, lefts: Sequence[Any] | None) -> list[Any]:
@@ -140,10 +145,14 @@ def _along_path(circuit: Circuit, parameter: Any, lefts: Sequence[Any] | None) -
 
 def _symbols(part: Network) -> tuple[Circuit, State]:
     forest = rooted(without_floats(part) if part.symbols else part, symbolic=True)
-    subscripts = labels([bus.name for bus in forest.buses]).values()
+    subscripts = _subscripts(part).values()
     state = State(*([fresh(f"{x}_{i}", part.symbols, real=True) for i in subscripts] for x in State._fields))
     state.u[0] = variables(part)[0] ** 2
     return circuit_of(forest, sympy.sympify), state
+
+
+def _subscripts(part: Network) -> dict[str, str]:
+    return labels([bus.name for bus in part.buses])
 
 
 def _abridged(equations: Sequence[Any], whole: bool) -> tuple[Sequence[Any], int]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 from flint import arb, arb_poly
 
@@ -17,16 +17,17 @@ from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of, no_load, unloaded
 from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circuit, seconds, shunted_bits
-from radialflow.algebra.series.intervals import Interval, Name, decimal, interval, whole_number
+from radialflow.algebra.series.intervals import Interval, Name, Number, decimal, interval, whole_number
 from radialflow.algebra.series.linear import Singular, linearised
 from radialflow.algebra.series.majorant import Majorant, majorant
 from radialflow.algebra.series.points import operating
 from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries
-from radialflow.algebra.series.printing import fraction_text, rounded
+from radialflow.algebra.series.printing import fraction_text, legend, rounded, write_legend
 from radialflow.algebra.series.quantities import Expansion, Quantity
 from radialflow.algebra.series.recurrence import injections, taylor
+from radialflow.algebra.series.symbols import Packing, at_zero
 from radialflow.algebra.typesetting import Page, Typeset
-from radialflow.network.errors import InputError, Refused, Undecided
+from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
@@ -40,12 +41,13 @@ SHOWN_ORDERS, SHOWN_BUSES = 4, 6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series(Typeset, Report):
-    """The solution that starts at no load, to the power λ^order. λ = 1 is the network as given."""
+    """A solution to the power λ^order. λ = 1 is the network as given, and λ = 0 is no load, or `_start`."""
 
     network: Network
     order: int
     exact: bool
     notes: tuple[str, ...]
+    _start: Network | None = None  # the network with its symbols at zero, in a series by symbols
     # FLINT's polynomials and balls do not pickle, so these are computed again where they are missing.
     _kept: dict[str, Any] = field(default_factory=dict)
 
@@ -73,7 +75,7 @@ class Series(Typeset, Report):
         """The voltage phasor of a bus. Below a phase shift its coefficients are not exact."""
         k = self._bus(bus)
         turned = rooted(self.network, symbolic=True).turn_deg[k] != 0
-        if turned and self.network.symbols:
+        if turned and self.network.symbols and self.exact:
             raise Refused(f"a phase shift or the slack's angle turns bus {bus}, so its phasor needs numbers")
         return self._complex(f"V_{self._label(k)}", partial(quantities.phasor, k), turned)
 
@@ -91,6 +93,17 @@ class Series(Typeset, Report):
         """The squared current in a line's r + ix."""
         k, a, b = self._line(start, end), self._bus(start), self._bus(end)
         return self._series(f"ell_{self._label(a)}_{self._label(b)}", partial(quantities.squared_current, k))
+
+    def subs(self, values: Mapping[Any, Number]) -> Series:
+        """The same series with numbers in place of symbols. With none left, it has a radius and errors."""
+        network = self.network.subs(values)
+        if self._start is None:
+            return series(network, self.order)
+        if network.symbols:
+            raise InputError(
+                f"subs: give every symbol a number, also {listing(sorted(map(str, network.symbols)))}"
+            )
+        return Series(network, self.order, False, self.notes, self._start)
 
     def _bus(self, name: Name) -> int:
         return rooted(self.network, symbolic=True).index[self.network.bus(name).name]
@@ -115,6 +128,11 @@ class Series(Typeset, Report):
         if self.exact and not in_balls:
             known, public = self._keep("exact", lambda: _exact(self.network, self.order, math.inf))
             pairs = [(public(c), 0.0) for c in quantity(known)]
+        elif self.network.symbols:
+            packing = Packing(self.network, self.order)
+            with working_precision(self._bits):
+                terms = quantity(self._in_symbols)
+                pairs = [packing.expression(c, n, 30 + self.order) for n, c in enumerate(terms)]
         else:
             with working_precision(self._bits):
                 pairs = [decimal(c, 30 + self.order) for c in quantity(self._balls[0])[: self.order + 1]]
@@ -135,14 +153,29 @@ class Series(Typeset, Report):
         def compute() -> tuple[Expansion, Majorant]:
             with working_precision(self._bits):
                 circuit = circuit_of(rooted(self.network), ball)
+                start = unloaded(circuit) if self._start is None else circuit_of(rooted(self._start), ball)
                 pv = any(bus.kind == "pv" for bus in self.network.buses)
                 # Where the exact start is known, both kinds of coefficient must be of that one solution.
-                base = operating(unloaded(circuit)) if pv and not self.exact else no_load(circuit)
-                sweep = linearised(circuit, base)
-                terms = taylor(sweep, base, [injections(circuit)], max(self.order, PROOF_ORDER))
+                passive = self._start is None and (self.exact or not pv)
+                base = no_load(circuit) if passive else operating(start)
+                sweep, before = linearised(circuit, base), injections(start)
+                growth = {key: value - before[key] for key, value in injections(circuit).items()}
+                terms = taylor(sweep, base, [growth], max(self.order, PROOF_ORDER))
                 return Expansion(circuit, terms), majorant(sweep, terms)
 
         return self._keep("balls", compute)
+
+    @property
+    def _in_symbols(self) -> Expansion:
+        def compute() -> Expansion:
+            assert self._start is not None
+            with working_precision(self._bits):
+                growth = Packing(self.network, self.order).sources()
+                circuit = circuit_of(rooted(self._start), ball)
+                base = operating(circuit)
+                return Expansion(circuit, taylor(linearised(circuit, base), base, [growth], self.order))
+
+        return self._keep("symbols", compute)
 
     @cached_property
     def _disc(self) -> tuple[Fraction, Reals | None]:
@@ -164,7 +197,10 @@ class Series(Typeset, Report):
             return interval(quantity(last[1])[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**{key: vars(self)[key] for key in ("network", "order", "exact", "notes")}, "_kept": {}}
+        return {
+            **{key: vars(self)[key] for key in ("network", "order", "exact", "notes", "_start")},
+            "_kept": {},
+        }
 
     def _all(self) -> list[PowerSeries]:
         return [*(self.u(bus.name) for bus in self.network.buses), self.loss]
@@ -182,6 +218,7 @@ class Series(Typeset, Report):
         if len(shown) < len(buses):
             page.sentence(f"... and {len(buses) - len(shown)} more buses")
         self.loss._write(page)
+        write_legend(page, self._labels)
 
     def _repr_latex_(self) -> str | None:
         return super()._repr_latex_() if self.network.symbols else None
@@ -190,7 +227,7 @@ class Series(Typeset, Report):
         return None if self.network.symbols else Report._repr_html_(self)
 
     def _json(self) -> dict[str, Any]:
-        text = fraction_text if self.exact else _decimal_text
+        text = fraction_text if self.exact or self.network.symbols else _decimal_text
         *voltages, loss = self._all()
         names = [bus.name for bus in self.network.buses]
         found = {
@@ -208,10 +245,11 @@ class Series(Typeset, Report):
 
     def _view(self) -> View:
         kind = "exact coefficients" if self.exact else f"coefficients enclosed to {30 + self.order} digits"
-        summary = [f"|V|² and the loss to order {self.order} in a factor λ on all injections, with {kind}."]
+        scaled = "all injections" if self._start is None else "the symbols"
+        summary = [f"|V|² and the loss to order {self.order} in a factor λ on {scaled}, with {kind}."]
         summary += self.notes
         if self.network.symbols:
-            return View([*summary, *map(repr, self._all())])
+            return View([*summary, *map(repr, self._all()), *legend(self._labels)])
         summary.append(f"Proved: the series converge for |λ| ≤ {rounded(self._disc[0])}.")
         orders = sorted({*range(min(self.order, SHOWN_ORDERS - 1) + 1), self.order})
         reached = self._disc[0] >= 1
@@ -223,11 +261,16 @@ class Series(Typeset, Report):
         return View(summary, header, [rows[-1], *rows[:-1]])
 
 
-def series(network: Network, order: int = 10, *, exact: bool | None = None) -> Series:
+def series(
+    network: Network, order: int = 10, *, by: Literal["load", "symbols"] = "load", exact: bool | None = None
+) -> Series:
     """The operating solution as power series in a factor λ on all injections, generation included.
 
     The coefficients are exact unless a pv bus makes them irrational, or they would be very long.
     `exact=True` insists on exact ones, and `exact=False` takes the faster enclosures.
+
+    With `by="symbols"`, λ multiplies only the symbols in the injections. That is the Taylor series in
+    them about the operating solution at which they are zero.
 
     >>> found = series(Network.from_lines([(1, 2, 1, 0)], {2: 0.1}), 3)
     >>> found.u(2)
@@ -239,6 +282,8 @@ def series(network: Network, order: int = 10, *, exact: bool | None = None) -> S
     order = whole_number("order", order, MAX_ORDER)
     if exact not in (None, True, False):
         raise InputError(f"exact must be True, False or None, not {exact!r}")
+    if by != "load":
+        return _by_symbols(network, order, by, exact)
     if network.symbols and exact is False:
         raise InputError("a network with symbols has only exact coefficients; leave out exact=False")
     insist, notes = bool(exact or network.symbols), []
@@ -246,7 +291,7 @@ def series(network: Network, order: int = 10, *, exact: bool | None = None) -> S
         if exact is not False:
             try:
                 known = _exact(network, order, MOST_SECONDS if insist else AFFORDABLE)
-                return Series(network, order, True, (), {"exact": known})
+                return Series(network, order, True, (), None, {"exact": known})
             except _Inexact as reason:
                 if insist:
                     advice = (
@@ -260,6 +305,18 @@ def series(network: Network, order: int = 10, *, exact: bool | None = None) -> S
         raise Refused(f"there is no power series at no load: {error}") from None
     except Undecided as error:
         raise Undecided(f"the pv buses' voltages were not reached with no injection: {error}") from None
+    return found
+
+
+def _by_symbols(network: Network, order: int, by: str, exact: bool | None) -> Series:
+    if by != "symbols":
+        raise InputError(f'by must be "load" or "symbols", not {by!r}')
+    if exact:
+        raise InputError(
+            'by="symbols" starts at a loaded solution, which is irrational; leave out exact=True'
+        )
+    found = Series(network, order, False, (), at_zero(network, order))
+    _ = found._in_symbols
     return found
 
 

@@ -11,7 +11,14 @@ from radialflow.algebra.elimination.functions import fresh, labels
 from radialflow.algebra.series.circuit import State
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
 from radialflow.algebra.series.linear import HELD, Singular, linearised
-from radialflow.algebra.series.printing import is_long, readable, rounded, write_equation
+from radialflow.algebra.series.printing import (
+    is_long,
+    legend,
+    readable,
+    rounded,
+    write_equation,
+    write_legend,
+)
 from radialflow.algebra.series.recurrence import injections
 from radialflow.algebra.typesetting import Page, Typeset, plain
 from radialflow.network.errors import Refused
@@ -61,6 +68,7 @@ class LinDistFlow(Typeset, Report):
             write_equation(page, symbol, u)
         if not page.whole and len(pairs) > SHOWN_ROWS:
             page.sentence(f"... and {len(pairs) - SHOWN_ROWS} more buses")
+        write_legend(page, labels(list(self.u)))
 
     def _repr_latex_(self) -> str | None:
         return super()._repr_latex_() if self.network.symbols else None
@@ -77,7 +85,7 @@ class LinDistFlow(Typeset, Report):
                     if is_long(u)
                     else f"{symbol} = {plain(u, None, self.network)}"
                 )
-            return View(summary)
+            return View(summary + legend(labels(list(self.u))))
         rows = [
             [name, "-" if u < 0 else f"{math.sqrt(u):.9f}", *map(rounded, (u, self.P[name], self.Q[name]))]
             for name, u in self.u.items()

@@ -134,9 +134,13 @@ class PowerSeries(Typeset, Sequence[Any]):
         return sympy.Add(*(sympy.sympify(c) * x**n for c, n in zip(self, self._exponents(), strict=False)))
 
     @property
+    def _rounded(self) -> bool:
+        return any(self.radii) or any(map(is_long, self))
+
+    @property
     def _formulas(self) -> bool:
         """Whether the coefficients are short formulas, worth factoring."""
-        return bool(self._network.symbols) and not self._inverse and not any(map(is_long, self))
+        return bool(self._network.symbols) and not self._inverse and not self._rounded
 
     def _write(self, page: Page) -> None:
         powers, left = self._powers(), _left(self._name)
@@ -145,7 +149,7 @@ class PowerSeries(Typeset, Sequence[Any]):
             page.use_invariants(self._network)
             page.polynomial(left, self._sympy_(), self.variable, ascending=True, tail=rest)
         else:
-            sign = r"\approx" if any(self.radii) or any(map(is_long, self)) else "="
+            sign = r"\approx" if self._rounded else "="
             page.line([f"{left} {sign}", *signed_terms(self, powers, page.whole), rest])
 
     def __repr__(self) -> str:
@@ -156,7 +160,7 @@ class PowerSeries(Typeset, Sequence[Any]):
                 for c, power in zip(self, powers, strict=False)
             ]
             return "\n".join([f"{self._title}, by powers of λ:", *rows])
-        sign = "≈" if any(self.radii) or any(map(is_long, self)) else "="
+        sign = "≈" if self._rounded else "="
         return f"{self._title} {sign} {plain_terms(self, powers)} + O({powers[-1] or 1})"
 
 
@@ -259,7 +263,9 @@ def _left(name: str) -> str:
     import sympy
 
     part, _, symbol = name.rpartition(" ")
-    shown = r"\mathrm{loss}" if symbol == "loss" else inline(sympy.Symbol(symbol))
+    letter, *subscripts = symbol.split("_")
+    shown = r"\mathrm{loss}" if letter == "loss" else inline(sympy.Symbol(letter))
+    shown += f"_{{{','.join(subscripts)}}}" if subscripts else ""
     return rf"\operatorname{{{part}}} {shown}" if part else shown
 
 

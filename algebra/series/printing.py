@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -37,11 +37,11 @@ def is_long(value: Any) -> bool:
 
 
 def readable(value: Any) -> Any:
-    """A sympy expression with its long fractions as decimals."""
+    """A sympy expression with decimals in place of all but its shortest fractions."""
     import sympy
 
     value = sympy.sympify(value)
-    fractions = value.atoms(sympy.Rational) if is_long(value) else ()
+    fractions = value.atoms(sympy.Rational)
     return value.xreplace({x: sympy.Float(x, DIGITS) for x in fractions if max(abs(x.p), x.q) > 1000})
 
 
@@ -55,6 +55,19 @@ def write_equation(page: Page, left: Any, right: Any) -> None:
         page.polynomial(left, sympy.sympify(right))
 
 
+def legend(subscripts: Mapping[str, str]) -> list[str]:
+    """A sentence on which bus has which subscript, if those are not the names."""
+    pairs = [f"{label} is bus {name}" for name, label in subscripts.items() if label != name]
+    more = ", and so on" if len(pairs) > SHOWN_TERMS else ""
+    return [f"In the subscripts, {', '.join(pairs[:SHOWN_TERMS])}{more}."] if pairs else []
+
+
+def write_legend(page: Page, subscripts: Mapping[str, str]) -> None:
+    """The same on a page."""
+    for sentence in legend(subscripts):
+        page.sentence(sentence)
+
+
 def _terms(coefficients: Sequence[Any], powers: Iterable[str]) -> list[tuple[Any, str]]:
     plain = (Fraction(c.p, c.q) if getattr(c, "is_Rational", False) else c for c in coefficients)
     return [(c, power) for c, power in zip(plain, powers, strict=False) if c != 0]
@@ -62,14 +75,16 @@ def _terms(coefficients: Sequence[Any], powers: Iterable[str]) -> list[tuple[Any
 
 def signed_terms(coefficients: Sequence[Any], powers: Iterable[str], whole: bool = True) -> Iterator[str]:
     """LaTeX pieces of Σ coefficient·power. The coefficients are Fractions or sympy expressions."""
-    terms = _terms(coefficients, powers)
+    terms, long = _terms(coefficients, powers), any(map(is_long, coefficients))
     for i, (c, power) in enumerate(terms if whole else terms[:SHOWN_TERMS]):
         after = rf"\,{power}" if power else ""
         if not isinstance(c, Fraction):
-            yield from joined(r"+ \bigl(" if i else r"\bigl(", pieces(readable(c), whole), r"\bigr)" + after)
+            yield from joined(
+                r"+ \bigl(" if i else r"\bigl(", pieces(readable(c) if long else c, whole), r"\bigr)" + after
+            )
             continue
         size = abs(c)
-        shown = rounded(size) if is_long(size) else spell(size)
+        shown = rounded(size) if long else spell(size)
         if "/" in shown:
             shown = rf"\frac{{{size.numerator}}}{{{size.denominator}}}"
         elif "e" in shown:
@@ -89,13 +104,14 @@ def power_of(variable: Any, n: int) -> str:
 
 def plain_terms(coefficients: Sequence[Any], powers: Iterable[str]) -> str:
     """The same sum as plain text, abridged."""
-    terms, words = _terms(coefficients, powers), []
+    terms, long, words = _terms(coefficients, powers), any(map(is_long, coefficients)), []
     for c, power in terms[:SHOWN_TERMS]:
         if isinstance(c, Fraction):
-            shown = rounded(abs(c)) if is_long(c) else spell(abs(c))
+            shown = rounded(abs(c)) if long else spell(abs(c))
             words += ["-" if c < 0 else "+", f"{shown}*{power}".removeprefix("1*") if power else shown]
         else:
-            words += ["+", f"({readable(c)})*{power}" if power else str(readable(c))]
+            shown = str(readable(c) if long else c)
+            words += ["+", f"({shown})*{power}" if power else shown]
     if len(terms) > SHOWN_TERMS:
         words.append(f"+ … [{len(terms) - SHOWN_TERMS} more powers]")
     line = " ".join(words) or "0"

@@ -49,9 +49,10 @@ def product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
 
 def quotient(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
     """Of two series of one length."""
-    found = [a[0] / b[0]]
+    inverse = 1 / b[0]
+    found = [a[0] * inverse]
     for n in range(1, len(a)):
-        found.append((a[n] - _dot(found, b[n:0:-1])) / b[0])
+        found.append((a[n] - _dot(found, b[n:0:-1])) * inverse)
     return found
 
 

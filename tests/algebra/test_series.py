@@ -150,6 +150,24 @@ def test_symbols_on_a_real_feeder_specialise():
         rf.series(network, 30)
 
 
+def test_a_taylor_series_in_injections_about_the_operating_point():
+    """At the load 0.16 − a − 2b + c, V = (1 + √(0.36 + 4a + 8b − 4c))/2."""
+    a, b, c, t = sympy.symbols("a b c t")
+    found = rf.series(LINE.with_bus(2, p=a + 2 * b - c - 0.16), 3, by="symbols")
+    v = (1 + sympy.sqrt(sympy.Rational("0.36") + 4 * t)) / 2
+    for ours, true in ((found.voltage(2).real, v), (found.u(2), v**2), (found.loss, (1 - v) ** 2)):
+        for n, (coefficient, radius) in enumerate(zip(ours, ours.radii, strict=True)):
+            expected = true.diff(t, n).subs(t, 0) / math.factorial(n) * (a + 2 * b - c) ** n
+            assert sum(map(abs, sympy.Poly(coefficient - expected, a, b, c).coeffs())) <= radius < 1e-28
+    values = {a: sympy.Rational("0.01"), b: sympy.Rational("0.01"), c: sympy.Rational("-0.0025")}
+    along = pickle.loads(pickle.dumps(found)).subs(values).voltage(2).real
+    assert abs(found.voltage(2).real.at(1).subs(values) - along.at(1)) < 1e-28
+    assert Fraction(17, 20) in along.enclosure(1) and along.error(1) < 2e-4
+    for network in (LINE.with_bus(2, p=a * a), LINE.with_line(1, 2, x=a)):
+        with pytest.raises(Refused, match="bus 2"):
+            rf.series(network, by="symbols")
+
+
 def test_pade_approximants():
     x, found = sympy.Symbol("lambda"), rf.series(LINE, 4).voltage(2).real
     assert sympy.cancel(sympy.sympify(found.pade(1, 1)) - (10 - 2 * x) / (10 - x)) == 0
