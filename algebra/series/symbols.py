@@ -76,7 +76,7 @@ def at_zero(network: Network, order: int) -> Network:
         for bus, value in zip(forest.buses, values, strict=True):
             if is_symbolic(value):
                 raise Refused(
-                    f'by="symbols" takes symbols only in injections, and bus {bus.name} or its line has {value};'
+                    f'by="symbols" takes only injections, and bus {bus.name} or its line has {value};'
                     " the series in the load takes any"
                 )
     if len(forest) * (order + 1) ** (count + 1) > MOST_WORK:
