@@ -58,7 +58,8 @@ def proved_curves(network: Network) -> Curves:
 
     One chain of Taylor models for each feeder gives all its lines, as its slack's voltage moves.
     """
-    forest, curves = rooted(network), {}
+    forest = rooted(network)
+    curves: dict[str, tuple[Reals, Complexes]] = {}
     for slack in forest.slacks:
         v = forest.v[slack]
         for k in forest.children[slack]:
@@ -106,7 +107,7 @@ def spline_error(reference: Curves, reduction: Reduction) -> SplineError:
     size = max(float(np.abs(phi).max()) for _, phi in reference.values())
     # On the way down, each line adds z·conj(φ/V) to the voltage.
     drift = np.abs(a.z) * allowed * a.ratio / lowest
-    for k in np.flatnonzero(~a.slack):
+    for k in np.flatnonzero(~a.slack).tolist():
         drift[k] += drift[a.parent[k]] / a.ratio[k]
     return SplineError(
         errors[bus], bus, float(allowed.max()) + ROUNDING * (1 + size), float(drift.max()) + ROUNDING
@@ -122,7 +123,8 @@ def _interpolation_error(spline: SplineTransfer, v: Reals, phi: Complexes) -> fl
     if len(knots) < 4 or not (np.diff(knots) > 0).all():
         return 0.0
     first, last = np.searchsorted(v, knots[[0, -1]])
-    v, phi = (values[max(first - 4, 0) : last + 4] for values in (v, phi))
+    near = slice(max(first - 4, 0), last + 4)
+    v, phi = v[near], phi[near]
     # A low degree for few samples keeps the fit as close between them as at them.
     true = Chebyshev.fit(v, phi, min(ORDER, int(2 * len(v) ** 0.5), len(v) - 3))
     if np.abs(true(v) - phi).max() > ROUNDING / 10:

@@ -205,11 +205,11 @@ def _usual_voltage(forest: Forest) -> float:
     for k, bus in enumerate(forest.buses[1:], 1):
         ratio.append(ratio[forest.parent[k]] * float(forest.ratio[k]))
         if bus.kind == "pv":
-            return float(bus.v) * ratio[k]
+            return float(forest.v[k]) * ratio[k]
         if bus.v_min and bus.v_max:
             wanted.append(float(bus.v_min + bus.v_max) / 2 * ratio[k])
         elif bus.v_min or bus.v_max:
-            wanted.append(float(max(bus.v_min, 1) if bus.v_min else min(bus.v_max, 1)) * ratio[k])
+            wanted.append(float(max(bus.v_min, 1) if bus.v_min else min(bus.v_max or 1, 1)) * ratio[k])
     return median(wanted or [1.0])
 
 

@@ -73,7 +73,9 @@ class Parametrisation(TriangularSystem):
             )
         field = Field({self.parameter, *symbols})
         one, names = Ratio(field.ring.constant(1), field.ring.constant(1)), [1, *field.symbols]
-        circuit = circuit_of(rooted(self._part, symbolic=True), lambda value: one * field(value))
+        circuit = circuit_of(
+            rooted(without_floats(self._part), symbolic=True), lambda value: one * field(value)
+        )
         values = _along_path(circuit, field(self.parameter), None)
         return {
             equation.lhs: to_sympy(value.top, names) / to_sympy(value.bottom, names)

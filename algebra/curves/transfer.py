@@ -34,7 +34,7 @@ from radialflow.algebra.series.intervals import Interval, Name, Number, above, n
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
 from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.algebra.worker import run
-from radialflow.network.errors import InputError, Refused, Undecided
+from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
 from radialflow.network.report import Report, View
@@ -350,7 +350,7 @@ def transfer(network: Network, bus: Name) -> Transfer:
     home = nodes_of(rooted(part, symbolic=True))
     check_curve(home, home[0].degree, "")
     degree = home[0].degree // 2
-    notes = (f"Note: φ uses the set points, and does not hold {'; '.join(beyond)}.",) if beyond else ()
+    notes = (f"Note: φ uses the set points, and does not hold {listing(beyond)}.",) if beyond else ()
     if not _is_small(name, degree, len(part.symbols)):
         return Transfer(name, degree, notes, part, ())
     terms = run(degree > 2 and bool(part.symbols), defining, part)

@@ -72,7 +72,7 @@ def by_solving(part: Network, v: Fraction, bits: int) -> list[Enclosed]:
 def candidates(part: Network, v: Fraction, timeout: float | None) -> SolutionSet:
     """The solutions in a window that has all those within the limits."""
     root, *below = rooted(part).buses
-    lows = [v, *((bus.v_min or 0) if bus.kind == "pq" else bus.v for bus in below)]
+    lows = [v, *((bus.v_min if bus.kind == "pq" else bus.v) or Fraction(0) for bus in below)]
     # The window is a little wider, so that no solution within the limits is on its edge.
     lowest = Fraction(math.floor(min(lows) * 999), 1000)
     return solve(part.with_bus(root.name, v=v), limit=0, v_min=lowest or None, timeout=timeout)

@@ -230,7 +230,7 @@ class Series(Typeset, Report):
         text = fraction_text if self.exact or self.network.symbols else _decimal_text
         *voltages, loss = self._all()
         names = [bus.name for bus in self.network.buses]
-        found = {
+        found: dict[str, Any] = {
             "order": self.order,
             "exact": self.exact,
             "radius": None if self.network.symbols else self.radius,
@@ -333,7 +333,7 @@ def _exact(network: Network, order: int, budget: float) -> tuple[Expansion, Call
 
     def check(terms: State) -> None:
         if network.symbols:
-            check_symbolic(terms)
+            check_symbolic(terms, order)
         elif (n := len(terms.u[0]) - 1) in (1, 2):
             afford(bits_of(terms) * order / n)
 

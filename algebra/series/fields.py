@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly
 
 from radialflow.algebra.algebraic import fraction, rational
-from radialflow.algebra.elimination.functions import Field, Ratio
+from radialflow.algebra.elimination.functions import Field, Ratio, without_floats
 from radialflow.algebra.expanded import to_sympy
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
 from radialflow.network.errors import Refused
@@ -19,7 +20,7 @@ from radialflow.network.values import is_symbolic
 
 MAX_SHUNTED_SYMBOLS = 6
 MAX_TERMS = 200_000  # in the coefficients of one order
-MAX_PRODUCTS = 3e7  # of two words, for one order
+MAX_PRODUCTS = 1e7  # of two words, for one order
 
 
 def exact_circuit(network: Network) -> tuple[Circuit, Callable[[Any], Any]]:
@@ -27,6 +28,7 @@ def exact_circuit(network: Network) -> tuple[Circuit, Callable[[Any], Any]]:
     forest = rooted(network, symbolic=True)
     if not network.symbols:
         return circuit_of(forest, rational), fraction
+    forest = rooted(without_floats(network), symbolic=True)
     _check_shunts(forest)
     field = Field(network.symbols)
     one, names = Ratio(field.ring.constant(1), field.ring.constant(1)), [1, *field.symbols]
@@ -79,30 +81,36 @@ def bits_of(terms: State) -> int:
     return max(c.height_bits() for c in latest)
 
 
-def check_symbolic(terms: State) -> None:
-    """Refuse the next order of a series with symbols if it would be too long."""
-
-    def words(f: fmpq_mpoly) -> float:
-        return len(f) * (1 + (f.leading_coefficient().height_bits() / 500) ** 1.45 if len(f) else 0)
+def check_symbolic(terms: State, order: int) -> None:
+    """Refuse a series with symbols if its next order, or by the growth so far its last, would be too long."""
 
     def size(c: Ratio) -> float:
-        # A true denominator asks for a gcd at every step.
-        return words(c.top) if len(c.bottom) == 1 else 10 * (words(c.top) + words(c.bottom))
+        words = sum(
+            len(f) * (1 + f.leading_coefficient().height_bits() / 500) ** 0.8
+            for f in (c.top, c.bottom)
+            if len(f) > 1
+        )
+        return words if len(c.bottom) == 1 else 3 * words  # A true denominator asks for a gcd at every step.
 
-    order = len(terms.u[0])
-    sizes = [
-        [list(map(size, series[1:])) for series in quantity] for quantity in (terms.u, terms.P, terms.ell)
-    ]
-    products = sum(
-        a * b
-        for u, p, ell in zip(*sizes, strict=True)
-        for left, right in ((p, p), (u, ell))
-        for a, b in zip(left, reversed(right), strict=True)
-    )
-    counts = [sum(len(u[n].top) for u in terms.u) for n in range(order)[-2:]]
-    expected = counts[-1] ** 2 / max(counts[0], 1) if order > 2 else 0
-    if products > MAX_PRODUCTS or expected > MAX_TERMS:
+    sizes = [[list(map(size, series)) for series in quantity] for quantity in (terms.u, terms.P, terms.ell)]
+
+    def work(n: int) -> float:
+        return sum(
+            p[i] * p[n - i] + u[i] * ell[n - i] for u, p, ell in zip(*sizes, strict=True) for i in range(1, n)
+        )
+
+    n = len(terms.u[0])
+    counts = [sum(len(u[i].top) for u in terms.u) for i in range(n)[-2:]]
+    now, fits = work(n), order
+    if now > MAX_PRODUCTS or (n > 2 and counts[1] ** 2 > MAX_TERMS * max(counts[0], 1)):
+        fits = n - 1
+    elif n >= 8 and now > (before := work(n - 1)) > 0:
+        # The work grows like a power of the order.
+        power = math.log(now / before) / math.log(n / (n - 1))
+        if math.log(now) + power * math.log(order / n) > math.log(4 * MAX_PRODUCTS):
+            fits = min(int(n * (MAX_PRODUCTS / now) ** (1 / power)), order - 1)
+    if fits < order:
         raise Refused(
-            f"with these symbols the coefficients of order {order} would be too long; ask for order"
-            f" {order - 1}, or put in numbers with Network.subs"
+            f"with these symbols the coefficients of order {order} would be too long; about order {fits} fits."
+            " Lower the order, or put in numbers with Network.subs"
         )

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from radialflow.algebra.elimination.functions import fresh, labels
-from radialflow.algebra.series.circuit import State
+from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.precision import working_precision
+from radialflow.algebra.series.circuit import Circuit, State, circuit_of
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
+from radialflow.algebra.series.intervals import decimal
 from radialflow.algebra.series.linear import HELD, Singular, linearised
 from radialflow.algebra.series.printing import (
     is_long,
@@ -25,20 +28,23 @@ from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View
 
-MOST_SECONDS = 120
+AFFORDABLE = 10  # by `fields.seconds`
+DIGITS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinDistFlow(Typeset, Report):
     """By bus: u = |V|², and the power P + iQ that the bus and all below it draw; a slack supplies it.
 
-    The values are Fractions, or sympy expressions if the network has symbols.
+    The values are Fractions, or sympy expressions if the network has symbols. Hundreds of shunts make
+    the fractions too long; they are then rounded to 30 digits, and `exact` is false.
     """
 
     network: Network
     u: Mapping[str, Any]
     P: Mapping[str, Any]
     Q: Mapping[str, Any]
+    exact: bool
 
     @property
     def vm(self) -> Mapping[str, Any]:
@@ -103,9 +109,16 @@ def lindistflow(network: Network) -> LinDistFlow:
     (Fraction(16, 25), 0.8)
     """
     forest = rooted(network, symbolic=True)
-    if seconds(10 * len(forest), bits := shunted_bits(forest) / 2) > MOST_SECONDS:
-        raise Refused(f"with these shunts the exact voltages would have about {bits * 0.3:.0f} digits")
-    circuit, public = exact_circuit(network)
+    if seconds(10 * len(forest), bits := shunted_bits(forest) / 2) <= AFFORDABLE:
+        return _solved(network, *exact_circuit(network), exact=True)
+    if network.symbols:
+        raise Refused(f"with these shunts the formulas would have numbers of about {bits * 0.3:.0f} digits")
+    with working_precision(8 * DIGITS):
+        return _solved(network, circuit_of(forest, ball), lambda x: decimal(x, DIGITS)[0], exact=False)
+
+
+def _solved(network: Network, circuit: Circuit, public: Callable[[Any], Any], *, exact: bool) -> LinDistFlow:
+    forest = circuit.forest
     zeros = [circuit.zero] * len(forest)
     # Where nothing flows, the linearised equations keep ℓ at zero.
     still = State([circuit.zero + 1] * len(forest), zeros, zeros, zeros)
@@ -115,6 +128,5 @@ def lindistflow(network: Network) -> LinDistFlow:
     except Singular as error:
         raise Refused(f"LinDistFlow has no single solution: {error}") from None
     places = {bus.name: forest.index[bus.name] for bus in network.buses}
-    return LinDistFlow(
-        network, *({name: public(part[k]) for name, k in places.items()} for part in state[:3])
-    )
+    u, p, q = ({name: public(part[k]) for name, k in places.items()} for part in state[:3])
+    return LinDistFlow(network, u, p, q, exact)

@@ -88,7 +88,8 @@ class PowerSeries(Typeset, Sequence[Any]):
             )
         if m + n > MAX_PADE:
             raise Refused(f"the degrees of a Padé approximant may add up to {MAX_PADE}, not {m + n}")
-        return Pade(*_pade(self.coefficients, m, n), self)
+        top, bottom = _pade(self.coefficients, m, n)
+        return Pade(top, bottom, self)
 
     @overload
     def __getitem__(self, index: int) -> Any: ...

@@ -200,6 +200,21 @@ def test_lindistflow_agrees_with_the_sparse_solver(seed):
         assert [vm[bus.name] for bus in network._forest.buses] == pytest.approx(expected)
 
 
+def test_hundreds_of_charged_lines_are_enclosed():
+    buses = [Bus(0, "slack"), *(Bus(k, p=-0.001) for k in range(1, 900))]
+    network = Network(buses, [Line(k, k + 1, 1.23457e-5, 1.1e-5, b=1.23457e-5) for k in range(899)])
+    linear, found = rf.lindistflow(network), rf.series(network, 2)
+    assert not linear.exact and list(linear.vm.values()) == pytest.approx(in_floats(network), abs=1e-11)
+    assert not found.exact and "digits" in found.notes[0]
+    assert float(found.loss.enclosure(1)) == pytest.approx(rf.flow(network).loss, abs=1e-11)
+
+
+def test_a_float_beside_a_symbol_means_its_decimal():
+    t = sympy.Symbol("t")
+    found = rf.series(LINE.with_line(1, 2, from_bus=2, to_bus=1, tap=1.1 * t), 0)
+    assert found.u(2)[0] == 121 * t**2 / 100
+
+
 @pytest.mark.parametrize("order", [-1, 2.5, "3", True, 10**6])
 def test_a_bad_order(order):
     with pytest.raises(InputError, match="order must be"):
