@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq, fmpq_mpoly
+from flint import fmpq
 
 from radialflow.algebra.algebraic import fraction, rational
 from radialflow.algebra.elimination.functions import Field, Ratio, without_floats
@@ -111,6 +111,6 @@ def check_symbolic(terms: State, order: int) -> None:
             fits = min(int(n * (MAX_PRODUCTS / now) ** (1 / power)), order - 1)
     if fits < order:
         raise Refused(
-            f"with these symbols the coefficients of order {order} would be too long; about order {fits} fits."
-            " Lower the order, or put in numbers with Network.subs"
+            f"with these symbols the coefficients of order {order} would be too long;"
+            f" about order {fits} fits. Lower the order, or put in numbers with Network.subs"
         )

@@ -109,7 +109,7 @@ def lindistflow(network: Network) -> LinDistFlow:
     (Fraction(16, 25), 0.8)
     """
     forest = rooted(network, symbolic=True)
-    if seconds(10 * len(forest), bits := shunted_bits(forest) / 2) <= AFFORDABLE:
+    if seconds(40 * len(forest), bits := shunted_bits(forest)) <= AFFORDABLE:
         return _solved(network, *exact_circuit(network), exact=True)
     if network.symbols:
         raise Refused(f"with these shunts the formulas would have numbers of about {bits * 0.3:.0f} digits")

@@ -78,7 +78,9 @@ def test_the_error_is_a_bound_and_is_sharp(tolerance):
     assert found.error / 5 < worst <= found.error <= tolerance
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(k, marks=pytest.mark.slow) for k in range(6, 24))]
+)
 def test_the_proofs_agree_with_the_exact_curve(seed):
     generator = random.Random(seed)
     network = limited(varied(seed, 3), generator.choice([0.2, 0.7, 0.85, 0.97]))

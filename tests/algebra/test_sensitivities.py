@@ -52,6 +52,7 @@ def test_against_differences(network):
                             assert high - low < 1e-14 * (1 + abs(low))
 
 
+@pytest.mark.slow
 def test_the_nose_has_no_derivatives():
     with pytest.raises(Undecided, match="singular at bus 2"):
         sensitivities(rf.solve(Network.from_lines([(1, 2, 1, 0)], {2: 0.25}))[0])

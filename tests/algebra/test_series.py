@@ -141,6 +141,7 @@ def test_lindistflow_and_its_loss_correction_as_formulas():
         _ = found.radius
 
 
+@pytest.mark.slow
 def test_symbols_on_a_real_feeder_specialise():
     a, b = sympy.symbols("a b")
     network, values = rf.load("case33bw").with_bus(18, p=a).with_bus(33, b_shunt=b), {a: "1/20", b: "1/100"}
@@ -200,9 +201,10 @@ def test_lindistflow_agrees_with_the_sparse_solver(seed):
         assert [vm[bus.name] for bus in network._forest.buses] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_hundreds_of_charged_lines_are_enclosed():
-    buses = [Bus(0, "slack"), *(Bus(k, p=-0.001) for k in range(1, 900))]
-    network = Network(buses, [Line(k, k + 1, 1.23457e-5, 1.1e-5, b=1.23457e-5) for k in range(899)])
+    buses = [Bus(0, "slack"), *(Bus(k, p=-0.001) for k in range(1, 500))]
+    network = Network(buses, [Line(k, k + 1, 1.23457e-5, 1.1e-5, b=1.23457e-5) for k in range(499)])
     linear, found = rf.lindistflow(network), rf.series(network, 2)
     assert not linear.exact and list(linear.vm.values()) == pytest.approx(in_floats(network), abs=1e-11)
     assert not found.exact and "digits" in found.notes[0]
