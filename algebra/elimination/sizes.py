@@ -61,7 +61,10 @@ def tower_seconds(start: Node, size: Size) -> float:
         return math.inf
     degrees = [child.degree for _, _, laterals in walk(start) for child in laterals]
     # With one symbol the resultants go by primes. FLINT's subresultants swell much faster with the degree.
-    swell = math.prod(d ** (2 if d <= 2 else 3 if d <= 4 or size.symbols < 2 else 6) for d in degrees)
+    power = 3 if size.symbols < 2 else 6
+    swell = math.prod(
+        d**2 if d <= 2 else d**3 * max(1, size.symbols // 2) if d <= 4 else d**power for d in degrees
+    )
     return 2e-8 * min(size.terms * size.bits * swell, 10**30)
 
 
