@@ -8,10 +8,11 @@ import json
 from os import PathLike
 from typing import NamedTuple
 
-from . import solutions
+from . import optima, solutions, theorems
 from .reading import Invalid, NoCertificate, read
 
-KINDS = {"solve": solutions.solve, "margin": solutions.margin}
+KINDS = {"solve": solutions.solve, "margin": solutions.margin, "opf": optima.opf, "envelope": optima.envelope}
+KINDS |= {"prove": theorems.prove, "induction": theorems.induction}
 
 
 class Outcome(NamedTuple):

@@ -8,7 +8,7 @@ from .arithmetic import BITS, ONE, ZERO, Affine, Interval, enclosed, spanning
 from .feeders import Node
 from .reading import limit
 
-MAX_CELLS = 3_000_000
+MAX_CELLS = 1_000_000
 Box = dict[Node, Interval]
 
 
@@ -34,7 +34,7 @@ def state(node: Node, span: Interval, parts: tuple[Cell, ...]) -> tuple[Affine, 
         flow = spanning(sum((part.offsets[i] for part in parts), enclosed(load)), "pq"[i])
         flow += u.times(sum(part.slopes[i] for part in parts), ONE)
         flows.append(flow + u * shunt if shunt else flow)
-    P, Q, (low, high) = flows[0], t if node.held else flows[1], u.range() if node.held else span
+    P, Q, (low, high) = flows[0], t if node.held else flows[1], enclosed(node.held) if node.held else span
     if _wide(low, high):
         least, most = P.range().squared() + Q.range().squared()
         most = min(node.current, most * ONE // low + 1) if low > 0 else node.current
@@ -61,10 +61,12 @@ def cell(node: Node, span: Interval, parts: tuple[Cell, ...]) -> Cell | None:
     # Any slopes are sound. Those of least squares keep the offsets small.
     dots = [sum(map(int.__mul__, form[1:5], above[1:5])) for form in (*sent, above)]
     slopes = [(dot << BITS) // (dots[2] + 1) for dot in dots[:2]]
-    return Cell(node, span, parts, above, slopes, [(sent[i] + above.times(-slopes[i], ONE)).range() for i in (0, 1)])
+    return Cell(
+        node, span, parts, above, slopes, [(sent[i] + above.times(-slopes[i], ONE)).range() for i in (0, 1)]
+    )
 
 
-def cover(feeder: list[Node], box: Box, cuts: dict[Node, list[int]]) -> list[Cell]:
+def cover(feeder: list[Node], box: Box, cuts: dict[str, list[int]]) -> list[Cell]:
     """Cells of the first node that hold every solution in the box. Two share only points on a cut."""
     cells: dict[Node, list[Cell]] = {}
     work = 0
@@ -73,11 +75,13 @@ def cover(feeder: list[Node], box: Box, cuts: dict[Node, list[int]]) -> list[Cel
         for child in node.children:
             ranges, before, joined = [(*part.above.range(), part) for part in cells.pop(child)], joined, []
             for a, b, parts in before:
-                joined += [(max(a, c), min(b, d), (*parts, part)) for c, d, part in ranges if c <= b and a <= d]
+                joined += [
+                    (max(a, c), min(b, d), (*parts, part)) for c, d, part in ranges if c <= b and a <= d
+                ]
                 limit(len(joined) + (work := work + len(ranges)) // 1000, MAX_CELLS, "cells")
         if node is feeder[0]:
             break
-        cells[node], at = [], cuts.get(node, [])
+        cells[node], at = [], cuts.get(node.name, [])
         for a, b, parts in joined:
             low, high = box[node] if node.held else (a, b)
             ends = [low, *at[bisect_right(at, low) : bisect_left(at, high)], high] * (low <= high)

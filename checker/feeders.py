@@ -8,6 +8,7 @@ from .arithmetic import ONE, ZERO, Interval, enclosed
 from .network import Bus
 from .reading import limit, number, require
 
+MAX_BITS = 50_000
 Pair = tuple[Fraction, Fraction]
 
 
@@ -43,10 +44,12 @@ def feeders_of(buses: list[Bus], low: Fraction, high: Fraction | None) -> dict[s
     nodes: dict[str, Node] = {}
     for bus in buses:
         scale = nodes[bus.parent.name].buses[bus.parent.name] / bus.ratio**2 if bus.line else Fraction(1)
-        limit(scale.numerator.bit_length() + scale.denominator.bit_length(), 10**5, "bits in a product of taps")
+        limit(max(scale.as_integer_ratio()).bit_length(), MAX_BITS, "bits in a product of taps")
         r, x = (bus.r / scale, bus.x / scale) if bus.line else (scale, scale)
         held = None if bus.kind == "pq" else bus.v**2 / scale
-        nodes[bus.name] = Node(bus.name, r, x, -bus.p, -bus.q, bus.g * scale, bus.b * scale, held, {bus.name: scale})
+        nodes[bus.name] = Node(
+            bus.name, r, x, -bus.p, -bus.q, bus.g * scale, bus.b * scale, held, {bus.name: scale}
+        )
     for bus in reversed(buses):
         if bus.line:
             _attach(nodes[bus.name], nodes[bus.parent.name])
@@ -68,10 +71,13 @@ def _attach(node: Node, parent: Node) -> None:
         return
     a, c = 1 + node.r * node.g - node.x * node.b, node.r * node.b + node.x * node.g  # V[parent]/V = a + ic
     size = a * a + c * c
-    limit(size.numerator.bit_length() + size.denominator.bit_length(), 10**5, "bits in a shunt")
+    limit(max(size.as_integer_ratio()).bit_length(), MAX_BITS, "bits in a shunt")
     if not size or (node.held and parent.held and node.held != parent.held):
         raise NoSolution
-    parent.g, parent.b = parent.g + (node.g * a + node.b * c) / size, parent.b + (node.b * a - node.g * c) / size
+    parent.g, parent.b = (
+        parent.g + (node.g * a + node.b * c) / size,
+        parent.b + (node.b * a - node.g * c) / size,
+    )
     parent.p, parent.q, parent.held = parent.p + node.p, parent.q + node.q, parent.held or node.held
     parent.children += node.children
     parent.buses |= {name: share / size for name, share in node.buses.items()}
@@ -89,7 +95,7 @@ def weigh(feeder: list[Node], weights: dict) -> None:
     given = {node: [number(x) for x in weights[node.name]] for node in feeder[1:]}
     given[feeder[0]] = [Fraction(0)] * 3
     total, factors = given[feeder[1]][2] * (feeder[0].held or 0), {}
-    for parent, node in ((parent, node) for parent in feeder for node in parent.children):
+    for parent, node in _lines(feeder):
         (m, n, mu), (m0, n0, _), r, x = given[node], given[parent], node.r, node.x
         B, C, D = m - m0 + 2 * r * mu, n - n0 + 2 * x * mu, (r * r + x * x) * mu - m0 * r - n0 * x
         require(D > 0, f"the weights give the current of bus {node.name} no positive factor")
@@ -107,23 +113,28 @@ def bound(feeder: list[Node]) -> None:
     """Lemma 3: from the bounds on u, those on ℓ and t; and the ceilings, if no r or x is negative."""
     require(all(node.top is not None for node in feeder), "a voltage has no upper bound")
     top, least, own = {node: node.top or Fraction(0) for node in feeder}, dict[Node, Pair](), []
-    for parent, node in reversed([(parent, node) for parent in feeder for node in parent.children]):
+    for parent, node in reversed(_lines(feeder)):
         current = 2 * (top[node] + top[parent]) / (node.r**2 + node.x**2)
         reach = Fraction(isqrt(current * top[node] // 1) + 1)  # at least |Q|
         node.current = enclosed(current).high
-        node.span = enclosed(-reach, reach) if node.held else Interval(node.span.low, enclosed(top[node]).high)
+        node.span = (
+            enclosed(-reach, reach) if node.held else Interval(node.span.low, enclosed(top[node]).high)
+        )
         own.append(_down(node.p + min(node.g, 0) * top[node]))
         own.append(-reach if node.held else _down(node.q - max(node.b, 0) * top[node]))
         P, Q = (sum(least[child][i] for child in node.children) for i in (0, 1))
         least[node] = own[-2] + P, own[-1] + (0 if node.held else Q)
     loads_only = min(own) >= 0
-    for parent in feeder if all(node.r >= 0 and node.x >= 0 for node in feeder[1:]) else ():
-        for node in parent.children:
-            R, X, _, most = (Fraction(0),) * 3 + (parent.held,) if parent.held else parent.ceiling
-            if not parent.held:
-                most -= R * (least[parent][0] - least[node][0]) + X * (least[parent][1] - least[node][1])
-            R, X = R + 2 * node.r, X + 2 * node.x
-            node.ceiling = R, X, (R * R + X * X) / 4 * loads_only, most
+    for parent, node in _lines(feeder) if all(n.r >= 0 and n.x >= 0 for n in feeder[1:]) else ():
+        R, X, _, most = (Fraction(0),) * 3 + (parent.held,) if parent.held else parent.ceiling
+        if not parent.held:
+            most -= R * (least[parent][0] - least[node][0]) + X * (least[parent][1] - least[node][1])
+        R, X = R + 2 * node.r, X + 2 * node.x
+        node.ceiling = R, X, (R * R + X * X) / 4 * loads_only, most
+
+
+def _lines(feeder: list[Node]) -> list[tuple[Node, Node]]:
+    return [(parent, node) for parent in feeder for node in parent.children]
 
 
 def _down(value: Fraction) -> Fraction:

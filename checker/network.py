@@ -1,4 +1,6 @@
-"""Section 1: the network as trees. Bus k draws P + iQ from its line, with u = |V|² > 0 and ℓ = |I|²:
+"""Section 1: the network as trees, and its equations.
+
+Bus k draws P + iQ from its line, with u = |V|² > 0 and ℓ = |I|²:
 
     u[parent]/ratio² = u + 2(rP + xQ) + (r² + x²)ℓ          P² + Q² = ℓu
     P = −p + gu + Σ (P + rℓ)[child]                         Q = −q − bu + Σ (Q + xℓ)[child]
@@ -12,7 +14,8 @@ from typing import Any
 from .reading import MAX_BUSES, limit, number, only, require
 
 BOUNDS = "p_min p_max q_min q_max"
-BUS_ZEROS, BUS_OPTIONS = "p q g_shunt b_shunt cost cost_quadratic cost_fixed va_deg", "v v_min v_max p_gen q_gen"
+BUS_ZEROS = "p q g_shunt b_shunt cost cost_quadratic cost_fixed va_deg"
+BUS_OPTIONS = "v v_min v_max p_gen q_gen " + BOUNDS
 RATINGS = "i_max angle_max_deg s_max i_end_max"
 Bus = SimpleNamespace
 
@@ -22,17 +25,20 @@ def record(part: dict, zeros: str, options: str, value: Callable = number, **oth
     only(part, " ".join([zeros, options, *others]))
     require(all(type(part.get(key, x)) is type(x) for key, x in others.items()), "a field has the wrong type")
     defaults = dict.fromkeys(zeros.split(), Fraction(0)) | dict.fromkeys(options.split())
-    return SimpleNamespace(**defaults | others | {k: value(x) if k in defaults else x for k, x in part.items()})
+    given = {key: value(x) if key in defaults else x for key, x in part.items()}
+    return SimpleNamespace(**defaults | others | given)
 
 
 def buses_of(network: dict, value: Callable = number) -> list[Bus]:
     """The buses depth first, each with its `parent`, `children` and `line`, and r, x, ratio, g and b."""
-    limit(max(len(only(network, "buses lines base_mva")["buses"]), len(network["lines"]) // 2), MAX_BUSES, "buses")
-    texts: dict[str, Any] = {"name": "", "kind": "pq", "free": "", "generators": [], "unheld": []}
-    listed = [record(part, BUS_ZEROS, f"{BUS_OPTIONS} {BOUNDS}", value, **texts) for part in network["buses"]]
+    only(network, "buses lines base_mva")
+    limit(max(len(network["buses"]), len(network["lines"]) // 2), MAX_BUSES, "buses")
+    others: dict[str, Any] = {"name": "", "kind": "pq", "free": "", "generators": [], "unheld": []}
+    listed = [record(part, BUS_ZEROS, BUS_OPTIONS, value, **others) for part in network["buses"]]
     ends: dict[str, list] = {bus.name: [] for bus in listed}
-    texts = {"from_bus": "", "to_bus": "", "tap": "1", "closed": True, "switch": True, "metered": [], "unheld": []}
-    for line in (record(part, "r x b shift_deg", RATINGS, value, **texts) for part in network["lines"]):
+    others = {"from_bus": "", "to_bus": "", "tap": "1", "closed": True, "switch": True, "unheld": []}
+    for part in network["lines"]:
+        line = record(part, "r x b shift_deg", RATINGS, value, metered=[], **others)
         line.tap = number(line.tap)
         positive = [line.tap, *(getattr(line, name) for name in RATINGS.split())]
         require(all(x > 0 for x in positive if isinstance(x, Fraction)), "a tap or a rating is not positive")
@@ -44,8 +50,8 @@ def buses_of(network: dict, value: Callable = number) -> list[Bus]:
         name, line, parent = stack.pop()
         require(name in unseen, "the closed lines form a loop, or join two slacks")
         bus = unseen.pop(name)
-        held = bus.kind in ("slack", "pv") and bus.v is not None
-        require(bus.kind == "pq" or (held and (not isinstance(bus.v, Fraction) or bus.v > 0)), "a bus has no kind")
+        held = bus.kind in ("slack", "pv") and (bus.v > 0 if isinstance(bus.v, Fraction) else bus.v)
+        require(bus.kind == "pq" or held, "a bus has an unknown kind, or no positive voltage to hold")
         bus.line, bus.parent, bus.children, bus.g, bus.b = line, parent, [], bus.g_shunt, bus.b_shunt
         if line is not None:
             # A tap on the child's side moves to the parent's side. A phase shift only turns what is below it.

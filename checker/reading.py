@@ -40,6 +40,13 @@ def number(text: Any) -> Fraction:
     return Fraction(text)
 
 
+def decimal(value: Fraction) -> str:
+    """The exact value, as a decimal if it has a short one."""
+    whole, rest = divmod(abs(value) * 10**30, 10**30)
+    text = f"{'-' * (value < 0)}{whole}.{int(rest):030}".rstrip("0").rstrip(".")
+    return text if rest.denominator == 1 else str(value)
+
+
 def index(value: Any, size: int) -> int:
     require(type(value) is int and 0 <= value < size, "an index or a count is out of range")
     return value
@@ -55,7 +62,8 @@ def only(part: dict, names: str) -> dict:
 def read(path: str | PathLike[str]) -> dict:
     try:
         with open(path, "rb") as file:
-            data = (gzip.open(file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(MAX_BYTES + 1)
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = stream.read(MAX_BYTES + 1)
         limit(len(data), MAX_BYTES, "bytes")
         brackets = b"".join(re.sub(rb"\\.", b"", data).translate(None, _NOT_BRACKETS).split(b'"')[::2])
         for depth in accumulate(1 if c in b"[{" else -1 for c in brackets):
@@ -64,7 +72,8 @@ def read(path: str | PathLike[str]) -> dict:
         found = json.loads(data.decode("utf-8"), object_pairs_hook=_object, **hooks)
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise NoCertificate(f"it cannot be read: {error}") from None
-    if not isinstance(found, dict) or set(found) - {"producer"} != {"version", "network", "claim", "evidence"}:
+    keys = {"version", "network", "claim", "evidence"}
+    if not isinstance(found, dict) or set(found) - {"producer"} != keys:
         raise NoCertificate("it is not an object with the keys version, network, claim and evidence")
     if type(found["version"]) is not int or found["version"] != 1:
         raise NoCertificate("its version is not 1, the only one that this checker knows")

@@ -45,17 +45,18 @@ def _plain(value: Any) -> Any:
         # A generator is listed under its bus, so it does not repeat the name.
         stated = (f for f in fields(value) if f.name != "bus" and getattr(value, f.name) != f.default)
         return {f.name: _plain(getattr(value, f.name)) for f in stated}
-    return _expression(value)
+    return expression(value)
 
 
-def _expression(value: Any) -> Any:
+def expression(value: Any) -> Any:
+    """A sympy expression as a number, or as a tree of symbols, sums, products and powers."""
     if value.is_Rational:
         return str(value)
     if value.is_Symbol:
         facts = [fact for fact in _ASSUMED if getattr(value, f"is_{fact}")]
         return {"symbol": value.name} | ({"assumed": facts} if facts else {})
     if value.is_Add or value.is_Mul or value.is_Pow:
-        return {type(value).__name__.lower(): [_expression(part) for part in value.args]}
+        return {type(value).__name__.lower(): [expression(part) for part in value.args]}
     from sympy import srepr
 
     return {"sympy": srepr(value)}

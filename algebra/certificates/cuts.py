@@ -19,8 +19,8 @@ CURVED = 0.025  # the error of a rough cell, as a share of what its line passes 
 OWN = 0.85  # the share of an error that a node must cause to be blamed for it
 FEW = 0.03  # so small a share of rough cells is left to the sweeps
 SWEEPS, ROUNDS = 10, 60
-MOST_CELLS = 2_500_000
-MOST_ENTRIES = 20_000_000  # cells of the whole feeder, times its nodes
+MOST_CELLS = 900_000
+MOST_ENTRIES = 9_000_000  # cells of the whole feeder, times its nodes
 NARROW = 1e-7  # a box of this relative width is taken to hold one solution
 NOISE = 4e-15
 
@@ -135,7 +135,7 @@ def _cells(k: int, line: Line, span: Reals, draw: Reals, blame: Reals) -> Cells:
     if line.ceiling:
         R, X, square, limit = line.ceiling
         alive = _range(u + R * S[:, 0] + X * S[:, 1] + square * ell)[0] <= limit
-    z, size = np.array([[line.z.real], [line.z.imag]]), abs(line.z)
+    z = np.array([[line.z.real], [line.z.imag]])
     sent = S + ell[:, None] * z
     above = u + ((S + sent) * z).sum(axis=1)
     slope = (sent[1:] * above[1:, None]).sum(axis=0) / ((above[1:] ** 2).sum(axis=0) + 1e-300)

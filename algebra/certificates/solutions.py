@@ -65,7 +65,9 @@ def _solved(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json,
             raise Undecided("no weights bound its voltages; give a v_max")
         tops.append(node.held or min(known))
     cuts, found = cuts_of(feeder, lines_of(feeder, [low / min(n.buses.values()) for n in nodes], tops))
-    evidence["cuts"] = {n.name: [f"{x:.12g}" for x in at] for n, at in zip(nodes, cuts, strict=True) if len(at)}
+    evidence["cuts"] = {
+        n.name: [f"{x:.12g}" for x in at] for n, at in zip(nodes, cuts, strict=True) if len(at)
+    }
     rows = [
         {
             name: f"{float((node.held or t) * share) ** 0.5:.10f}"
@@ -90,7 +92,9 @@ def of_margin(result: Margin) -> Parts:
     box = {}
     for feeder in feeders(result.point.network) or ():
         for node, (u, P, Q) in zip(feeder.nodes[1:], _state(feeder, result.point)[1:].tolist(), strict=True):
-            t, size = (Q, abs(complex(P, Q)) + 1e-3 * u / abs(complex(node.r, node.x))) if node.held else (u, u)
+            t, size = (
+                (Q, abs(complex(P, Q)) + 1e-3 * u / abs(complex(node.r, node.x))) if node.held else (u, u)
+            )
             box[node.name] = [f"{t + side * HALF_WIDTH * size:.15g}" for side in (-1, 1)]
     evidence: Json = {"box": box, "sweeps": SWEEPS}
     if result.upper is not None:

@@ -5,7 +5,7 @@ and each term is at least a·u. With d = Re(z̄·m[parent]) and W = m − m[pare
 
     a = a∞ − |W|²/(4D)        D = μ|z|² − d,
 
-where a∞ does not depend on the node's own μ. So the m alone are chosen, and each μ follows from the leaves up.
+where a∞ does not depend on the node's own μ. So only the m are chosen. Each μ follows, from the leaves up.
 """
 
 import cmath
@@ -65,7 +65,7 @@ def completed(
 
 
 def bounding(feeder: Feeder) -> Weights | None:
-    """Weights that bound every voltage: one complex multiple of all the balances, as in a balance of energy."""
+    """Weights that bound every voltage: the same multiple of each balance, as in a balance of energy."""
     lines = [complex(node.r, node.x) for node in feeder.nodes[1:]]
     angles = [cmath.phase(z) for z in lines]
     middle, best, least = (min(angles) + max(angles)) / 2, None, math.inf

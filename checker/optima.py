@@ -1,0 +1,134 @@
+"""Section 8: solutions that exist, and the theorems of `opf` and `envelope`."""
+
+from fractions import Fraction
+from typing import Any
+
+from .arithmetic import ONE, ZERO, Interval, enclosed
+from .narrowing import box_of, replayed
+from .network import RATINGS, Bus, buses_of
+from .program import FREE, SET_POINTS, Program, program_of, sources
+from .reading import decimal, index, limit, number, only, require
+
+
+def solved(rows: dict[int, dict], pivots: list, size: int) -> dict[int, dict]:
+    """Gaussian elimination of forms that vanish: each pivot's variable as a form in the other keys."""
+    place, done, work = {index(j, size): k for k, (_, j) in enumerate(pivots)}, list[dict](), [0]
+    require(len(place) == len(pivots) == len({index(i, size**2) for i, _ in pivots}), "a pivot is used twice")
+
+    def substitute(row: dict, first: int, last: int) -> dict:
+        while (k := min((place[j] for j in row if place.get(j, -1) >= first), default=last)) < last:
+            factor, work[0] = row.pop(pivots[k][1]), work[0] + len(done[k])
+            limit(work[0], 10**7, "steps of an elimination")
+            row |= {j: row.get(j, ZERO) + factor * a for j, a in done[k].items()}
+        return row
+
+    for k, (i, j) in enumerate(pivots):
+        row = substitute(rows.pop(i), 0, k)
+        inverse = enclosed(-1) / row.pop(j, ZERO)
+        done.append({key: inverse * a for key, a in row.items()})
+    return {j: substitute(done[k], k + 1, len(done)) for j, k in reversed(place.items())}
+
+
+def _secant(r: Any, c: list[Fraction], X: list[Interval]) -> tuple[Fraction, list[tuple[int, Interval]]]:
+    """A relation's left side at any x in X is its value at c plus Σ slope·(x − c)."""
+    if isinstance(r, dict):
+        return sum(a * c[j] for j, a in r.items()), [(j, enclosed(a)) for j, a in r.items()]
+    if len(r) == 2:
+        kink = enclosed(int(X[r[0]].low >= 0), int(X[r[0]].high > 0 or X[r[0]].low >= 0))
+        return max(c[r[0]], 0) - c[r[1]], [(r[0], kink), (r[1], enclosed(-1))]
+    slopes = [(j, X[j] + enclosed(c[j])) for j in r[:2]]
+    slopes += [(r[2], ZERO - X[r[3]]), (r[3], enclosed(-c[r[2]]))]
+    return c[r[0]] ** 2 + c[r[1]] ** 2 - c[r[2]] * c[r[3]], slopes
+
+
+def feasible(program: Program, given: dict) -> list[Interval]:
+    """Lemma 7: a box with a point that meets every relation and limit. Only the pivots' variables move."""
+    c, radius = [number(x) for x in given["point"]], number(given["radius"])
+    moving, rows = {j for _, j in given["pivots"]}, {}
+    X = [enclosed(x - radius, x + radius) if j in moving else enclosed(x) for j, x in enumerate(c)]
+    for i, relation in enumerate(program.relations):
+        value, slopes = _secant(relation, c, X)
+        rows[i] = dict[Any, Interval](value=enclosed(value))
+        for j, slope in slopes:
+            rows[i] |= {j: rows[i].get(j, ZERO) + slope} if j in moving else {}
+    for j, step in solved(rows, given["pivots"], len(program.limits)).items():
+        new = enclosed(c[j]) + step["value"]
+        require(radius > 0 and X[j].low < new.low and new.high < X[j].high, "Newton's step leaves the box")
+        X[j] = new
+    require(all(a == ZERO for row in rows.values() for a in row.values()), "a relation with no pivot fails")
+    for j, (low, high) in enumerate(program.limits):
+        a, b = (Fraction(end, ONE) if j in moving else c[j] for end in X[j])
+        require((low is None or low <= a) and (high is None or b <= high), "the point breaks a limit")
+    for s, y, doubt in program.angles:
+        require(X[s].low >= max(map(abs, doubt * X[y])), "the point may break an angle limit")
+    return X
+
+
+def opf(network: dict, claim: dict, evidence: dict) -> list[str]:
+    buses, objective = buses_of(network), only(claim, "kind objective bound value infeasible")["objective"]
+    unheld = [text for bus in buses for text in bus.unheld + (bus.line.unheld if bus.line else [])]
+    require(all(t.startswith("cost: ") and objective != "cost" for t in unheld), "the network lacks data")
+    program, lines = program_of(buses, objective, evidence.get("cotangents", {})), []
+    sense, goal = -1 if objective == "max-load" else 1, program.goal
+    least, most = ("at least", "at most")[::sense]
+    if claim["bound"] is not None:
+        end = enclosed(sense * (bound := number(claim["bound"]))).high  # A larger objective needs no proof.
+        left = replayed(program, box_of(program) | {(goal, 1): end}, iter(evidence["steps"]))
+        require(not left or left.get((goal, -1), 1 - end) <= -end, "the steps do not reach the bound")
+        lines.append(f"At every solution within the limits, {objective} is {least} {decimal(bound)}.")
+    if claim["value"] is not None:
+        X, value = feasible(program, evidence), number(claim["value"])
+        require(all(X[bus.u].low > 0 for bus in buses), "the point has a zero voltage")
+        require(X[goal].high <= sense * value * ONE, "the point does not reach the value")
+        lines.append(f"At some solution within the limits, {objective} is {most} {decimal(value)}.")
+    if claim.get("infeasible"):
+        require(not replayed(program, box_of(program), iter(evidence["steps"])), "the steps leave a box")
+        lines.append("No solution of the power flow is within the limits.")
+    require(lines, "the claim says nothing")
+    return lines
+
+
+def ranges(bus: Bus, spread: Fraction) -> dict[str, tuple[Fraction, Fraction]]:
+    """What a bus allows its set points p and q, when the load moves by that share either way."""
+    (generators, firm, allowed), found = sources(bus), {}
+    consumers = [g for g in generators if bus.generators and g.consumer]
+    for i, x in ((i, x) for i, x in enumerate("pq") if x in SET_POINTS[bus.kind]):
+        moving = firm[i] - sum(getattr(g, x) for g in consumers if g.ranges[i] == (getattr(g, x),) * 2)
+        bounded = (getattr(bus, x + "_min"), getattr(bus, x + "_max")) != FREE
+        reach = 0 if bounded and (bus.p_gen, bus.q_gen) == FREE else abs(spread * moving)
+        found[x] = allowed[i][0] - reach, allowed[i][1] + reach
+    return found
+
+
+def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
+    buses, spread = buses_of(network), number(only(claim, "kind spread vm current loss")["spread"])
+    for bus in buses:  # The program of the bare power flow, with the injections free in their ranges.
+        spans = ranges(bus, spread)
+        (bus.p_min, bus.p_max), (bus.q_min, bus.q_max) = (spans.get(x, FREE) for x in "pq")
+        vars(bus).update(v_min=None, v_max=None, p_gen=None, q_gen=None, generators=[], free="", p=0, q=0)
+        vars(bus.line or bus).update(dict.fromkeys(RATINGS.split()))
+    program = program_of(buses, "loss", {})
+    linear = {i: r for i, r in enumerate(program.relations) if isinstance(r, dict)}
+    rows = {i: {j: enclosed(a) for j, a in r.items()} for i, r in linear.items()}
+    X = {j: enclosed(*ends) for j, ends in enumerate(program.limits) if None not in ends}
+    X |= {bus.ell: enclosed(*map(number, evidence["currents"][bus.name])) for bus in buses if bus.ell}
+    forms = solved(rows, evidence["pivots"], len(program.limits))
+    require(not rows and not forms.keys() & X.keys(), "the pivots do not solve for the state")
+    X |= {j: sum((a * X[i] for i, a in form.items()), ZERO) for j, form in forms.items()}
+    for bus in buses:  # Lemma 8: ℓ ↦ (P² + Q²)/u maps its box into itself.
+        require(X[bus.u].low > 0, f"the voltage of bus {bus.name} may be zero")
+        low, high = (X[bus.P].squared() + X[bus.Q].squared()) / X[bus.u] if bus.ell else ZERO
+        require(X[bus.ell].low <= low and high <= X[bus.ell].high, f"the current to bus {bus.name} escapes")
+    box: Any = {(j, s): s * span[s > 0] for j, span in X.items() for s in (1, -1)}
+    box, named = replayed(program, box, iter(evidence["steps"])), {bus.name: bus for bus in buses}
+    bands = [("the loss", program.goal, 1, claim["loss"])]
+    bands += [(f"|V| at bus {name}", named[name].u, 1, band) for name, band in claim["vm"].items()]
+    for name, band in claim["current"].items():
+        bands.append((f"the current to bus {name}", named[name].ell or -1, named[name].turns ** 2, band))
+    lines = [f"Every injection in the ranges, with the loads within ±{decimal(spread)}, has a solution with"]
+    for what, j, scale, (first, last) in bands:
+        low, high = (x if j == program.goal else x * abs(x) for x in map(number, (first, last)))
+        within = low * ONE <= -box[j, -1] * scale and box[j, 1] * scale <= high * ONE
+        require(within, f"the steps do not reach the bounds on {what}")
+        lines.append(f"  {what} from {first} to {last}")
+    return lines
