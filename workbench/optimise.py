@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from radialflow.algebra.optimum.opf import GlobalOptimum
 
 _METHODS = {
-    "global": "optimise",
-    "local": "numeric.local.opf",
     "tree": "numeric.reduction.opf",
     "exact": "algebra.curves.opf",
     "socp": "numeric.bracket.socp",
     "convex": "numeric.bracket.convex",
     "polyhedral": "numeric.bracket.polyhedral",
+    "global": "optimise",
+    "local": "numeric.local.opf",
 }
 _NEXT_STEP = "For the proved optimum, or a proof that no point is feasible, use the method global."
 
