@@ -5,6 +5,9 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
+from threading import get_ident
+from typing import Any
 
 from radialflow.network.limits import MAX_DIGITS
 from radialflow.network.values import exact
@@ -110,14 +113,21 @@ def combine(sign: str, left: Matrix, right: Matrix) -> Matrix:
     return Matrix([list(map(apply, a, b)) for a, b in zip(left.rows, right.rows, strict=True)], left.lines)
 
 
-def elementary(name: str, argument: Entry) -> tuple[Fraction, bool]:
-    """One of FUNCTIONS as a decimal of DIGITS digits, and whether that was a rounding."""
+@lru_cache(maxsize=8)
+def _context(thread: int) -> Any:
+    """An mpmath context for one thread alone, since its functions change its precision as they go."""
     import mpmath
 
+    mp = mpmath.mp.clone()
+    mp.dps = 3 * DIGITS
+    return mp
+
+
+def elementary(name: str, argument: Entry) -> tuple[Fraction, bool]:
+    """One of FUNCTIONS as a decimal of DIGITS digits, and whether that was a rounding."""
     if not isinstance(argument, Fraction):
         raise ValueError(f"{name} of {argument} is not a number")
-    mp = mpmath.mp.clone()  # the shared precision belongs to every thread
-    mp.dps = 3 * DIGITS
+    mp = _context(get_ident())
     value = getattr(mp, name)(mp.mpf(argument.numerator) / argument.denominator)
     if not isinstance(value, mp.mpf) or not mp.isfinite(value):
         raise ValueError(f"{name}({float(argument):g}) is not a real number")
