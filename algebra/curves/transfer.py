@@ -283,10 +283,19 @@ class Transfer(Typeset, Report):
             page.polynomial("0", f.as_expr(), f.gens[0])
 
     def _repr_latex_(self) -> str | None:
-        return super()._repr_latex_() if self._part.symbols else None
+        if not (self._terms or self._part.symbols):
+            return None
+        page, view = Page(whole=False), self._view()
+        page.sentence(" ".join([view.summary[0], *self.notes]))
+        self._write(page)
+        for i, span, within in view.rows:
+            page.sentence(f"Branch {i} is over {span}. It is within the limits: {within}.")
+        for sentence in view.footer:
+            page.sentence(sentence)
+        return f"$\\displaystyle {page.latex}$"
 
     def _repr_html_(self) -> Any:
-        return None if self._part.symbols else Report._repr_html_(self)
+        return None if self._terms or self._part.symbols else Report._repr_html_(self)
 
     def _json(self) -> dict[str, Any]:
         def ends(span: Sequence[Any]) -> list[float | None]:

@@ -76,6 +76,7 @@ def _terms(coefficients: Sequence[Any], powers: Iterable[str]) -> list[tuple[Any
 def signed_terms(coefficients: Sequence[Any], powers: Iterable[str], whole: bool = True) -> Iterator[str]:
     """LaTeX pieces of Σ coefficient·power. The coefficients are Fractions or sympy expressions."""
     terms, long = _terms(coefficients, powers), any(map(is_long, coefficients))
+    whole = whole or len(terms) <= SHOWN_TERMS + 1
     for i, (c, power) in enumerate(terms if whole else terms[:SHOWN_TERMS]):
         after = rf"\,{power}" if power else ""
         if not isinstance(c, Fraction):
@@ -91,7 +92,7 @@ def signed_terms(coefficients: Sequence[Any], powers: Iterable[str], whole: bool
             mantissa, _, exponent = shown.partition("e")
             shown = rf"{mantissa} \cdot 10^{{{int(exponent)}}}"
         yield ("- " if c < 0 else "+ " if i else "") + (power if size == 1 and power else shown + after)
-    if not whole and len(terms) > SHOWN_TERMS:
+    if not whole:
         yield rf"+ \cdots \text{{[{len(terms) - SHOWN_TERMS} more powers]}}"
     if not terms:
         yield "0"
@@ -105,14 +106,15 @@ def power_of(variable: Any, n: int) -> str:
 def plain_terms(coefficients: Sequence[Any], powers: Iterable[str]) -> str:
     """The same sum as plain text, abridged."""
     terms, long, words = _terms(coefficients, powers), any(map(is_long, coefficients)), []
-    for c, power in terms[:SHOWN_TERMS]:
+    hidden = len(terms) - SHOWN_TERMS
+    for c, power in terms[:SHOWN_TERMS] if hidden > 1 else terms:
         if isinstance(c, Fraction):
             shown = rounded(abs(c)) if long else spell(abs(c))
             words += ["-" if c < 0 else "+", f"{shown}*{power}".removeprefix("1*") if power else shown]
         else:
             shown = str(readable(c) if long else c)
             words += ["+", f"({shown})*{power}" if power else shown]
-    if len(terms) > SHOWN_TERMS:
-        words.append(f"+ … [{len(terms) - SHOWN_TERMS} more powers]")
+    if hidden > 1:
+        words.append(f"+ … [{hidden} more powers]")
     line = " ".join(words) or "0"
     return line[2:] if line[0] == "+" else "-" + line[2:] if line[0] == "-" else line

@@ -15,7 +15,8 @@ from support import run
 
 import radialflow as rf
 from radialflow import Bus, InputError, Network, Refused, Undecided
-from radialflow.algebra.curves.uniqueness import Span
+from radialflow.algebra.curves import piecewise
+from radialflow.algebra.curves.uniqueness import Span, slopes
 
 FEEDER = rf.load("case33bw")
 LINE = Network.from_lines([(1, 2, 1, 0)], {2: (0.25, 0)})
@@ -114,6 +115,36 @@ def test_a_second_solution_is_never_proved_away():
     assert bare.degree == 32 and not bare.invertible and len(bare.at(1.5)) > 1
     with pytest.raises(Undecided, match="too wide, or missing"):
         _ = bare.domain
+
+
+@pytest.mark.parametrize("leaf", [{}, {"kind": "pv", "v": 0.95, "q": 0}])
+def test_the_slopes_hold_the_secants_between_solutions(leaf):
+    network = tree([0, 1, 1, 2]).with_line(1, 2, tap=1.02, b=0.1).with_bus(4, **leaf)
+    points = [rf.flow(network.with_bus(0, v=v)) for v in (1.05, 1.06)]
+    forest, ranges, changes = network._forest, {}, {}
+    for k, bus in enumerate(forest.buses[1:], 1):
+        a, b = (x.injection[bus.name].imag if bus.kind == "pv" else x.vm[bus.name] ** 2 for x in points)
+        ranges[k], changes[k] = Span(min(a, b) - 1e-9, max(a, b) + 1e-9), (b - a) / (1.06**2 - 1.05**2)
+    found = slopes(forest, ranges).of
+    for k, secant in changes.items():
+        assert found[k].low <= secant <= found[k].high < found[k].low + 0.1 * abs(secant)
+
+
+def test_an_end_is_proved_only_if_its_limit_stays_broken(monkeypatch):
+    def reversed_slopes(*given):
+        found = slopes(*given)
+        return found._replace(of=[-x for x in found.of])
+
+    monkeypatch.setattr(piecewise, "slopes", reversed_slopes)
+    found = rf.transfer(FEEDER, 7).piecewise()
+    assert not found.complete and "v_min of bus 18 is not proved to stay broken" in found.notes[0]
+
+
+def test_a_notebook_typesets_a_small_subtree():
+    phi = rf.transfer(FEEDER, 18)
+    assert phi._repr_html_() is None and all(
+        x in phi._repr_latex_() for x in (r"\sqrt{D}", "0.9006", "holds")
+    )
 
 
 def test_pv_buses_without_reactive_limits_on_a_real_feeder():
