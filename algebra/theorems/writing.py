@@ -1,15 +1,17 @@
 """Lines of words and formulas, which read the same in a terminal and in LaTeX."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sympy
 
-from radialflow.algebra.notation import joined, pieces, text
+from radialflow.algebra.notation import joined, pieces, text, width
 from radialflow.algebra.theorems.formulas import All, Fact, Formula
 from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import printable
 
+UNBROKEN = 16  # em; a line does not break inside a shorter product or relation
 SHOWN_LINES = 150  # of a proof on screen
 _LATEX = {">=": r"\ge", "<=": r"\le", "!=": r"\ne"}
 
@@ -73,10 +75,21 @@ def math(expression: Any) -> Math:
     """A sympy expression, or a number. A sum has its positive terms first."""
     e = sympy.S(expression)
     if not e.is_Add:
-        return Math(sympy.sstr(e).replace("**", "^"), tuple(pieces(e)))
+        return Math(sympy.sstr(e).replace("**", "^"), tuple(map(_upright, pieces(e))))
     terms = [(bool(term.as_coeff_Mul()[0].is_negative), term) for term in e.as_ordered_terms()]
     terms.sort(key=lambda pair: pair[0])
     return _signed([("-", _factor(-term)) if minus else ("+", _factor(term)) for minus, term in terms])
+
+
+def _upright(latex: str) -> str:
+    """The last word of a subscript such as that of P_children is set as a word."""
+    pattern = r"_\{(?:([A-Za-z0-9 ]+) )?(children|parent|left|right)\}"
+    return re.sub(pattern, lambda m: "_{" + (f"{m[1]}," if m[1] else "") + rf"\text{{{m[2]}}}}}", latex)
+
+
+def _together(parts: Iterable[str]) -> tuple[str, ...]:
+    parts = tuple(parts)
+    return (" ".join(parts),) if sum(map(width, parts)) <= UNBROKEN else parts
 
 
 def _factor(e: sympy.Expr) -> Math:
@@ -108,7 +121,10 @@ def combination(terms: Sequence[Math], multiples: Iterable[tuple[sympy.Expr, Mat
 def chain(first: Math, *rest: tuple[str, Math]) -> Math:
     """Formulas with a relation, a plus or a minus before each but the first."""
     latex = [piece for sign, part in rest for piece in joined(f"{_LATEX.get(sign, sign)} ", part.latex)]
-    return Math(first.plain + "".join(f" {sign} {part.plain}" for sign, part in rest), (*first.latex, *latex))
+    return Math(
+        first.plain + "".join(f" {sign} {part.plain}" for sign, part in rest),
+        _together((*first.latex, *latex)),
+    )
 
 
 def equal(left: Any, right: Any) -> Math:
@@ -119,13 +135,13 @@ def equal(left: Any, right: Any) -> Math:
 def bracketed(part: Math, power: int = 1) -> Math:
     """In brackets, and raised to a power."""
     plain, latex = (f"^{power}", f"^{{{power}}}") if power > 1 else ("", "")
-    return Math(f"({part.plain}){plain}", tuple(joined(r"\bigl(", part.latex, rf"\bigr){latex}")))
+    return Math(f"({part.plain}){plain}", _together(joined(r"\bigl(", part.latex, rf"\bigr){latex}")))
 
 
 def product(parts: Sequence[Math]) -> Math:
     """The parts side by side."""
     latex = (piece for k, part in enumerate(parts) for piece in joined(r"\," * (k > 0), part.latex))
-    return Math("*".join(part.plain for part in parts), tuple(latex)) if parts else math(1)
+    return Math("*".join(part.plain for part in parts), _together(latex)) if parts else math(1)
 
 
 def series(parts: Iterable[Math], word: str = ",") -> Math:

@@ -2,15 +2,16 @@
 
 import pickle
 import random
+import time
 from fractions import Fraction
 
 import pytest
 import sympy
-from support import SMALL_TREES, mismatch, small_tree
+from support import ROOT, SMALL_TREES, mismatch, small_tree
 from sympy import Eq, Implies, Rational, im, re
 
 from radialflow import Bus, InputError, Line, Network, Refused, flow, load, prove, solve
-from radialflow.algebra.theorems import equations
+from radialflow.algebra.theorems import equations, induction, inequalities
 from radialflow.algebra.theorems.ideals import assigned
 from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.network.model import rooted
@@ -198,3 +199,12 @@ def test_bad_claims(claim, options, message):
 def test_too_many_buses_are_refused():
     with pytest.raises(Refused, match="at most 200"):
         prove(Network.from_lines([(k, k + 1, 1, 1) for k in range(200)]), lambda n: n.u(1) > 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["theorems.md", "induction.md"])
+def test_the_manuals_examples_run(page, monkeypatch):
+    for module in (inequalities, induction):  # so that a slow machine does not fail them
+        monkeypatch.setattr(module, "deadline_in", lambda _: time.monotonic() + 3600)
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    exec("\n".join(block.partition("```")[0] for block in text.split("```python\n")[1:]), {})
