@@ -7,7 +7,7 @@ joins it only if it can cancel a monomial that is already there. Its own monomia
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from itertools import combinations, combinations_with_replacement, groupby
+from itertools import combinations, combinations_with_replacement, compress, count, groupby
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_mpoly
@@ -47,7 +47,8 @@ class Sign(NamedTuple):
 def sparse(polynomial: fmpq_mpoly) -> Sparse:
     """A polynomial of FLINT as a dictionary."""
     return {
-        tuple(v for v, n in enumerate(powers) if n for _ in range(n)): c for powers, c in polynomial.terms()
+        tuple(v for v in compress(count(), powers) for _ in range(powers[v])): c
+        for powers, c in polynomial.terms()
     }
 
 
@@ -173,8 +174,8 @@ class Candidates:
                 yield Column(f, (number,), free=True)
         yield from (self.product((number,)) for number in self.inequalities)
         near = [n for n in self._nearest() if degree(self.facts[n][0])]
-        for count in range(2, factors + 1):
-            for numbers in combinations_with_replacement(near[: MAX_MULTIPLIED[count]], count):
+        for size in range(2, factors + 1):
+            for numbers in combinations_with_replacement(near[: MAX_MULTIPLIED[size]], size):
                 parts = [self.facts[number][0] for number in numbers]
                 if sum(map(degree, parts)) <= top and len(parts[0]) * len(parts[-1]) <= MAX_TERMS:
                     yield self.product(numbers)

@@ -188,11 +188,13 @@ def settle(problem: Problem, deadline: float, against: Search | None = None) -> 
         if argument is None and lemmas:
             soon = share(deadline, 0.5)
             for lemma in lemmas:
+                if time.monotonic() > soon:
+                    break
                 if lemma not in known and (
                     reason := contradiction(lemma, _around(lemma, known), (), 0, soon)
                 ):
                     steps.append(Step(lemma, reason))
-                    known = conjuncts(*known, lemma)
+                    known = [*known, *conjuncts(lemma)]
             argument, lemmas = contradiction(claim, known, problem.squares, 0, share(deadline, 0.5)), []
         outcome = Step(claim, argument) if argument else _step(claim, known, problem, deadline, against)
         if not isinstance(outcome, Step):
@@ -213,7 +215,10 @@ def settle(problem: Problem, deadline: float, against: Search | None = None) -> 
 
 def _around(lemma: Formula, known: list[Fact | Either]) -> list[Fact | Either]:
     """The known formulas in no other symbols than those that occur together with the lemma's."""
-    wanted, inside = set(symbols_in(lemma)), [set(symbols_in(f)) for f in known]
+    wanted, inside = (
+        set(symbols_in(lemma)),
+        [f.symbols if isinstance(f, Fact) else set(symbols_in(f)) for f in known],
+    )
     near = wanted.union(*(symbols for symbols in inside if symbols & wanted))
     return [f for f, symbols in zip(known, inside, strict=True) if symbols <= near]
 

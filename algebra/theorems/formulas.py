@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import sympy
@@ -28,6 +29,11 @@ class Fact:
     polynomial: sympy.Expr
     relation: Literal[">=", ">", "="]
     sides: tuple[sympy.Expr, str, sympy.Expr] | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def symbols(self) -> frozenset[sympy.Symbol]:
+        """Those of the polynomial."""
+        return frozenset(self.polynomial.free_symbols)
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ def facts_in(*formulas: Formula) -> Iterator[Fact]:
 
 def symbols_in(*formulas: Formula) -> list[sympy.Symbol]:
     """The symbols that occur, by name."""
-    found = set().union(*(fact.polynomial.free_symbols for fact in facts_in(*formulas)))
+    found = set().union(*(fact.symbols for fact in facts_in(*formulas)))
     return sorted(found, key=lambda symbol: symbol.name)
 
 
@@ -114,7 +120,7 @@ def truth(
     None means that the balls do not tell.
     """
     if isinstance(formula, Fact):
-        symbols = formula.polynomial.free_symbols
+        symbols = formula.symbols
         if balls is None or symbols <= point.keys():
             values = {s: fmpq(point[s].numerator, point[s].denominator) for s in symbols}
             x = evaluate(formula.polynomial, values, fmpq)[0]
@@ -259,15 +265,18 @@ class Reader:
         if sign not in ("==", "!="):
             f = expanded(second - first if "<" in sign else first - second)
             return Fact(f, ">=" if "=" in sign else ">", (left, sign, right))
-        ring = Ring(sorted(first.free_symbols | second.free_symbols, key=str))
-        real, imaginary = (
-            Fact(ring.expression(a - b), "=", (ring.expression(a), "=", ring.expression(b)))
-            for a, b in zip(ring.parts(first), ring.parts(second), strict=True)
-        )
-        equal: Formula = All((real, imaginary))
-        if imaginary.polynomial == 0:
-            plain = not first.has(sympy.I) and not second.has(sympy.I)
-            equal = Fact(real.polynomial, "=", (left, "=", right)) if plain else real
+        equal: Formula
+        if first.has(sympy.I) or second.has(sympy.I):
+            ring = Ring(sorted(first.free_symbols | second.free_symbols, key=str))
+            equal = All(
+                tuple(
+                    Fact(ring.expression(a - b), "=", (ring.expression(a), "=", ring.expression(b)))
+                    for a, b in zip(ring.parts(first), ring.parts(second), strict=True)
+                    if a != b
+                )
+            )
+        else:
+            equal = Fact(expanded(first - second), "=", (left, "=", right))
         return equal if sign == "==" else negation(equal)
 
     def _defined(self, e: sympy.Expr) -> sympy.Expr:

@@ -81,7 +81,7 @@ def prove(
         else "Decided by z3: the claim holds. This rests on that solver, and there is no identity to check."
     )
     if not question.problem.claims:
-        evidence = "Proved: sympy reduces the claim to True as it is written, with no use of the network."
+        evidence = "Proved: the claim is true as it is written, with no use of the network."
     return Verdict(
         True, found.method, evidence, found.proof, vacuous=question.vacuous(deadline), network=network
     )

@@ -62,6 +62,8 @@ def trials(
     symbol, or fixes it. With `units`, the values suit a network in per unit: those symbols are mostly 1, and
     the others are mostly small.
     """
+    if time.monotonic() > deadline:
+        return
     ring, draw = Ring(symbols), random.Random(0)
     facts = [
         (sparse(ring.polynomial(f.polynomial)), f.relation) for f in conjuncts(*formulas) if type(f) is Fact
@@ -134,7 +136,7 @@ def _value(
                 if low is not None
                 else high - size
                 if high is not None
-                else size * draw.choice((1, 1, -1))
+                else size * draw.choice((1, -1))
             )
         results = ((sum(c * x**n for n, c in row.items()), relation) for row, relation in rows)
         if all(
@@ -156,6 +158,8 @@ def by_z3(
 
     With `unless`, the point must be one at which no values of the symbols that are not `outer` meet those.
     """
+    if time.monotonic() >= deadline:
+        return Answer(None), {}
     symbols = list(outer) or symbols_in(*formulas)
     inner = [symbol for symbol in symbols_in(*unless) if symbol not in symbols]
     ring = Ring([*symbols, *inner])
@@ -163,9 +167,9 @@ def by_z3(
     if unless:
         bound = "".join(f"(x{k} Real)" for k in range(len(symbols), len(ring.symbols) + 1))
         text = f"(and {text} (forall ({bound}) (not {_text(All(tuple(unless)), ring)})))"
+    top = max((ring.polynomial(f.polynomial).total_degree() for f in facts_in(*formulas, *unless)), default=0)
     if (seconds := deadline - time.monotonic()) <= 0:
         return Answer(None), {}
-    top = max((ring.polynomial(f.polynomial).total_degree() for f in facts_in(*formulas, *unless)), default=0)
     question = text, len(symbols), seconds, QUICK_STEPS if quick else 0
     try:
         small = top <= 1 or (quick and top * len(ring.symbols) <= MAX_UNDETACHED)

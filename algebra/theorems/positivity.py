@@ -131,14 +131,17 @@ def _reduced(
     f: fmpq_mpoly, solved: list[tuple[int, int]], polynomials: list[fmpq_mpoly]
 ) -> tuple[fmpq_mpoly, dict[int, fmpq_mpoly]]:
     """f without the solved variables, and the cofactors of the equations that were taken from it."""
-    cofactors = {}
+    cofactors: dict[int, fmpq_mpoly] = {}
     degrees = f.degrees()
     for v, number in solved:
-        if degrees[v] > 0 and len(f) <= 25 * MAX_TERMS:
-            equation, images = polynomials[number], list(f.context().gens())
-            images[v] -= equation / equation.derivative(v).leading_coefficient()
-            rest = f.compose(*images)
-            cofactors[number], f = (f - rest) / equation, rest
+        while degrees[v] > 0 and len(f) <= 25 * MAX_TERMS:
+            # Each pass takes away the highest power of v. FLINT's compose is slow in many variables.
+            power, equation = int(degrees[v]), polynomials[number]
+            highest = f // f.context().gen(v) ** power
+            quotient = (
+                highest * f.context().gen(v) ** (power - 1) / equation.derivative(v).leading_coefficient()
+            )
+            cofactors[number], f = cofactors.get(number, 0) + quotient, f - quotient * equation
             degrees = f.degrees()
     return f, cofactors
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import sympy
@@ -26,15 +27,16 @@ from radialflow.algebra.theorems.verdicts import named, single
 from radialflow.algebra.theorems.witnesses import Sampler
 from radialflow.network.model import Network, rooted
 
-SHAPES = ((0,), (0, 1), (0, 1, 1))  # the parents of buses 1, 2, ...; bus 0 is the slack
+# The parents of buses 1, 2, ..., where bus 0 is the slack; and how many cases are tried.
+SHAPES = {(0,): 30, (0, 1): 120, (0, 1, 1): 20}
 
 
 def on_small_trees(tree: Tree, claim: Formula, deadline: float) -> tuple[Mapping[str, Fraction], Any] | None:
     """Values and a witness at which the hypotheses hold at every bus, and the claim fails at one."""
-    for parents in SHAPES:
+    for parents, count in SHAPES.items():
         sampler, claims = written_out(tree, claim, parents)
         failing = All((*sampler.given, negation(claims)))
-        cases = sampler.cases(share(deadline, 0.5))
+        cases = islice(sampler.cases(share(deadline, 0.5), thorough=True), count)
         if found := sampler.meeting(failing, cases):
             return named(found[0].values), single(found[1])
     return None

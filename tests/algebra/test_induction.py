@@ -15,7 +15,7 @@ from sympy import Eq, Implies
 from radialflow import InputError, Network, prove, prove_for_trees, solve, theorem
 from radialflow.algebra.theorems.formulas import All, Fact, facts_in, truth
 from radialflow.algebra.theorems.library import THEOREMS
-from radialflow.algebra.theorems.scheme import Lemma, obligations
+from radialflow.algebra.theorems.scheme import Lemma, Tree, obligations
 
 
 def ask(*arguments, **options):
@@ -69,6 +69,13 @@ def test_an_invariant_may_not_speak_of_one_bus_alone():
     assert proof.tree.admits(Fact(flow.P - flow.u, ">="), "up")
 
 
+def test_a_proof_that_takes_a_buss_own_number_for_a_constant_does_not_pass(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Tree, "admits", lambda *_: True)
+        forged = ask(lambda b: b.above(b.r) <= b.number("w") * b.above(1), lambda b: b.r <= b.number("w"))
+    assert forged.holds and not forged.proof.check()
+
+
 def test_what_a_line_step_assumes_is_true_of_a_real_solution():
     parent = {1: 0, 2: 1, 3: 1, 4: 3}
     z = {k: complex(0.01 * k, 0.03) for k in parent}
@@ -118,6 +125,7 @@ def test_a_step_that_fails_is_shown_and_strengthening_mends_it():
     assert ask(lambda b: b.u <= b.u_parent, loads, invariant=lambda b: [b.P >= 0, b.Q >= 0]).holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "given", "step"),
     [
@@ -137,6 +145,7 @@ def test_each_kind_of_step_can_fail(claim, given, step):
     [
         (lambda b: b.u <= b.u_slack, lambda b: [*passive(b), b.p >= 0]),
         (lambda b: b.u >= linear(b), loads),
+        (lambda b: b.u <= b.u_parent, lambda b: [*passive(b), b.p >= 0, b.r * b.p + b.x * b.q >= 0]),
         (lambda b: b.below(b.p) >= b.P, loads),  # true of one line
         (lambda b: b.below(b.p) <= b.P, lambda b: [b.x >= 0, b.r <= 0]),
         (lambda a, b: Eq(a.u, b.u), loads),
