@@ -89,7 +89,7 @@ def trials(
             elif symbols[v] in units:
                 sizes = _SIZES["unit"]
             else:
-                sizes = _SIZES[_TURNS[attempt % len(_TURNS)]]
+                sizes = _SIZES["light" if attempt < 6 else _TURNS[attempt % len(_TURNS)]]
             if (value := _value(v, last, values, draw, sizes)) is None:
                 break
             values[v] = value

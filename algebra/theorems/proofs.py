@@ -152,7 +152,8 @@ def refutations(argument: Argument | None) -> Iterator[Refutation]:
 def used(argument: Argument) -> set[Fact | Either]:
     """The facts and disjunctions that an argument takes from outside itself."""
     if isinstance(argument, Refutation):
-        return {f for term in argument.terms for f in term.factors} | {f for _, f in argument.multiples}
+        factors = [f for term in argument.terms for f in term.factors]
+        return set(conjuncts(*factors, *(f for _, f in argument.multiples)))
     pairs = zip(argument.disjunction.parts, argument.cases, strict=True)
     inside = [used(case) - set(conjuncts(part)) for part, case in pairs]
     return set(conjuncts(argument.disjunction)).union(*inside)
