@@ -251,11 +251,13 @@ def _step(
         if argument := contradiction(claim, known, problem.squares, effort, share(deadline, 0.4)):
             return Step(claim, argument)
         last = effort == len(EFFORTS) - 1
-        if trusted or not (effort == 1 or last):
+        if trusted:
             continue
-        result = against.sampled(claim, share(deadline, 0.4), thorough=True) if last and against else None
-        if result is not None:
-            return result
+        if effort > 1 and not last:
+            result = against.sampled(claim, share(deadline, 0.4), thorough=True) if against else None
+            if result is not None:
+                return result
+            continue
         answer, point = by_z3(
             [*known, negation(claim)], share(deadline, 0.9 if last else 0.25), quick=not last
         )

@@ -28,7 +28,7 @@ from radialflow.algebra.theorems.witnesses import Sampler
 from radialflow.network.model import Network, rooted
 
 # The parents of buses 1, 2, ..., where bus 0 is the slack; and how many cases are tried.
-SHAPES = {(0,): 30, (0, 1): 120, (0, 1, 1): 20}
+SHAPES = {(0,): 60, (0, 1): 100, (0, 1, 1): 20}
 
 
 def on_small_trees(tree: Tree, claim: Formula, deadline: float) -> tuple[Mapping[str, Fraction], Any] | None:

@@ -37,6 +37,7 @@ from radialflow.network.values import is_symbolic
 SAMPLES = {False: 16, True: 150}  # values of the symbols, in a quick and in a thorough search
 MAX_LISTED = 256  # solutions, or pairs of them, at one set of values
 MAX_UNWINDOWED = 12  # buses; on more, a quick search keeps to solutions with every |V| ≥ 1/2
+SPACING = {False: 3, True: 12}  # values between two approaches to collapse
 HALVINGS = 14  # of the way from solvable values to unsolvable ones
 
 
@@ -94,7 +95,7 @@ class Sampler:
             if case.found.count:
                 solvable = values
             elif solvable is not None and number >= due:
-                due = number + SAMPLES[False]
+                due = number + SPACING[thorough]
                 yield from self._between(solvable, values, deadline, windowed)
 
     def _between(self, inside: Point, outside: Point, deadline: float, windowed: bool) -> Iterator[Case]:
