@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from radialflow.algebra.sensitivities import Sensitivities
 
 MAX_DIGITS = 100_000
+# Work is measured as the size of a matrix cubed. Any matrix costs OVERHEAD, and a Cholesky factor a 50th.
+OVERHEAD = 500_000
 
 
 @dataclass
@@ -149,7 +151,7 @@ class Solution(OperatingPoint):
         key = number, self._v[block.end].tobytes() + self._radii[block.end].tobytes()
         if key not in known and work > 0:
             with np.errstate(all="ignore"):
-                matrix, cost = enclosure(block, self._discs), block.size**3
+                matrix, cost = enclosure(block, self._discs), block.size**3 + OVERHEAD
                 if cost < 50 * work and is_positive(matrix):
                     known[key], work = (0, True), work - cost / 50
                 elif cost > work:

@@ -26,6 +26,8 @@ from radialflow.network.values import spell
 
 # The eigenvalues that a table or the JSON form works out, as the sum of the matrices' sizes cubed.
 TABLE_WORK, JSON_WORK = 2e9, 2.5e10
+# Where the search had a timeout, they get about a tenth of it.
+WORK_A_SECOND = 4e7
 ABOVE_DIGITS = 6
 MARKS = {
     "": "",
@@ -50,6 +52,7 @@ class SolutionSet(Report):
     _constant: Mapping[int, Gaussian]
     _limit: int
     _why_none: str = ""
+    _work: float = math.inf
 
     @staticmethod
     def none(network: Network, window: Window, reason: str) -> SolutionSet:
@@ -63,11 +66,15 @@ class SolutionSet(Report):
         factors: Sequence[Factor],
         constant: Mapping[int, Gaussian],
         limit: int,
+        timeout: float = math.inf,
     ) -> SolutionSet:
         """Every way to take one solution of each factor."""
         undecided = tuple(dict.fromkeys(text for factor in factors for text, _ in factor.gaps))
+        work = timeout * WORK_A_SECOND
         count = math.prod(len(factor.indices) for factor in factors)
-        return SolutionSet(network, count, not undecided, undecided, window, factors, constant, limit)
+        return SolutionSet(
+            network, count, not undecided, undecided, window, factors, constant, limit, "", work
+        )
 
     @cached_property
     def solutions(self) -> tuple[Solution, ...]:
@@ -178,7 +185,7 @@ class SolutionSet(Report):
         return columns
 
     def _json(self) -> dict[str, Any]:
-        solutions, work = [], JSON_WORK
+        solutions, work = [], min(JSON_WORK, self._work)
         for solution in self.solutions:
             typed, work = solution._typed(work)
             names = ("type", "type_proved", "determinant_sign")
@@ -197,7 +204,7 @@ class SolutionSet(Report):
         }
 
     def _view(self, most: int = SHOWN_ROWS) -> View:
-        base, rows, work, notes = self.network.base_mva, [], TABLE_WORK, {}
+        base, rows, work, notes = self.network.base_mva, [], min(TABLE_WORK, self._work), {}
         for i in range(min(self.count, self._limit, most)):
             solution = self[i]
             vm, loss = solution.vm, solution.loss

@@ -54,7 +54,7 @@ def solve(
         return SolutionSet.none(network, window, str(reason))
     finally:
         clock.close()
-    return SolutionSet.product(network, window, factors, reduced.constant_voltages(), limit)
+    return SolutionSet.product(network, window, factors, reduced.constant_voltages(), limit, clock.timeout)
 
 
 def _factors(forest: Forest, reduced: Reduced, window: Window, clock: Clock) -> list[Factor]:

@@ -22,7 +22,8 @@ WINDOWS = [
     ("case1197", 0.7),
     *((f"case533mt_{end}", v) for end in ("hi", "lo") for v in (0.7, 0.01, 0.005, 0.003, 0.001)),
 ]
-WINDOWS += [("case533mt_hi", None), ("case533mt_lo", None)]
+CROWDED = [("case141", "0.1"), ("kerber_dorfnetz", 1), ("case85", "0.01"), ("case141", "0.01")]
+CROWDED += [(case, 1) for case in ("kerber_vorstadtnetz_kabel_1", "case533mt_hi", "case533mt_lo", "case1197")]
 PEER_SECONDS = 180
 
 
@@ -44,6 +45,37 @@ def feeders():
 def windows():
     rows = [(*job, *answer, peak) for job in WINDOWS for answer, peak in [isolated(solved, *job)]]
     table("Within a window", ["case", "v_min", "solutions", "complete", "s", "peak MB"], rows)
+
+
+def counted(case, factor):
+    if case.startswith("kerber"):
+        import pandapower.networks
+
+        network = rf.load(getattr(pandapower.networks, f"create_{case}")())
+    else:
+        network = rf.load(case).scaled(factor)
+    result, seconds = timed(lambda: rf.solve(network))
+    above = result.complete_above
+    return result.count, result.complete, "" if above is None else float(above), seconds
+
+
+def counts():
+    """Feeders with very many solutions, with no window and no timeout."""
+    rows = [(*job, *answer, peak) for job in CROWDED for answer, peak in [isolated(counted, *job)]]
+    header = ["case", "load", "solutions", "complete", "complete above", "s", "peak MB"]
+    table("Very many solutions", header, rows)
+
+
+def margins():
+    """One to three pv buses at random in three feeders."""
+    sys.path.append(str(Path(__file__).parent.parent / "tests"))
+    from planting import with_generators
+
+    cases = [rf.load(case) for case in ("case69", "case85", "case94pi")]
+    runs = [timed(lambda s=seed: rf.margin(with_generators(cases[s % 3], s))) for seed in range(100)]
+    seconds = sorted(spent for _, spent in runs)
+    row = len(runs), sum(result.upper is not None for result, _ in runs), seconds[50], seconds[-1]
+    table("Margins with pv buses", ["placements", "both ends proved", "median s", "longest s"], [row])
 
 
 def msolve(system, folder, variable):
@@ -123,5 +155,5 @@ def growth():
 
 if __name__ == "__main__":
     sys.set_int_max_str_digits(0)
-    for part in sys.argv[1:] or ["feeders", "windows", "growth", "peers"]:
-        {job.__name__: job for job in (feeders, windows, growth, peers)}[part]()
+    for part in sys.argv[1:] or ["feeders", "windows", "counts", "margins", "growth", "peers"]:
+        {job.__name__: job for job in (feeders, windows, counts, margins, growth, peers)}[part]()

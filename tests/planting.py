@@ -4,6 +4,8 @@ import math
 import random
 from fractions import Fraction
 
+import numpy as np
+
 from radialflow import Bus, Line, Network
 
 FEATURES = ("lossless", "series-capacitor", "shunt", "charging", "tap", "pv", "unloaded", "low")
@@ -95,3 +97,49 @@ def planted(seed, most_buses=7, features=None):
 
 def distance(solution, voltages):
     return max(abs(solution.voltage[bus] - complex(v.re, v.im)) for bus, v in voltages.items())
+
+
+def planted_passive(seed, most_buses=9):
+    """A tree of resistances and inductances, and the voltages of a solution in floating point.
+
+    Each load is an admittance, some of them nearly a short circuit, so the voltages solve a linear system.
+    Odd seeds have capacitors or small generators, and every third seed has pv buses.
+    """
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, most_buses + 1))
+
+    def quadrant(size):
+        return size * np.exp(0.5j * np.pi * rng.choice([0.001, 0.999, rng.random(), rng.random()]))
+
+    lines = [
+        (int(rng.integers(1, k)) if k > 1 else 0, k, quadrant(rng.uniform(0.01, 0.2))) for k in range(1, n)
+    ]
+    drawn = np.array([quadrant(10 ** rng.uniform(-2, 2.5)) for _ in range(n)]).conj()
+    shunt = 0.1j * rng.random(n) * (seed % 4 == 1)
+    drawn[-1] *= -0.01 / abs(drawn[-1]) if seed % 4 == 3 else 1
+    held = {0: 1.0} | {
+        k: np.exp(1j * rng.uniform(-1.5, 1.5)) for k in range(2, n) if seed % 3 == 0 and rng.random() < 0.3
+    }
+    admittance = np.diag(shunt)
+    for a, b, z in lines:
+        admittance[[a, b, a, b], [a, b, b, a]] += np.array([1, 1, -1, -1]) / z
+    system, drive = admittance + np.diag(drawn), np.zeros(n, complex)
+    for k, value in held.items():
+        system[k], system[k, k], drive[k] = 0, 1, value
+    v = np.linalg.solve(system, drive)
+    s = v * (admittance @ v).conj()
+    buses = [Bus(0, "slack")]
+    for k in range(1, n):
+        fixed = {"kind": "pv", "v": 1} if k in held else {"q": s[k].imag}
+        buses.append(Bus(k, p=s[k].real, b_shunt=shunt[k].imag, **fixed))
+    return Network(buses, [Line(a, b, z.real, z.imag) for a, b, z in lines]), {str(k): v[k] for k in range(n)}
+
+
+def with_generators(network, seed):
+    """A feeder with one to three of its buses made pv, each generating 5% to 30% of the whole load."""
+    rng, others = random.Random(seed), [bus for bus in network.buses if bus.kind != "slack"]
+    total = -float(sum(bus.p for bus in others))
+    for bus in rng.sample(others, rng.randint(1, 3)):
+        p, v = Fraction(f"{total * rng.uniform(0.05, 0.3):.3g}"), f"{rng.uniform(0.97, 1.03):.3f}"
+        network = network.with_bus(bus.name, kind="pv", v=v, p=bus.p + p, p_gen=p, q_gen=0)
+    return network

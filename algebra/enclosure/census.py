@@ -35,6 +35,7 @@ SHORT, WINDOW, WHOLE = (
 )
 RUNGS = [Fraction(text) for text in ("0.5", "0.1", "0.03", "0.01")]
 RUNGS += [Fraction(digit, 10**power) for power in range(3, 7) for digit in (5, 3, 2, 1)]
+FEW = 5
 HIGH_RUNGS = [Fraction("0.75"), Fraction("0.9")]
 
 SINGULAR = "a multiple solution, or solutions closer than double precision can separate"
@@ -112,7 +113,10 @@ class Census:
             count = max(counts, key=lambda count: count.above)
             if not count.rungs or count.capped:
                 return
-            rung = count.rungs[0]
+            # While few solutions appear, the windows widen faster.
+            few = count.above < 0.1 and budget is SHORT and sum(boxes.total for boxes in count.best) < FEW
+            place = min(2 * few, len(count.rungs) - 1)
+            rung = count.rungs[place]
             self.clock.task = f"{count.label} above |V| = {float(rung):g}"
             search = search_of(count.equations, self._ranges(count.feeder, rung)[0], self.clock)
             try:
@@ -124,7 +128,7 @@ class Census:
                 higher = [high for high in HIGH_RUNGS if high > rung and count.above == math.inf]
                 count.rungs = higher[:1]
             else:
-                count.above, count.best, count.rungs = rung, search.proved.batches, count.rungs[1:]
+                count.above, count.best, count.rungs = rung, search.proved.batches, count.rungs[place + 1 :]
 
     def _factor(self, count: _Count) -> Factor:
         feeder, search, name = count.feeder, count.search, self._name(count.feeder, 0)

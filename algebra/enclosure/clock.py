@@ -26,6 +26,7 @@ class Clock:
         self.start = time.monotonic()
         self.timeout = math.inf if timeout is None else timeout
         self.task = self.step = ""
+        self._reserved = 0.0
         self._next_report = QUIET_SECONDS
         self._width = 0
 
@@ -52,10 +53,17 @@ class Clock:
         finally:
             self.timeout = whole
 
+    @contextmanager
+    def reserving(self) -> Iterator[None]:
+        """Let `check` end the run earlier by as long as this work takes, since as much must follow it."""
+        begun = time.monotonic()
+        yield
+        self._reserved += time.monotonic() - begun
+
     def check(self) -> None:
         """Raise OutOfTime past the deadline, and keep a long run's progress on standard error."""
         spent = time.monotonic() - self.start
-        if spent > self.timeout:
+        if spent > self.timeout - self._reserved:
             raise OutOfTime
         if spent > self._next_report:
             line = f"{spent:.0f} s: {self.task}, {self.step}"

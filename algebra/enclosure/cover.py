@@ -54,9 +54,9 @@ class Layer:
 class Crowded(TooLarge):
     """A cover is too large, most of all at `node`, whose range of u the `cuts` would share out evenly."""
 
-    def __init__(self, node: int, cuts: list[float], cells: int) -> None:
-        super().__init__(node, cuts, cells)
-        self.node, self.cuts, self.cells = node, cuts, cells
+    def __init__(self, node: int, cuts: list[float]) -> None:
+        super().__init__(node, cuts)
+        self.node, self.cuts = node, cuts
 
 
 class Region(NamedTuple):
@@ -87,9 +87,14 @@ class Setting(NamedTuple):
     check: Callable[[], None]
 
 
-def cover_of(setting: Setting, region: Region, step: float, coarsening: float, most: int) -> Cover | None:
-    """A cover of the region with slots of about `step`, or None if it has no solution."""
-    ascent = _Ascent(setting, region, step, coarsening, most)
+def cover_of(
+    setting: Setting, region: Region, step: float, coarsening: float, most: int, widest: int
+) -> Cover | None:
+    """A cover of the region with slots of about `step`, or None if it has no solution.
+
+    It raises `TooLarge` for more than `most` links, or a sum of more than `widest` cells.
+    """
+    ascent = _Ascent(setting, region, step, coarsening, most, widest)
     try:
         if not ascent.run():
             return None
@@ -107,11 +112,14 @@ def cover_of(setting: Setting, region: Region, step: float, coarsening: float, m
 class _Ascent:
     """The layers, from the leaves to the source."""
 
-    def __init__(self, setting: Setting, region: Region, step: float, coarsening: float, most: int) -> None:
+    def __init__(
+        self, setting: Setting, region: Region, step: float, coarsening: float, most: int, widest: int
+    ) -> None:
         self.setting, self.region, self.step, self.coarsening = setting, region, step, coarsening
         self.equations, self.nodes = setting.equations, setting.equations.nodes
         self.layers: list[Layer] = []
-        self.links, self.most = 0, most
+        self.links, self.most, self.widest = 0, most, widest
+        self.excess = 1.0  # the factor by which a limit was passed
         self.busiest: tuple[int, Array] = -1, np.zeros(1)
         self._slots: dict[int, Slots] = {}
 
@@ -152,13 +160,13 @@ class _Ascent:
         total = pairs.sum()
         if total < self.most / 40:
             return TooLarge()
-        slots, pieces = self.slots(k), int(min(max(3 * total / self.most + 1, 2), 10_000))
+        slots, pieces = self.slots(k), int(min(1.5 * self.excess + 1, 10_000))
         shares = np.arange(1, pieces) * (total / pieces)
         slot = pairs.cumsum().searchsorted(shares)
         cuts = (
             slots.high[slot] - (slots.high - slots.low)[slot] * (pairs.cumsum()[slot] - shares) / pairs[slot]
         )
-        return Crowded(k, np.sort(cuts).tolist(), int(total))
+        return Crowded(k, np.sort(cuts).tolist())
 
     def _expect(self, k: int, left: Cells, right: Cells) -> None:
         """Note how many pairs a sum at node k has in each slot, and refuse too many."""
@@ -169,6 +177,7 @@ class _Ascent:
         if k not in self.equations.held and pairs.sum() > self.busiest[1].sum():
             self.busiest = k, pairs
         if pairs.sum() > self.most / 2:
+            self.excess = pairs.sum() / (self.most / 2)
             raise TooLarge
 
     def slots(self, k: int) -> Slots:
@@ -253,6 +262,11 @@ class _Ascent:
             layer.arc = layer.arc[keep] if layer.nodes else layer.arc
         self.links += len(cells.slot)
         if self.links > self.most:
+            raise TooLarge
+        node, pairs = self.busiest
+        # Cutting the range helps only if the pairs are spread over several slots.
+        if k == node and not layer.nodes and len(cells.slot) > self.widest and pairs.sum() > 2 * pairs.max():
+            self.excess = len(cells.slot) / self.widest
             raise TooLarge
         layer.low, layer.high, target = cells.low, cells.high, np.arange(len(cells.slot))
         unit = self.setting.units[k]

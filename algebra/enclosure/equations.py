@@ -11,6 +11,7 @@ Everything here works on `Disc` (many boxes at once) and on `Ball` (one box, any
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,7 +22,7 @@ from radialflow.algebra.enclosure.feeders import Feeder
 from radialflow.algebra.enclosure.gaussian import ONE, Gaussian
 
 Number = TypeVar("Number", Disc, Ball)
-WEAK_PIVOT = 1e-4
+WEAK = 0.5
 
 
 class State(NamedTuple, Generic[Number]):
@@ -43,11 +44,14 @@ class _Affine(NamedTuple, Generic[Number]):
 
 
 class _Branch(NamedTuple, Generic[Number]):
-    """What a subtree's linearised equations say of its parent's u, and of the y/w that it passes."""
+    """What a subtree's linearised equations say of its parent's u, and of the y/w that it passes.
+
+    `weakness` is about the factor by which dividing by u's slope would magnify errors.
+    """
 
     u: _Affine[Number]
     passed: _Affine[Number]
-    weak: Any
+    weakness: Any
 
 
 class Equations(Generic[Number]):
@@ -128,11 +132,11 @@ class Equations(Generic[Number]):
             direct, through_y = self._scaled(du, square), self._scaled(dy, u * w.conj() * self.z[k])
             slope, offset = through_y.slope.real(), through_y.offset.real()
             pivot = self._sum(direct.slope, slope + slope)
-            weak = pivot.size < 4 * pivot.rad + WEAK_PIVOT * slope.size
+            weakness = (2 * through_y.slope.size + 40 * pivot.rad) / (pivot.size + 1e-300)
             branches[k] = _Branch(
                 _Affine(pivot, self._sum(direct.offset, offset + offset + residuals[k])),
                 self._scaled(dy, inverse_w * inverse_w),
-                weak,
+                weakness,
             )
         from_parent[0] = self._matched(branches[0].u, _Affine(self.zero, self.zero), False)
         taus: list[Number] = []
@@ -143,14 +147,15 @@ class Equations(Generic[Number]):
     def _parameter(self, below: list[_Branch[Number]], held: bool) -> tuple[_Affine[Number], list[Any]]:
         """Δu of a node in its τ, and for each child whether τ is that child's own.
 
-        τ is Δu itself, unless a child is at a turning point, where Δu cannot be its parameter.
+        τ is Δu itself, unless a child is near a turning point, where Δu is a poor parameter for it.
         The choice affects only the width of the result.
         """
         if held:
             return _Affine(self.zero, self.zero), [False] * len(below)
         du, leads, taken = _Affine(self.one, self.zero), [], np.False_
+        worst = reduce(np.fmax, [branch.weakness for branch in below], np.float64(WEAK))
         for branch in below:
-            lead = branch.weak & ~taken
+            lead = (branch.weakness == worst) & ~taken
             if lead.any():
                 du = _Affine(branch.u.slope.where(lead, du.slope), branch.u.offset.where(lead, du.offset))
                 taken = taken | lead

@@ -22,7 +22,7 @@ from radialflow.algebra.enclosure.guesses import newton_step
 
 TIGHT = 1e-10
 # A child whose du/dτ is in doubt by more than this share is near its turning point.
-WEAK = 0.1
+WEAK = 0.02
 
 
 class Isolated(NamedTuple):

@@ -55,6 +55,11 @@ class Bundles(NamedTuple):
     crossings: list[_Crossing]
     indices: dict[Name, _Index]
 
+    @property
+    def whole(self) -> bool:
+        """Whether these are all the bundles."""
+        return all(crossing.layer is not None for crossing in self.crossings)
+
     def cells(self, which: Array) -> Iterator[tuple[Name, Cells, Slots]]:
         """For each layer, cells that hold the (u, y) of every solution in some of the bundles."""
         for before, layer, entry, _ in reversed(self.crossings):

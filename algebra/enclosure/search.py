@@ -19,16 +19,18 @@ from radialflow.algebra.enclosure.cover import Cover, Crowded, Name, Region, Set
 from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.isolation import isolate
-from radialflow.algebra.enclosure.paths import bundles
+from radialflow.algebra.enclosure.paths import Bundles, bundles
 from radialflow.algebra.enclosure.sharp import sharpened
 from radialflow.algebra.enclosure.slots import Slots, TooLarge
+from radialflow.algebra.enclosure.spines import is_empty
 from radialflow.algebra.enclosure.store import Store
 
-FIRST_STEP, TESTED_STEP, FINE_STEP, LAST_STEP = 0.125, 0.035, 1e-4, 1e-9
+FIRST_STEP, TESTED_STEP, FINE_STEP, FINEST_STEP, LAST_STEP = 0.125, 0.035, 1e-4, 1e-7, 1e-9
 # The step shrinks by RATIO each round, or by BUSY_RATIO after a round of over BUSY_LINKS links.
 RATIO, BUSY_RATIO, BUSY_LINKS = 10, 4, 40_000
 RETRIES = 3
-BATCH_ENTRIES = 600_000
+SPINE_STEP = 5e-4
+BATCH_ENTRIES, PROBE = 500_000, 300
 MAX_OPEN_ENTRIES = 5_000_000
 PROMISING, NARROW, TIGHT = 0.01, 1e-5, 1e-9
 
@@ -39,6 +41,11 @@ class Budget(NamedTuple):
     links: int
     parts: int
     entries: int
+
+    @property
+    def layer(self) -> int:
+        """The cells of one sum. A region that may be cut is cut early, before work is spent on it."""
+        return self.links // (12 if self.parts > 1 else 2)
 
 
 class TooMany(Exception):
@@ -73,33 +80,42 @@ class Search:
                 self.singular.append(self.parts.pop().region)
                 continue
             try:
-                self.parts[-1:] = self._round(part, budget)
+                self.parts[-1:] = self._round(part, budget, clock)
             except TooLarge as error:
                 self.parts[-1:] = _smaller(part, error, budget)
 
-    def _round(self, part: Part, budget: Budget) -> list[Part]:
-        cover = cover_of(self.setting, part.region, part.step, part.coarsening, budget.links)
+    def _round(self, part: Part, budget: Budget, clock: Clock) -> list[Part]:
+        cover = cover_of(self.setting, part.region, part.step, part.coarsening, budget.links, budget.layer)
         if cover is None:
             return []
-        region = self._tested(cover, part.step, budget) if part.step < TESTED_STEP else cover.region
+        if (
+            part.step < SPINE_STEP
+            and len(cover.layers[-1].target) > 20
+            and is_empty(self.setting.equations, cover.region)
+        ):
+            return []
+        region = self._tested(cover, part.step, budget, clock) if part.step < TESTED_STEP else cover.region
         if region is None:
             return []
         busy = cover.links > BUSY_LINKS and region is cover.region
         return [part._replace(region=region, step=part.step / (BUSY_RATIO if busy else RATIO))]
 
-    def _tested(self, cover: Cover, step: float, budget: Budget) -> Region | None:
+    def _tested(self, cover: Cover, step: float, budget: Budget, clock: Clock) -> Region | None:
         """The region of the boxes that the Newton test leaves open, or the cover's if it is too early."""
         equations, check = self.setting.equations, self.setting.check
         size = len(equations.nodes)
         still_open: list[Boxes] = []
         cells: dict[Name, tuple[list[Cells], Slots]] = {}
-        for number, batch in enumerate(bundles(cover, max(BATCH_ENTRIES // size, 200), check)):
+        batches = self._promising(cover, step)
+        if batches is None:
+            return cover.region
+        for batch in batches:
             widths = batch.boxes.widths(equations.pv)
-            if not number and step > FINE_STEP and np.median(widths) > PROMISING:
-                return cover.region
             if (self.proved.total + batch.boxes.total) * size > budget.entries:
                 raise TooMany
-            which, proved, regions = isolate(equations, batch.boxes, check)
+            # The voltages of these solutions will take about as long again.
+            with clock.reserving():
+                which, proved, regions = isolate(equations, batch.boxes, check)
             undecided = np.ones(len(widths), bool)
             undecided[which] = False
             loose, narrow = proved.widths(equations.pv) > TIGHT, (widths < NARROW) | (step < FINE_STEP)
@@ -114,6 +130,23 @@ class Search:
         boxes = Boxes.joined(size, still_open)
         joined = {name: (_joined(parts), slots) for name, (parts, slots) in cells.items()}
         return Region(dict(enumerate(zip(*boxes, strict=True))), joined) if boxes.total else None
+
+    def _promising(self, cover: Cover, step: float) -> Iterable[Bundles] | None:
+        """The cover's bundles, or None if a first few show that another round would cost less."""
+        equations, check = self.setting.equations, self.setting.check
+        try:
+            first = next(bundles(cover, PROBE, check), None)
+        except TooLarge:
+            return None
+        if first is None:
+            return []
+        if step > FINE_STEP and np.median(first.boxes.widths(equations.pv)) > PROMISING:
+            return None
+        if first.whole:
+            return [first]
+        if step > FINEST_STEP and 10 * len(isolate(equations, first.boxes, check).which) < first.boxes.total:
+            return None
+        return bundles(cover, max(BATCH_ENTRIES // len(equations.nodes), PROBE), check)
 
     def _persist(self, loose: Boxes, boxes: Boxes, check: Callable[[], None]) -> Boxes:
         """Tighten proved boxes and decide others, with all means. Gives those that are still open."""
