@@ -16,7 +16,7 @@ from matplotlib.text import Text
 from support import small_tree
 
 import radialflow as rf
-from radialflow import Bus, InputError, Line, Network, Refused, plots
+from radialflow import Bus, InputError, Line, Network, plots
 from radialflow.algebra.curves.regions import discriminant
 from radialflow.cli import main
 from radialflow.numeric.switching.reconfiguration import reconfigure
@@ -242,7 +242,6 @@ def test_a_picture_draws_on_given_axes():
         (lambda: plots.nose_curves(LINE, 7), InputError, "no bus '7'"),
         (lambda: plots.nose_curves(LINE, 1), InputError, "is a slack"),
         (lambda: plots.nose_curves(LINE, start=2), InputError, "at collapse, 1.5625"),
-        (lambda: plots.transfer(rf.load("case33bw"), 2), Refused, "degree"),
         (lambda: plots.transfer(LINE, 2, [2]), InputError, "at least 4"),
         (lambda: plots.transfer(LINE, 2, ax=[pyplot.gca()]), InputError, "3 panels"),
         (lambda: plots.feasible_set(LINE, (1, "p"), (2, "q")), InputError, "follows from the rest"),

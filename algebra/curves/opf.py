@@ -81,7 +81,7 @@ def exact_opf(network: Network, objective: str = "loss") -> ExactOptimum:
         )
     fixed, beyond = restricted(network)
     if beyond:
-        raise Refused(f"the exact method cannot hold {beyond[0]}; see `opf --method socp`")
+        raise Refused(f"the exact method cannot hold {beyond[0]}; see `opf --method global`")
     trees = [part_of(fixed, k) for k in forest.slacks]
     homes = [nodes_of(rooted(tree)) for tree in trees]
     for tree, home in zip(trees, homes, strict=True):

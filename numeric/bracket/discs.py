@@ -295,5 +295,5 @@ def check(problem: Problem, facets: int | None) -> None:
         for k in np.flatnonzero(fixed):
             raise Refused(
                 f"bus {problem.forest.buses[k].name}: the polyhedral method cannot hold its {name} at one"
-                " value; give it a range, or use the tree or socp method"
+                " value; give it a range, or use the global, tree or socp method"
             )

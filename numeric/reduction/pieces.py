@@ -105,7 +105,7 @@ def too_many(node: Node, what: str) -> Refused:
     """The refusal of a reduction that has outgrown a limit."""
     return Refused(
         f"bus {node.name}: over {what}; raise v_min to leave out low-voltage solutions,"
-        " or use the method socp"
+        " or use the method socp or global"
     )
 
 

@@ -130,7 +130,7 @@ def _set_freedom(node: Node, p: Span, q: Span) -> None:
     if len(free) > 1:
         raise Refused(
             f"bus {node.name}: {' and '.join(free)} are free, but the tree method takes one free quantity"
-            " a bus; the method socp takes any number"
+            " a bus; the method socp takes any number, and global proves the optimum"
         )
     if free == ["p"]:
         node.s, node.direction, node.sweep = 1j * q.low, 1 + 0j, p
@@ -146,7 +146,7 @@ def flat(node: Node) -> Refused:
     """The refusal of a curve that has no transfer function."""
     return Refused(
         f"bus {node.name}: its power is free but does not move the voltage of the bus above, so it has no"
-        f" transfer function; merge buses joined by zero impedance, or use the method socp"
+        f" transfer function; merge buses joined by zero impedance, or use the method socp or global"
     )
 
 
