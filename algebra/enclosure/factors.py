@@ -11,7 +11,7 @@ import numpy as np
 from flint import acb, arb
 
 from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.discs import Array, Disc
+from radialflow.algebra.enclosure.discs import Array, Disc, down, up
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import Reduced
 from radialflow.algebra.enclosure.gaussian import Gaussian, ball
@@ -112,6 +112,11 @@ def factor_of(
     indices = np.arange(store.total) if indices is None else indices
 
     def rough(some: Array) -> Columns:
+        if len(indices) * store.nodes > BATCH_VOLTAGES and not feeder.rules and not equations.held:
+            # Every magnitude is an unknown, so the phasors can wait.
+            low, high = store.pick(some)
+            inverse = np.array([[float(1 / scale)] for scale in source.scale.values()])
+            return Columns(Disc.between(down(np.sqrt(low) * inverse), up(np.sqrt(high) * inverse)), {}, False)
         return source.columns(some, equations, tighten=False)
 
     return within(

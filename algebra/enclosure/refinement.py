@@ -31,7 +31,7 @@ LOOSE = 1e-8
 class Columns(NamedTuple):
     """A column for each solution: its voltages, and by bus the reactive injections of the regulating buses.
 
-    `tight` is false if some come from boxes that could be narrowed.
+    `tight` is false if they only serve to sort the solutions and to judge the window.
     """
 
     v: Disc

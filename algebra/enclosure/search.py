@@ -79,6 +79,10 @@ class Search:
             if part.step < LAST_STEP:
                 self.singular.append(self.parts.pop().region)
                 continue
+            # The parts that were begun show whether the whole is far past the budget.
+            begun = 1 - sum(1 / other.pieces for other in self.parts[:-1])
+            if self.proved.total * self.proved.nodes > 2 * budget.entries * begun:
+                raise TooMany
             try:
                 self.parts[-1:] = self._round(part, budget, clock)
             except TooLarge as error:
@@ -191,7 +195,8 @@ def _smaller(part: Part, error: TooLarge, budget: Budget) -> list[Part]:
                 }
                 region = part.region._replace(unknowns=unknowns)
                 parts.append(part._replace(region=region, pieces=part.pieces * (len(error.cuts) + 1)))
-        return parts
+        # The last is searched first. That is the middle one, which is the most typical.
+        return [parts[i] for i in sorted(range(len(parts)), key=lambda i: -abs(2 * i + 1 - len(parts)))]
     if isinstance(error, Crowded) or part.coarsening >= 2**RETRIES:
         raise error
     return [part._replace(step=1.5 * part.step, coarsening=2 * part.coarsening)]

@@ -63,6 +63,7 @@ def test_parts_and_single_precision_boxes_lose_no_solution(monkeypatch):
         (store, "EXACT_ENTRIES", 0),
         (search, "BATCH_ENTRIES", 0),
         (factors, "BLOCK", 16),
+        (factors, "BATCH_VOLTAGES", 0),
         (factors, "KEPT_VOLTAGES", 0),
     ]:
         monkeypatch.setattr(module, name, value)
