@@ -173,8 +173,8 @@ class SolutionSet(Report):
         return admitted, before
 
     def _columns(self, index: int) -> list[int]:
-        if index == 0:
-            return [0] * len(self._factors)
+        if index == 0 or len(self._factors) == 1:
+            return [index] * len(self._factors)
         admitted, before = self._stages
         stage = bisect_right(before, index) - 1
         sizes = np.bincount(np.array(admitted[:stage], int), minlength=len(self._factors)) + 1

@@ -79,6 +79,12 @@ def test_the_machines_arithmetic_is_as_accurate_as_assumed():
         square = exactly(x).re ** 2 + exactly(x).im ** 2
         assert abs(Fraction(size) ** 2 / square - 1) < ROUND / 2
         assert within(exactly(x) * exactly(y), exactly(product), ROUND / 4 * abs(product))
+    sizes = np.abs(a)
+    for x, y, quotient, root in zip(sizes, b.real, sizes / b.real, np.sqrt(sizes), strict=True):
+        assert quotient == float(Fraction(x) / Fraction(y))
+        assert abs(Fraction(root) ** 2 / Fraction(x) - 1) <= Fraction(1, 2**52)
+    with np.errstate(under="raise"), pytest.raises(FloatingPointError):
+        np.full(100, 1e-200) * 1e-200
 
 
 @pytest.mark.parametrize("blur", [0, 1e-15, 1e-3, 0.5])
