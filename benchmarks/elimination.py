@@ -196,13 +196,36 @@ def by_sympy(equations, steps, values):
 
 
 def by_singular(equations, steps, values):
-    """The same, by Singular's own clock, which leaves out its start."""
-    names = ",".join(sorted({str(x) for e in equations for x in e.free_symbols}))
-    result, at = f"e[{steps[-1][1] + 1}]", ",".join(f"{x},{value}" for x, value in values.items())
-    script = f"""system("--ticks-per-sec", 1000); ring all = 0,({names}),dp;
-        ideal e = {str(equations)[1:-1].replace("**", "^")}; int start = timer;
-        {"".join(f"e[{i + 1}] = resultant(e[{pivot + 1}], e[{i + 1}], {x});" for pivot, i, x in steps)}
-        timer - start; subst({result}, {at}); quit;"""
+    """The same in Singular."""
+    work = "".join(f"e[{i + 1}] = resultant(e[{pivot + 1}], e[{i + 1}], {x});" for pivot, i, x in steps)
+    given = f"ideal e = {str(equations)[1:-1].replace('**', '^')};"
+    names = {str(x) for e in equations for x in e.free_symbols}
+    return in_singular(names, given, f"{work} poly found = e[{steps[-1][1] + 1}];", values)
+
+
+def by_recursion(parents, values):
+    """Singular with our method written out: (u, P, Q) as (U, P, Q)/H, and one resultant a lateral."""
+    work, last = "", ""
+    for k in range(len(parents), 0, -1):
+        main, *laterals = [c for c in range(len(parents), 0, -1) if parents[c - 1] == k] or [None]
+        work += f"ideal c{k} = u_{k}, 0, 0, 1;" if main is None else f"ideal c{k} = c{main};"
+        a, (u, p, q, h) = f"c{k}", (f"c{k}[{i}]" for i in range(1, 5))
+        for c in laterals:
+            work += f"poly f{c} = c{c}[1]*{h} - {u}*c{c}[4];"
+            work += f"{a} = {u}*c{c}[4], {p}*c{c}[4] + c{c}[2]*{h}, {q}*c{c}[4] + c{c}[3]*{h}, {h}*c{c}[4];"
+            last += f"found = resultant(f{c}, found, u_{c});"
+        work += f"{p} = {p} + p{k}*{h}; {q} = {q} + q{k}*{h}; poly m{k} = {p}^2 + {q}^2;"
+        work += f"{a} = {u}^2 + 2*{u}*(r{k}*{p} + x{k}*{q}) + (r{k}^2 + x{k}^2)*m{k},"
+        work += f"{p}*{u} + r{k}*m{k}, {q}*{u} + x{k}*m{k}, {h}*{u};"
+    names = {*map(str, values), *(f"u_{k}" for k in range(1, len(parents) + 1))}
+    return in_singular(names, "", f"{work} poly found = c1[1] - v^2*c1[4]; {last}", values)
+
+
+def in_singular(names, given, work, values):
+    """`found` at `values`, and the seconds of `work` by Singular's own clock. None if it does not finish."""
+    at = ",".join(f"{x},{value}" for x, value in values.items())
+    script = f"""system("--ticks-per-sec", 1000); ring all = 0,({",".join(sorted(names))}),dp;
+        {given} int start = timer; {work} timer - start; subst(found, {at}); quit;"""
     command = ["sh", "-c", f"ulimit -t {SYMBOLIC_SECONDS}; exec Singular -q"]
     done = subprocess.run(command, input=script, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -212,8 +235,8 @@ def by_singular(equations, steps, values):
 
 
 def symbols() -> None:
-    """The ratio is of the faster peer's time to ours, without and with the conversion to a sympy `Poly`."""
-    programs, rows = [by_sympy, *([by_singular] if shutil.which("Singular") else [])], []
+    """The ratio is of the faster peer's resultants to our time, without and with a sympy `Poly`."""
+    rows = []
     for name, parents in SYMBOLIC_TREES.items():
         network, (equations, steps) = generic(parents), schedule(parents)
         job = partial(eliminate, network, len(parents))
@@ -221,22 +244,20 @@ def symbols() -> None:
         ours, converted = timed(lambda job=job: job().polynomial, 3)
         values = {x: sympy.Integer(i) for i, x in enumerate(sorted(network.symbols, key=str), 2)}
         expected = eliminate(network.subs(values), len(parents)).polynomial
-        cells, best = [], None
-        for program in programs:
-            if (run := program(list(equations), steps, values)) is None:
-                cells.append(f">{SYMBOLIC_SECONDS}")
-                continue
-            theirs = sympy.Poly(run[0].subs(*run[0].free_symbols, ours.gen), ours.gen)
-            if theirs.is_zero or not theirs.rem(expected).is_zero:
-                sys.exit(f"{program.__name__}: the eliminants of the {name} differ")
-            cells.append(run[1])
-            best = min(run[1], best or run[1])
+        runs = {"sympy": by_sympy(list(equations), steps, values)}
+        if shutil.which("Singular"):
+            runs["Singular"] = by_singular(equations, steps, values)
+            runs["Singular, our recursion"] = by_recursion(parents, values)
+        for program, (found, _) in ((program, run) for program, run in runs.items() if run):
+            theirs = sympy.Poly(found.subs(*found.free_symbols, ours.gen), ours.gen)
+            if not theirs.rem(expected).is_zero:
+                sys.exit(f"{program}: the eliminants of the {name} differ")
+        best = min((run[1] for run in list(runs.values())[:2] if run), default=None)
         ratios = [best / t if best else f">{SYMBOLIC_SECONDS / t:.0f}" for t in (seconds, converted)]
-        rows.append([name, sum(map(len, ours.rep.to_list())), seconds, converted, *cells, *ratios])
-    theirs = [f"{program.__name__[3:]} s" for program in programs]
-    table(
-        "Every parameter a symbol", ["tree", "terms", "s", "with Poly", *theirs, "ratio", "with Poly"], rows
-    )
+        cells = [run[1] if run else f">{SYMBOLIC_SECONDS}" for run in runs.values()]
+        rows.append([name, sum(map(len, ours.rep.to_list())), seconds, converted, *ratios, *cells])
+    header = ["tree", "terms", "s", "with Poly", "ratio", "with Poly", *(f"{program} s" for program in runs)]
+    table("Every parameter a symbol", header, rows)
 
 
 def feeders() -> None:
