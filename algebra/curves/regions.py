@@ -171,7 +171,10 @@ def discriminant(network: Network) -> Discriminant:
                 f" {MAX_DEGREE[1]} with one symbol and {MAX_DEGREE[2]} with two; `margin` brackets the"
                 " collapse of large networks, and `solve` counts their solutions"
             )
-    return run(degree * symbols > 8, _decompose, without_floats(network))
+    network = without_floats(network)
+    # With short data no call into FLINT lasts long, and a process of its own would only add its start.
+    digits = sum(len(str(value)) for values in (forest.r, forest.x, forest.g, forest.b) for value in values)
+    return run(degree * symbols > 8 and digits > 100, _decompose, network)
 
 
 def _decompose(network: Network) -> Discriminant:

@@ -24,7 +24,7 @@ def modular_resultant(f: Terms, g: Terms, degrees: Sequence[int]) -> dict[tuple[
     sides = [math.isqrt(degree) + 1 for degree in degrees]
     shapes = [tuple(max(column) + 1 for column in zip(*h, strict=True)) for h in (f, g)]
     places = [tuple(np.array(list(h)).T) for h in (f, g)]
-    bits, primes, images = _height(f, g) + 2, [], []
+    bits, primes, images = height(f, g) + 2, [], []
     for p, root in _primes(math.lcm(*sides) ** 2):
         shift = 2 + p % 1009  # any residue but 0; it keeps the points off special values such as 1
         tables = [_powers(pow(root, (math.lcm(*sides) // s) ** 2, p), s * s, p) for s in sides]
@@ -48,7 +48,7 @@ def modular_resultant(f: Terms, g: Terms, degrees: Sequence[int]) -> dict[tuple[
     return None
 
 
-def _height(f: Terms, g: Terms) -> float:
+def height(f: Terms, g: Terms) -> float:
     """Bits of Hadamard's bound on the unit torus, which bounds each coefficient by Cauchy's estimate.
 
     Scaling the eliminated variable by c multiplies the resultant by c^(mn), so each c gives a bound.

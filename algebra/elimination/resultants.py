@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from itertools import count
+from itertools import count, product
 
-from flint import fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 
 from radialflow.algebra.elimination.functions import whole
-from radialflow.algebra.elimination.modular import modular_resultant
+from radialflow.algebra.elimination.modular import Terms, height, modular_resultant
 from radialflow.algebra.expanded import by_powers, ring_of
 
 
@@ -25,14 +26,45 @@ def resultant(f: fmpq_mpoly, g: fmpq_mpoly, i: int) -> fmpq_mpoly:
     others = [j for j, pair in enumerate(zip(f.degrees(), g.degrees(), strict=True)) if j != i and any(pair)]
     if min(m, n) < 2 or m * n < 8 or not 1 <= len(others) <= 2:
         return f.resultant(g, i)
-    a, b = whole(f), whole(g)
-    terms = ({tuple(int(k[j]) for j in (i, *others)): int(c.p) for k, c in h.terms()} for h in (a, b))
-    found = modular_resultant(next(terms), next(terms), [degree_bound(f, g, i, j) for j in others])
+    ring, places = ring_of(len(others) + 1), {j: k for k, j in enumerate((i, *others))}
+    small = [ring.from_dict({tuple(k[j] for j in places): c for k, c in h.terms()}) for h in (f, g)]
+    units = _units(small)
+    a, b = (_scaled(h, units) for h in small)
+    found = modular_resultant(_terms(a), _terms(b), [degree_bound(f, g, i, j) for j in others])
     if found is None:
         return f.resultant(g, i)
-    first, second = (h.leading_coefficient() / w.leading_coefficient() for h, w in ((f, a), (g, b)))
-    small = ring_of(len(others)).from_dict(found) * (first**n * second**m)
-    return small.project_to_context(f.context(), dict(enumerate(others)))
+    first, second = (h.leading_coefficient() / whole(h).leading_coefficient() for h in (a, b))
+    result = _scaled(ring_of(len(others)).from_dict(found), [1 / unit for unit in units[1:]])
+    result *= first**n * second**m / units[0] ** (m * n)
+    return result.project_to_context(f.context(), dict(enumerate(others)))
+
+
+def _units(pair: Sequence[fmpq_mpoly]) -> list[fmpq]:
+    """Factors for the variables that shorten the resultant, since decimal data leave powers of 2 and 5."""
+    units = [fmpq(1)] * pair[0].context().nvars()
+
+    def bits(trial: Sequence[fmpq]) -> float:
+        return height(*(_terms(_scaled(h, trial)) for h in pair))
+
+    best = bits(units)
+    moves = [*([k] for k in range(len(units))), range(len(units))] if best > 10_000 else []
+    for move, step in product(moves[::-1], (fmpq(5), fmpq(1, 5), fmpq(2), fmpq(1, 2))):
+        while (
+            found := bits(trial := [u * step if k in move else u for k, u in enumerate(units)])
+        ) < best - 50:
+            best, units = found, trial
+    return units
+
+
+def _scaled(polynomial: fmpq_mpoly, units: Sequence[fmpq]) -> fmpq_mpoly:
+    if all(unit == 1 for unit in units):
+        return polynomial
+    terms = {k: c * math.prod(map(pow, units, map(int, k))) for k, c in polynomial.terms()}
+    return polynomial.context().from_dict(terms)
+
+
+def _terms(polynomial: fmpq_mpoly) -> Terms:
+    return {tuple(map(int, k)): int(c.p) for k, c in whole(polynomial).terms()}
 
 
 def degree_bound(f: fmpq_mpoly, g: fmpq_mpoly, i: int, j: int) -> int:

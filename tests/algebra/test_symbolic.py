@@ -150,6 +150,12 @@ def test_resultants_by_primes_agree_with_flints_subresultants(seed):
     assert resultant(f, g, 0) == f.resultant(g, 0)
 
 
+def test_a_resultant_of_long_decimals_is_rescaled_and_scaled_back():
+    x, y = ring_of(2).gens()
+    f, g = (x * 10**300 - y * 5**90 + 3) ** 4 + 1, (x * 10**300 + y * 5**90 - 1) ** 3 / 6 - 7
+    assert resultant(f, g, 0) == f.resultant(g, 0)
+
+
 def test_the_quick_conversion_gives_sympys_own_form():
     x, y, z = ring_of(3).gens()
     c = sympy.Dummy("c")
@@ -158,6 +164,7 @@ def test_the_quick_conversion_gives_sympys_own_form():
     )
 
 
+@pytest.mark.slow
 def test_the_discriminant_command(tmp_path):
     """u² − (1 − 2λ/8)·u + (λ/8)² has a double root at λ = 2."""
     rf.save(Network.from_lines([(1, 2, 1, 0)], {2: (0.125, 0)}), tmp_path / "case")
