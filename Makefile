@@ -5,7 +5,7 @@ SOURCES := $(sort $(shell find network algebra numeric papers checker workbench 
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: demo test slow lint setup lab verify notebooks wheel bench
+.PHONY: demo test slow lint setup lab docs verify notebooks wheel bench
 
 demo: $(LINKED)
 	$(BIN)/radialflow solve case33bw
@@ -36,6 +36,10 @@ bench: .venv/with-bench $(LINKED)
 
 lab: .venv/with-lab $(LINKED)
 	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/1-tour.ipynb
+
+docs: .venv/with-docs $(LINKED)
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 setup: .venv/with-dev $(LINKED)
 

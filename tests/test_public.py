@@ -1,37 +1,12 @@
-"""The public face: its names, the manual's links, and the commands that no other test runs."""
+"""The commands `opf` and `draw`, which reach into every layer."""
 
 import json
-import re
 
 import pytest
-from support import ROOT, run
+from support import run
 
 import radialflow as rf
 from radialflow.cli import main
-
-PAGES = [ROOT / "README.md", ROOT / "papers/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def test_the_readme_example_runs():
-    [example] = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)
-    assert "assert" in example
-    exec(example, {})
-
-
-def test_the_documented_names_are_the_public_ones():
-    table = (ROOT / "docs/api.md").read_text(encoding="utf-8").split("## Extras")[0]
-    documented = [
-        name for row in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE) for name in row.split(", ")
-    ]
-    assert sorted(name.strip("`") for name in documented) == rf.__all__
-    assert all(getattr(rf, name).__doc__ for name in rf.__all__)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_pages_link_to_files_and_use_public_names(page):
-    text = page.read_text(encoding="utf-8")
-    assert [to for to in re.findall(r"\]\(([\w./-]+)[)#]", text) if not (page.parent / to).exists()] == []
-    assert set(re.findall(r"\brf\.([A-Za-z_]\w*)", text)) - {"NAME"} <= set(rf.__all__)
 
 
 @pytest.mark.parametrize("method", ["tree", "exact", "socp", "polyhedral"])
