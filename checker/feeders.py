@@ -1,6 +1,6 @@
 """Section 3: independent feeders, by exact steps, and bounds that hold at each of their solutions."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from math import isqrt
 
@@ -57,7 +57,7 @@ def feeders_of(buses: list[Bus], low: Fraction, high: Fraction | None) -> dict[s
     for source in (nodes[bus.name] for bus in buses if not bus.line):
         _window(source, low, high)
         for child in source.children:
-            feeder = feeders[child.name] = [Node(**vars(source) | {"children": [child]})]
+            feeder = feeders[child.name] = [replace(source, children=[child])]
             for node in feeder:
                 feeder += node.children
                 _window(node, low, high)
@@ -102,7 +102,7 @@ def weigh(feeder: list[Node], weights: dict) -> None:
         a = mu - sum(given[c][2] for c in node.children) - m * node.g + n * node.b - (B * B + C * C) / (4 * D)
         require(n == 0 if node.held else a >= 0, f"the weights do not suit bus {node.name}")
         total -= _down(a * (node.held or 0) - m * node.p - n * node.q)
-        factors[node] = 0 if node.held else a
+        factors[node] = Fraction(0) if node.held else a
     if total < 0:
         raise NoSolution
     for node, a in factors.items():
@@ -120,8 +120,8 @@ def bound(feeder: list[Node]) -> None:
         node.span = (
             enclosed(-reach, reach) if node.held else Interval(node.span.low, enclosed(top[node]).high)
         )
-        own.append(_down(node.p + min(node.g, 0) * top[node]))
-        own.append(-reach if node.held else _down(node.q - max(node.b, 0) * top[node]))
+        own.append(_down(node.p + min(node.g * top[node], Fraction(0))))
+        own.append(-reach if node.held else _down(node.q - max(node.b * top[node], Fraction(0))))
         P, Q = (sum(least[child][i] for child in node.children) for i in (0, 1))
         least[node] = own[-2] + P, own[-1] + (0 if node.held else Q)
     loads_only = min(own) >= 0

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import isqrt
+from typing import Any
 
 from .arithmetic import ONE, ZERO, Interval, enclosed
 from .program import Program
@@ -26,7 +27,7 @@ def cap(box: Box, j: int, s: int, bound: Callable[[], int]) -> None:
 def replayed(program: Program, box: Box, steps: Iterator[list], depth: int = 0) -> Box | None:
     """The box after the steps up to "end", or None if it is empty."""
     limit(depth, 300, "splits within each other")
-    n, relations, rows = len(program.limits), program.relations + program.implied, []
+    n, relations, rows = len(program.limits), program.relations + program.implied, list[tuple]()
     for kind, *data in steps:
         if kind == "end":
             break
@@ -40,7 +41,7 @@ def replayed(program: Program, box: Box, steps: Iterator[list], depth: int = 0) 
             for j, s, weights in data[1] if all(low <= high for low, high in spans) else ():
                 box[j, s] = min(box[j, s], _dual(forms, spans, j, s, weights))
         elif kind == "split":
-            j, at, halves = index(data[0], n), enclosed(number(data[1])).low, []
+            j, at, halves = index(data[0], n), enclosed(number(data[1])).low, list[Box]()
             for s in (1, -1):
                 half = box | {(j, s): min(s * at, box.get((j, s), s * at))}
                 halves += filter(None, [replayed(program, half, steps, depth + 1)])
@@ -110,8 +111,9 @@ def _root(box: Box, a: int, b: int, c: int, d: int) -> None:
 
 def _cut(relation: tuple, spans: list[Interval], kind: str, *given: str) -> tuple[dict, Interval]:
     """A linear form, and its range where a cone or a hinge holds."""
-    k = [number(x) for x in given]
+    k: list[Any] = [number(x) for x in given]
     require(type(relation) is tuple and (kind, len(relation), len(k)) in CUTS, "a cut suits no relation")
+    high: int | None
     at, K = [spans[j] for j in relation], [enclosed(x) for x in k]
     if kind == "hinge":
         factors, ends = [-k[0], 1], [*at[0], min(max(0, at[0].low), at[0].high)]

@@ -1,5 +1,6 @@
 """Section 8: solutions that exist, and the theorems of `opf` and `envelope`."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -29,7 +30,7 @@ def solved(rows: dict[int, dict], pivots: list, size: int) -> dict[int, dict]:
     return {j: substitute(done[k], k + 1, len(done)) for j, k in reversed(place.items())}
 
 
-def _secant(r: Any, c: list[Fraction], X: list[Interval]) -> tuple[Fraction, list[tuple[int, Interval]]]:
+def _secant(r: Any, c: list[Fraction], X: list[Interval]) -> tuple[Any, list[tuple[int, Interval]]]:
     """A relation's left side at any x in X is its value at c plus Σ slope·(x − c)."""
     if isinstance(r, dict):
         return sum(a * c[j] for j, a in r.items()), [(j, enclosed(a)) for j, a in r.items()]
@@ -44,11 +45,11 @@ def _secant(r: Any, c: list[Fraction], X: list[Interval]) -> tuple[Fraction, lis
 def feasible(program: Program, given: dict) -> list[Interval]:
     """Lemma 7: a box with a point that meets every relation and limit. Only the pivots' variables move."""
     c, radius = [number(x) for x in given["point"]], number(given["radius"])
-    moving, rows = {j for _, j in given["pivots"]}, {}
+    moving, rows = {j for _, j in given["pivots"]}, dict[int, dict]()
     X = [enclosed(x - radius, x + radius) if j in moving else enclosed(x) for j, x in enumerate(c)]
     for i, relation in enumerate(program.relations):
         value, slopes = _secant(relation, c, X)
-        rows[i] = dict[Any, Interval](value=enclosed(value))
+        rows[i] = {"value": enclosed(value)}
         for j, slope in slopes:
             rows[i] |= {j: rows[i].get(j, ZERO) + slope} if j in moving else {}
     for j, step in solved(rows, given["pivots"], len(program.limits)).items():
@@ -100,6 +101,24 @@ def ranges(bus: Bus, spread: Fraction) -> dict[str, tuple[Fraction, Fraction]]:
     return found
 
 
+def _covered(program: Program, buses: list[Bus], forms: dict, X: dict, cell: dict) -> Iterator[Any]:
+    """Lemma 8: boxes that together hold a solution for each injection in X."""
+    if "split" in cell:
+        j, at = cell["split"][0], enclosed(number(cell["split"][1])).low
+        require(X[j].low <= at <= X[j].high, "a split is outside its range")
+        yield from _covered(program, buses, forms, X | {j: Interval(X[j].low, at)}, cell["below"])
+        yield from _covered(program, buses, forms, X | {j: Interval(at, X[j].high)}, cell["above"])
+        return
+    X = X | {bus.ell: enclosed(*map(number, cell["currents"][bus.name])) for bus in buses if bus.ell}
+    X |= {j: sum((a * X[i] for i, a in form.items()), ZERO) for j, form in forms.items()}
+    for bus in buses:  # The map ℓ ↦ (P² + Q²)/u takes the box of currents into itself.
+        require(X[bus.u].low > 0, f"the voltage of bus {bus.name} may be zero")
+        low, high = (X[bus.P].squared() + X[bus.Q].squared()) / X[bus.u] if bus.ell else ZERO
+        require(X[bus.ell].low <= low and high <= X[bus.ell].high, f"the current to bus {bus.name} escapes")
+    box = {(j, s): s * span[s > 0] for j, span in X.items() for s in (1, -1)}
+    yield replayed(program, box, iter(cell["steps"]))
+
+
 def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     buses, spread = buses_of(network), number(only(claim, "kind spread vm current loss")["spread"])
     for bus in buses:  # The program of the bare power flow, with the injections free in their ranges.
@@ -110,17 +129,11 @@ def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     program = program_of(buses, "loss", {})
     linear = {i: r for i, r in enumerate(program.relations) if isinstance(r, dict)}
     rows = {i: {j: enclosed(a) for j, a in r.items()} for i, r in linear.items()}
-    X = {j: enclosed(*ends) for j, ends in enumerate(program.limits) if None not in ends}
-    X |= {bus.ell: enclosed(*map(number, evidence["currents"][bus.name])) for bus in buses if bus.ell}
-    forms = solved(rows, evidence["pivots"], len(program.limits))
-    require(not rows and not forms.keys() & X.keys(), "the pivots do not solve for the state")
-    X |= {j: sum((a * X[i] for i, a in form.items()), ZERO) for j, form in forms.items()}
-    for bus in buses:  # Lemma 8: ℓ ↦ (P² + Q²)/u maps its box into itself.
-        require(X[bus.u].low > 0, f"the voltage of bus {bus.name} may be zero")
-        low, high = (X[bus.P].squared() + X[bus.Q].squared()) / X[bus.u] if bus.ell else ZERO
-        require(X[bus.ell].low <= low and high <= X[bus.ell].high, f"the current to bus {bus.name} escapes")
-    box: Any = {(j, s): s * span[s > 0] for j, span in X.items() for s in (1, -1)}
-    box, named = replayed(program, box, iter(evidence["steps"])), {bus.name: bus for bus in buses}
+    inputs = {j: enclosed(*ends) for j, ends in enumerate(program.limits) if None not in ends}
+    forms, named = solved(rows, evidence["pivots"], len(program.limits)), {bus.name: bus for bus in buses}
+    state = not rows and not forms.keys() & {*inputs, *(bus.ell for bus in buses)}
+    require(state, "the pivots do not solve for the state")
+    boxes = list(_covered(program, buses, forms, inputs, evidence["cell"]))
     bands = [("the loss", program.goal, 1, claim["loss"])]
     bands += [(f"|V| at bus {name}", named[name].u, 1, band) for name, band in claim["vm"].items()]
     for name, band in claim["current"].items():
@@ -128,7 +141,7 @@ def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     lines = [f"Every injection in the ranges, with the loads within ±{decimal(spread)}, has a solution with"]
     for what, j, scale, (first, last) in bands:
         low, high = (x if j == program.goal else x * abs(x) for x in map(number, (first, last)))
-        within = low * ONE <= -box[j, -1] * scale and box[j, 1] * scale <= high * ONE
+        within = all(low * ONE <= -box[j, -1] * scale and box[j, 1] * scale <= high * ONE for box in boxes)
         require(within, f"the steps do not reach the bounds on {what}")
         lines.append(f"  {what} from {first} to {last}")
     return lines

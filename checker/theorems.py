@@ -10,7 +10,8 @@ ENDS = {"below": "_children", "above": "_parent"}
 LETTERS = ("u", "P", "Q", "ell", "e", "f", "a", "b")
 
 
-def _line(above: Any, u: Any, P: Any, Q: Any, ell: Any, r: Any, x: Any) -> list[Formula]:
+def _line(r: Any, x: Any, quantities: list) -> list[Formula]:
+    above, u, P, Q, ell = quantities
     drop = 2 * (P * r + Q * x) + ell * (r * r + x * x)
     return [(">=", ell), ("=", above - u - drop), ("=", u * ell - P * P - Q * Q)]
 
@@ -43,7 +44,7 @@ def prove(network: dict, claim: dict, evidence: dict) -> list[str]:
             zeros = [active, e - up[4] * t + a * r - b * x, f - up[5] * t + b * r + a * x, u - e * e - f * f]
             zeros += [ell - a * a - b * b, P - e * a - f * b, Q - f * a + e * b]
             laws += [("=", zero) for zero in zeros + [reactive] * (bus.kind == "pq")]
-            laws += _line(up[0] * t * t, u, P, Q, ell, r, x)
+            laws += _line(r, x, [up[0] * t * t, u, P, Q, ell])
     follow(laws + given, holds, evidence["steps"])
     return [
         "Take any real values of the symbols. Bus k has the voltage e + if, without phase shifts, and draws",
@@ -57,7 +58,7 @@ def _statement(given: list[Formula], holds: list[Formula]) -> list[str]:
     return [*(f"Suppose {shown(f)}." for f in given), *(f"Then {shown(f)}." for f in holds)]
 
 
-def induction(network: None, claim: dict, evidence: dict) -> list[str]:
+def induction(network: dict, claim: dict, evidence: dict) -> list[str]:
     only(claim, "kind data flows below above numbers given holds")
     given, holds = [*map(formula, claim["given"])], [*map(formula, claim["holds"])]
     r, x, p, q, source = map(lifted, data := ["" + s for s in claim["data"]])
@@ -70,7 +71,7 @@ def induction(network: None, claim: dict, evidence: dict) -> list[str]:
     for u, P, Q, ell in flows:
         sent |= {P: lifted(P) + r * ell, Q: lifted(Q) + x * ell}
         at_slack[u] = source
-        laws += [(">", lifted(u + "_parent")), *_line(*map(lifted, (u + "_parent", u, P, Q, ell)), r, x)]
+        laws += [(">", lifted(u + "_parent")), *_line(r, x, [*map(lifted, (u + "_parent", u, P, Q, ell))])]
         laws += [("=", lifted(s) - drawn - lifted(s + "_children")) for s, drawn in ((P, p), (Q, q))]
     own = {*listed, *twins} - {*sent, *at_slack, data[4]}
     zero, parent = dict.fromkeys(sent, 0), {s: s + "_parent" for s in at_slack}

@@ -70,10 +70,13 @@ def certify(result: object, path: str | os.PathLike[str]) -> Check:
     >>> found.text.splitlines()[2]
     'The power flow has exactly 2 solutions with 0 < |V| at every bus.'
     """
+    import numpy as np
+
     path = _path(path)
     require_writable(path)
     try:
-        network, claim, evidence = _parts(result)
+        with np.errstate(all="ignore"):
+            network, claim, evidence = _parts(result)
     except (Refused, Undecided) as reason:
         raise type(reason)(f"this result has no certificate: {reason}") from None
     whole = {"version": VERSION, "producer": f"radialflow {__version__}", "claim": claim}

@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radialflow.algebra.certificates.feeders import Feeder
 from radialflow.network.errors import Undecided
@@ -264,7 +265,7 @@ def _swept(feeder: Feeder, lines: list[Line], boxes: Reals) -> tuple[Reals, Real
     return np.hstack(solutions), errors[1:]
 
 
-def _sweep(feeder: Feeder, lines: list[Line], boxes: Reals) -> tuple[Reals, Reals, Reals]:
+def _sweep(feeder: Feeder, lines: list[Line], boxes: Reals) -> tuple[Reals, Reals, NDArray[np.bool_]]:
     """Cells from the leaves up, and narrower boxes from the source down."""
     count = boxes.shape[2]
     boxes, errors, empty = boxes.copy(), np.zeros((4, count)), np.zeros(count, bool)

@@ -1,16 +1,17 @@
 """The claim and the evidence for `envelope`.
 
-A box of squared currents that maps into itself proves a solution. The steps of the global OPF then narrow
-it, one bound at a time, until each is as tight as the result's or stops gaining.
+Boxes of squared currents that map into themselves prove a solution. The steps of the global OPF then narrow
+each, one bound at a time, for a few rounds. The bounds may stay wider than those of the result.
 """
 
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from radialflow.algebra.certificates.optima import factored, outward, written
-from radialflow.algebra.certificates.solutions import Parts, of_solutions
+from radialflow.algebra.certificates.solutions import Json, Parts, of_solutions
 from radialflow.algebra.envelopes.injections import Injections
 from radialflow.algebra.envelopes.result import Envelope
 from radialflow.algebra.optimum.intervals import Sweeps
@@ -19,15 +20,24 @@ from radialflow.algebra.optimum.steps import Box, Step, first_box
 from radialflow.algebra.solutions import solve
 from radialflow.network.branch_flow import stated
 from radialflow.network.errors import Refused, Undecided
-from radialflow.network.forest import Reals
+from radialflow.network.forest import Indices, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
 from radialflow.network.program import Program, Row
 from radialflow.network.ranges import SET_POINTS
 
 ROUNDS, SWEEPS = 3, 5000
+DEEPEST, MOST_CELLS = 12, 200
 INFLATION = 1e-10
 FLOOR = 1e-13  # above the rounding of the sweeps, as a share of the largest entry
+
+
+class _Map(NamedTuple):
+    """The state is `gain` times the injections and the currents, which are `known`."""
+
+    known: Indices
+    unknown: Indices
+    gain: Reals
 
 
 def of_envelope(result: Envelope) -> Parts:
@@ -38,14 +48,41 @@ def of_envelope(result: Envelope) -> Parts:
         raise Refused("the envelope is undecided")
     given, forest = result._evidence.injections, rooted(result.network)
     program = stated(_bare(given), "loss")
-    currents, pivots, box = _self_mapping(program)
     squares = {program.u[k]: np.square(result.vm[bus.name]) for k, bus in enumerate(forest.buses)}
     lines = {k: flow[2] for k, flow in enumerate(program.flows) if flow[2]}
     turns = {k: float(forest.current_ratio[k]) for k in lines}
     squares |= {j: np.square(result.current[forest.buses[k].name]) / turns[k] ** 2 for k, j in lines.items()}
-    start, steps = Box(box.low[:], box.high[:]), list[Step]()
-    box.steps = steps
-    _tighten(program, box, squares | {program.goal: np.array(result.loss)})
+    names = {j: forest.buses[k].name for k, j in lines.items()}
+    linear, pivots = _linear(program)
+    boxes: list[Box] = []
+
+    def cell(inputs: Box, depth: int) -> Json:
+        box = _self_mapping(program, linear, inputs)
+        if box is not None:
+            currents = {
+                name: [str(Fraction(box.low[j])), str(Fraction(box.high[j]))] for j, name in names.items()
+            }
+            boxes.append(Box(box.low[:], box.high[:], steps := list[Step]()))
+            _tighten(program, boxes[-1], squares | {program.goal: np.array(result.loss)})
+            return {"currents": currents, "steps": list(written(program, box, steps))}
+        effect = np.abs(linear.gain).sum(axis=0) * np.subtract(inputs.high, inputs.low)[linear.known]
+        if depth == DEEPEST or len(boxes) > MOST_CELLS or not effect.any():
+            raise Undecided("no boxes of currents were found that map into themselves; try narrower ranges")
+        j = int(linear.known[effect.argmax()])
+        below, above = inputs.halves(j, at := (inputs.low[j] + inputs.high[j]) / 2)
+        return {
+            "split": [j, str(Fraction(at))],
+            "below": cell(below, depth + 1),
+            "above": cell(above, depth + 1),
+        }
+
+    inputs = first_box(program)
+    for j in names:
+        inputs.low[j] = inputs.high[j] = 0
+    evidence = {"pivots": pivots, "cell": cell(inputs, 0)}
+    box = Box(
+        np.min([b.low for b in boxes], axis=0).tolist(), np.max([b.high for b in boxes], axis=0).tolist()
+    )
 
     def band(stated: tuple[float, float], low: float, high: float) -> list[str]:
         return [outward(min(stated[0], low), -1), outward(max(stated[1], high), 1)]
@@ -53,20 +90,18 @@ def of_envelope(result: Envelope) -> Parts:
     def roots(j: int, factor: float = 1) -> Reals:
         return np.sqrt(np.maximum([box.low[j], box.high[j]], 0)) * factor * [1 - 1e-14, 1 + 1e-14]
 
-    names = [bus.name for bus in forest.buses]
     claim = {
         "kind": "envelope",
         "spread": str(max(given.scaled) - 1),
         "loss": band(result.loss, box.low[program.goal], box.high[program.goal]),
         "vm": {
-            name: band(result.vm[name], *roots(j))
-            for name, j, v in zip(names, program.u, forest.v, strict=True)
-            if v is None
+            bus.name: band(result.vm[bus.name], *roots(j))
+            for bus, j in zip(forest.buses, program.u, strict=True)
+            if bus.kind == "pq"
         },
-        "current": {names[k]: band(result.current[names[k]], *roots(j, turns[k])) for k, j in lines.items()},
+        "current": {names[j]: band(result.current[names[j]], *roots(j, turns[k])) for k, j in lines.items()},
     }
-    evidence = {"currents": {names[k]: currents[j] for k, j in lines.items()}, "pivots": pivots}
-    return result.network, claim, evidence | {"steps": list(written(program, start, steps))}
+    return result.network, claim, evidence
 
 
 def _bare(given: Injections) -> Network:
@@ -81,37 +116,48 @@ def _bare(given: Injections) -> Network:
     return Network(buses, [replace(line, unheld=(), **unrated) for line in given.network.lines])  # type: ignore[arg-type]
 
 
-def _self_mapping(program: Program) -> tuple[dict[int, list[str]], list[list[int]], Box]:
-    """A box of the squared currents, the pivots of the linear equations, and the box of all variables."""
-    box = first_box(program)
-    low, high = np.array(box.low), np.array(box.high)
-    P, Q, ell, u = program.cones
-    low[ell] = high[ell] = 0
-    known = np.flatnonzero(np.isfinite(high - low))
-    unknown = np.setdiff1d(np.arange(len(low)), known)
+def _linear(program: Program) -> tuple[_Map, list[list[int]]]:
+    """The linear equations solved for the state, and their pivots."""
+    bounded = [j for j, limits in enumerate(program.limits) if None not in limits]
+    known = np.union1d(bounded, program.cones[2])
+    unknown = np.setdiff1d(np.arange(len(program.names)), known)
     rows = {i: r.form.items() for i, r in enumerate(program.relations) if isinstance(r, Row)}
     factors, pivots = factored(rows, unknown.tolist())
-    matrix = np.zeros((len(rows), len(low)))
+    matrix = np.zeros((len(rows), len(program.names)))
     matrix[program.linear[:2]] = program.linear[2]
-    gain = -factors.solve(matrix[:, known])
-    size = np.abs(gain)
+    return _Map(known, unknown, -factors.solve(matrix[:, known])), pivots
+
+
+def _self_mapping(program: Program, linear: _Map, inputs: Box) -> Box | None:
+    """A box of all variables whose currents map into themselves: from zero, or from the centre's solution."""
+    low, high = np.array(inputs.low), np.array(inputs.high)
+    if _iterated(program, linear, low, high):
+        return Box(low.tolist(), high.tolist())
+    low, high, ell = np.array(inputs.low), np.array(inputs.high), program.cones[2]
+    centre = (low + high) / 2
+    for _ in range(SWEEPS // 10):
+        centre[linear.unknown] = linear.gain @ centre[linear.known]
+        P, Q, _, u = centre[program.cones]
+        low[ell] = high[ell] = centre[ell] = (P * P + Q * Q) / u
+    return Box(low.tolist(), high.tolist()) if _iterated(program, linear, low, high) else None
+
+
+def _iterated(program: Program, linear: _Map, low: Reals, high: Reals) -> bool:
+    """Replace the currents by their image, a little inflated, until that is only just inside them."""
+    (known, unknown, gain), (P, Q, ell, u), size = linear, program.cones, np.abs(linear.gain)
     for _ in range(SWEEPS):
         centre, radius = (low[known] + high[known]) / 2, (high[known] - low[known]) / 2
-        spread = size @ (radius + FLOOR * np.abs(centre)) + FLOOR * np.abs(high[known]).min(initial=1)
+        spread = size @ (radius + FLOOR * np.abs(centre))
         low[unknown], high[unknown] = gain @ centre - spread, gain @ centre + spread
         if not low[program.u].min() > 0:
-            break
+            return False
         least = sum(np.maximum(np.maximum(low[j], -high[j]), 0) ** 2 for j in (P, Q)) / high[u]
         most = sum(np.maximum(-low[j], high[j]) ** 2 for j in (P, Q)) / low[u] + 1e-40
-        if (
-            (low[ell] <= least * (1 - FLOOR)).all()
-            and (most * (1 + FLOOR) <= high[ell]).all()
-            and (least - low[ell] + high[ell] - most <= 10 * INFLATION * most).all()
-        ):
-            texts = {j: [str(Fraction(low[j])), str(Fraction(high[j]))] for j in ell.tolist()}
-            return texts, pivots, Box(low.tolist(), high.tolist())
+        inside = (low[ell] <= least * (1 - FLOOR)) & (most * (1 + FLOOR) <= high[ell])
+        if (inside & (least - low[ell] + high[ell] - most <= 10 * INFLATION * most)).all():
+            return True
         low[ell], high[ell] = least * (1 - INFLATION), most * (1 + INFLATION)
-    raise Undecided("no single box of currents maps into itself; try narrower ranges")
+    return False
 
 
 def _tighten(program: Program, box: Box, targets: dict[int, Reals]) -> None:

@@ -33,7 +33,7 @@ def of_optimum(result: GlobalOptimum) -> Parts:
         claim["infeasible"] = True
     elif result.bound is not None:
         claim["bound"] = outward(result.bound, -program.sense)
-    angles = {line.angle_max_deg for line in program.network.lines if (line.angle_max_deg or 180) < 180}
+    angles = {x for line in program.network.lines if (x := line.angle_max_deg) and x < 180}
     if angles:
         evidence["cotangents"] = {str(x): "0" if x == 90 else str(_cotangent(x)[0]) for x in sorted(angles)}
     if witness is not None and result.value is not None:
@@ -107,7 +107,7 @@ def _point(program: Program, witness: Witness) -> Json:
     waiting = sorted(_settled(program, Sweeps(program), known, rest) | angles)
     moving = [j for j in range(len(program.names)) if j not in known]
     x = [known.get(j, Fraction(value)) for j, value in enumerate(witness.values.tolist())]
-    pivots = []
+    pivots: list[list[int]] = []
     for _ in range(4 if moving else 0):
         residuals, slopes = zip(*(_linearised(program.relations[i], x) for i in waiting), strict=True)
         factors, pivots = factored(dict(zip(waiting, slopes, strict=True)), moving)
@@ -121,7 +121,7 @@ def _linearised(r: Row | Cone | Hinge, x: list[Fraction]) -> tuple[Fraction, lis
     if isinstance(r, Row):
         return sum((a * x[j] for j, a in r.form.items()), Fraction(0)), list(r.form.items())
     if isinstance(r, Hinge):
-        return max(x[r.x], 0) - x[r.defines], [(r.x, x[r.x] > 0), (r.defines, -1)]
+        return max(x[r.x], Fraction(0)) - x[r.defines], [(r.x, x[r.x] > 0), (r.defines, -1)]
     slopes = [(r.a, 2 * x[r.a]), (r.b, 2 * x[r.b]), (r.c, -x[r.d]), (r.d, -x[r.c])]
     return x[r.a] ** 2 + x[r.b] ** 2 - x[r.c] * x[r.d], slopes
 

@@ -65,7 +65,7 @@ def of_induction(proof: Induction) -> Parts:
     }
     for kind in ("below", "above"):
         claim[kind] = {s.symbol.name: _polynomial(s.term) for s in tree.sums if s.kind == kind}
-    lemmas = [
+    lemmas: list[Json] = [
         # A lemma with no induction is a downward one whose invariant is true.
         {"claim": _formula(lemma.claim), "direction": lemma.direction or "down"}
         | {"invariant": _formula(lemma.invariant)}
