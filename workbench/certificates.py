@@ -53,7 +53,11 @@ class Check(Report):
 
 
 def check(path: str | os.PathLike[str]) -> Check:
-    """Replay a certificate with the independent checker."""
+    """Replay a certificate with the independent checker. The result is true if it is valid.
+
+    >>> check("no-such-file.json").status
+    2
+    """
     return Check(*replay(_path(path)))
 
 
@@ -142,8 +146,8 @@ def _parts(result: object) -> Parts:
     if isinstance(result, Induction):
         return theorems.of_induction(result)
     raise Refused(
-        "only solve, margin, opf by the method global, envelope, prove and prove_for_trees have them, and"
-        f" this is a {type(result).__name__}"
+        "only the results of solve, margin, opf by the method global, envelope, prove and prove_for_trees"
+        f" have one, and this is a {type(result).__name__}"
     )
 
 

@@ -67,6 +67,11 @@ def test_a_margin_in_a_direction_or_with_no_sharp_weights(certified, monkeypatch
     assert certified(rf.margin(small_tree("pv-3")))["upper"]
 
 
+def test_a_margin_is_about_the_network_that_was_given(certified):
+    network = random_problem(10)[0].with_generator(1, p=-0.1, p_min=-0.2, p_max=0, consumer=True)
+    assert certified(rf.margin(network), network)["upper"]
+
+
 def test_no_solution(certified):
     assert certified(rf.solve(LINE.scaled(2)))["count"] == certified(rf.solve(LINE, v_min=0.9))["count"] == 0
     assert certified(rf.solve(LINE, v_min=1.1))["count"] == 0
@@ -103,7 +108,7 @@ def test_a_result_with_no_certificate_says_why_and_writes_nothing(tmp_path):
 
     path = tmp_path / "proof.json"
     for result, error, reason in (
-        (rf.flow(LINE), rf.Refused, "only solve, margin"),
+        (rf.flow(LINE), rf.Refused, "only the results of solve"),
         (rf.opf(LINE, "tree"), rf.Refused, "only the method global"),
         (Verdict(True, "z3", ""), rf.Refused, "decided by z3"),
         (rf.solve(LINE, v_min=0.8), rf.Undecided, "no certificate"),

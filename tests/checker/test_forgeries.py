@@ -160,6 +160,10 @@ def test_a_forgery_fails_at_the_expected_step(source, edits, failure, tmp_path):
     assert (status, failure in text) == (1, True), text
 
 
+def test_a_case_cannot_be_left_out(tmp_path):
+    assert forged("prove", {"evidence.steps.1.1.cases.1": GONE}, tmp_path).status == 1
+
+
 def test_the_line_with_an_angle_limit_is_valid_until_it_is_forged(tmp_path):
     assert outcome(ANGLED, tmp_path).status == 0
 
