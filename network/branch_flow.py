@@ -18,7 +18,7 @@ from functools import cache
 import numpy as np
 
 from radialflow.network.forest import Forest
-from radialflow.network.generators import Offer, offers
+from radialflow.network.generators import POWERS, Offer, offers
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import (
     Range,
@@ -73,13 +73,20 @@ def stated(network: Network, objective: str) -> Program:
 
 
 def _typical_power(forest: Forest) -> float:
-    """A tenth of the power at which the farthest bus's voltage would collapse, or the load if no z."""
+    """A tenth of the power at which the farthest bus's voltage would collapse, or what the buses can draw."""
     distance = np.abs(forest.arrays.z).tolist()
     for k, parent in enumerate(forest.parent):
         distance[k] += distance[parent] if parent >= 0 else 0
     load = float(np.abs(forest.arrays.s).sum())
+    ranges = (allowed(bus, x) for bus in forest.buses if bus.kind != "slack" for x in POWERS)
+    drawn = max(10 * load, sum(_extent(limits) or 0 for limits in ranges))
     reach = 0.1 / max(distance) if max(distance) else load or 1.0
-    return min(reach, 10 * load) if load else reach
+    return min(reach, drawn) if drawn else reach
+
+
+def _extent(limits: Range) -> float | None:
+    """The largest size within two limits."""
+    return None if limits.low is None or limits.high is None else float(max(-limits.low, limits.high))
 
 
 def _sum(*parts: tuple[Fraction | int, Form]) -> Form:
@@ -138,7 +145,7 @@ def _output(program: Program, bus: str, offer: Offer, named: bool, power: float)
         if limits.low is not None and limits.fixed:
             return _sparse({UNIT: limits.low})
         name = f"{letter}{f' of generator {offer.name}' if named else ''} at bus {bus}"
-        return {program.variable(name, power, limits): _1}
+        return {program.variable(name, min(power, 10 * (_extent(limits) or power)), limits): _1}
 
     p = part("p", offer.p)
     return offer, p, part("q", offer.q) if offer.q_per_p is None else _sum((offer.q_per_p, p))
@@ -182,13 +189,18 @@ def _angle(program: Program, forest: Forest, k: int, name: str, degrees: Fractio
         sides = [{program.hinge(name, {across: _1}): Fraction(2), across: -_1}]
     for side in sides:
         s = program.define(name, _sum((1, real), (-slope, side)))
-        program.limits[s] = Range(_0, None)
+        program.limits[s] = program.limits[s].within(Range(_0, None))
         program.angles.append((s, across, doubt))
 
 
 @cache
 def _cotangent(degrees: Fraction) -> tuple[Fraction, Fraction]:
-    """Numbers c and ε with c ≤ cot θ ≤ c + ε, for 0 < θ < 180°."""
+    """Numbers c and ε with c ≤ cot θ ≤ c + ε, for 0 < θ < 180°.
+
+    Up to 90°, c ≥ 0, or the two sides of the limit would together say Re w ≥ |c|·|Im w|, which is too strict.
+    """
+    if degrees == 90:
+        return _0, _0
     x = min(degrees, 180 - degrees) * _PI / 180
     term, sums = _1, [_0] * 4
     for n in range(48):
@@ -198,7 +210,7 @@ def _cotangent(degrees: Fraction) -> tuple[Fraction, Fraction]:
     # Rounding to a float moves it by at most 2⁻⁵³ of itself, and the margin is twice that.
     cot = Fraction(float((sums[0] - sums[2]) / (sums[1] - sums[3])))
     margin = (1 + abs(cot)) / 2**52
-    return (cot if degrees <= 90 else -cot) - margin, 2 * margin
+    return max(cot - margin, _0) if degrees < 90 else -cot - margin, 2 * margin
 
 
 def _goal(program: Program, forest: Forest) -> Form:

@@ -10,6 +10,7 @@ from support import mismatch
 from radialflow import Bus, Line, Network
 from radialflow.network.generators import offers
 from radialflow.network.optimum import OBJECTIVES, allowed
+from radialflow.network.ranges import firm_load
 
 
 def random_problem(seed, most=7):
@@ -100,7 +101,8 @@ def breach(result):
             excesses += [a * x.p + b * x.q - c for a, b, c in offer.halfplanes]
             excesses += [] if offer.q_per_p is None else [abs(x.q - offer.q_per_p * x.p)]
         if made:
-            excesses.append(abs(sum(complex(x.p, x.q) for x in made) - complex(*bus.load) - s[bus.name]))
+            firm = complex(firm_load(bus, "p"), firm_load(bus, "q"))
+            excesses.append(abs(sum(complex(x.p, x.q) for x in made) - firm - s[bus.name]))
     for line in (line for line in network.lines if line.closed and (line.r or line.x)):
         tap = cmath.rect(line.tap, math.radians(line.shift_deg))
         near, far, half = v[line.from_bus] / tap, v[line.to_bus], 0.5j * float(line.b)

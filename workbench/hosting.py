@@ -124,7 +124,7 @@ def hosting_capacity(
         name += "+"
     limits = Network([Bus("with the new limits", "slack", v_min=v_min, v_max=v_max)]).buses[0]
     parts = (_without_costs(_narrowed(bus, Range(limits.v_min, limits.v_max))) for bus in network.buses)
-    network = _guarded(replace(network, buses=tuple(parts)))
+    network = _guarded(replace(network, buses=tuple(parts)), Range(LOWEST if v_min is None else None, None))
     for bus in chosen:
         network = network.with_generator(
             bus.name,
@@ -140,7 +140,7 @@ def hosting_capacity(
     return HostingCapacity(global_opf(network, "cost", gap=gap, timeout=timeout), name)
 
 
-def _guarded(network: Network) -> Network:
+def _guarded(network: Network, floor: Range) -> Network:
     """On one line, the low-voltage branch is where |Z|·|I| exceeds |V|. REACH stays well short of that."""
     forest, rated = rooted(network), {}
     impedance = forest.arrays.z.tolist()
@@ -151,7 +151,6 @@ def _guarded(network: Network) -> Network:
                 limit = REACH / abs(impedance[k]) * float(forest.current_ratio[k])
                 rated[id(line)] = replace(line, i_max=f"{limit:.3g}")
     lines = tuple(rated.get(id(line), line) for line in network.lines)
-    floor = Range(LOWEST, None)
     buses = tuple(bus if allowed(bus, "v").low else _narrowed(bus, floor) for bus in network.buses)
     if (buses, lines) == (network.buses, network.lines):
         return network
@@ -162,6 +161,11 @@ def _narrowed(bus: Bus, limits: Range) -> Bus:
     if bus.kind == "slack" or limits == (None, None):
         return bus
     low, high = allowed(bus, "v").within(limits)  # That keeps a pv bus at its set point.
+    if low is not None and high is not None and low > high:
+        raise InputError(
+            f"bus {bus.name}: |V| would have to be at least {float(low):g} and at most {float(high):g};"
+            " give a v_min and a v_max that its own limits or set point can meet"
+        )
     return replace(bus, v_min=low, v_max=high)
 
 

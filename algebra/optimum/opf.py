@@ -10,9 +10,10 @@ from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.optimum.existence import Witness
 from radialflow.algebra.optimum.search import Proposer, Search
 from radialflow.algebra.optimum.steps import Step
-from radialflow.network.errors import InputError
+from radialflow.network.errors import InputError, listing
+from radialflow.network.model import rooted
 from radialflow.network.optimum import Status, notes_on
-from radialflow.network.program import Dispatched, Program
+from radialflow.network.program import Dispatched, Guess, Program
 
 GAP = 1e-6
 
@@ -73,6 +74,12 @@ def proved_opf(
     )
 
 
+def _short_circuits(program: Program, guess: Guess) -> list[str]:
+    """The buses with |V| = 0, which the relations allow where nothing is drawn, but which no proof takes."""
+    buses = zip(rooted(program.network).buses, program.u, strict=True)
+    return [bus.name for bus, j in buses if guess.values[j] < 1e-8 and not program.limits[j].low]
+
+
 def _result(search: Search, ending: str, evidence: Evidence | None) -> GlobalOptimum:
     program, lower, upper, found = search.program, search.lower, search.upper, search.witness
     if lower > upper:
@@ -83,13 +90,13 @@ def _result(search: Search, ending: str, evidence: Evidence | None) -> GlobalOpt
     if found is not None:
         fields = program.findings(found.values) | {"value": sense * upper + 0.0}
         status = "optimal" if upper - lower <= search.tolerance(upper) else "feasible"
-        message = f"Proved: the optimum is between the value and the bound, {upper - lower:.2g} apart."
+        message = f"Proved: the optimum is between the value and the bound, {abs(upper - lower):.2g} apart."
         if status == "optimal":
             ending = ""
         elif not ending and search.guess is not None:
             value = sense * search.guess.values[program.goal]
             ending = f"A better point, with the value {value:.10g}, could not be proved to hold every limit."
-    elif search.guess is not None:
+    elif search.guess is not None and lower < np.inf:
         values, status = search.guess.values, "feasible"
         lower = min(lower, float(values[program.goal]))
         fields = program.findings(values) | {"value": sense * float(values[program.goal])}
@@ -105,6 +112,8 @@ def _result(search: Search, ending: str, evidence: Evidence | None) -> GlobalOpt
         message = (
             f"The {bound_end} end is proved. The {point_end} end is unproved: no feasible point was found."
         )
+    if status == "feasible" and search.guess is not None and (dead := _short_circuits(program, search.guess)):
+        ending += f" The best point is a short circuit, with |V| near 0; give a v_min to bus {listing(dead)}."
     if lower == -np.inf:
         status, message = "feasible" if fields else "undecided", f"The {bound_end} end is unproved."
     return GlobalOptimum(
@@ -112,7 +121,7 @@ def _result(search: Search, ending: str, evidence: Evidence | None) -> GlobalOpt
         objective=program.objective,
         status=status,
         bound=sense * lower + 0.0 if np.isfinite(lower) else None,
-        message=f"{message} {ending}".strip(),
+        message=f"{message} {ending.strip()}".strip(),
         notes=notes_on(program.network, program.objective),
         proved=status == "infeasible" or (found is not None and lower > -np.inf),
         _evidence=evidence,

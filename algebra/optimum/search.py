@@ -17,11 +17,11 @@ from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.relaxation import Relaxation, Vertex, linear_solver
 from radialflow.algebra.optimum.steps import Box, Cutoff, Step, first_box
 from radialflow.network.forest import Reals
-from radialflow.network.program import Guess, Program
+from radialflow.network.program import Guess, Program, Row, nearest
 
 # From a start, or from none, and with a margin from the limits: a point that is nearly feasible.
 Proposer: TypeAlias = Callable[[Reals | None, float], Guess | None]
-FLOOR = 1e-9  # of the objective's typical size: a bracket so narrow is closed, even around 0
+FLOOR = 1e-9  # of the objective's size: a bracket so narrow is closed, even around 0
 PATIENCE = 12  # rounds on one box, after which it is split although they still gain
 MARGINS = (1e-12, 1e-10, 1e-8, 1e-6)
 
@@ -47,6 +47,7 @@ class Search:
         self.closed = np.inf  # the least bound of what is no longer open
         self.witness: Witness | None = None
         self.guess: Guess | None = None  # the best point, proved or not
+        self.size = min(program.sizes[program.goal], 1.0)  # of the objective; see `_measure`
         self.rounds, self.boxes, self.next_try = 0, 1, 0
 
     @property
@@ -63,7 +64,7 @@ class Search:
 
     def tolerance(self, value: float) -> float:
         """How far below a value a bound may be."""
-        return max(self.gap * abs(value), FLOOR * self.program.sizes[self.program.goal])
+        return max(self.gap * abs(value), FLOOR * self.size)
 
     @property
     def _cutoff(self) -> float:
@@ -133,6 +134,14 @@ class Search:
                 break
         if first is not None:
             self.guess = first
+            self._measure(first.values)
+
+    def _measure(self, values: Reals) -> None:
+        """The typical size is a guess. Above 1, it counts only as far as the terms at a point reach."""
+        row = self.program.relations[-1]
+        assert isinstance(row, Row)
+        largest = max(abs(nearest(a) * float(values[j])) for j, a in row.form.items())
+        self.size = max(self.size, min(self.program.sizes[row.defines], largest))
 
     def _round(self, node: _Node) -> list[_Node] | None:
         """Bound the objective over a box, and narrow the box or split it."""

@@ -85,6 +85,7 @@ class Ipopt:
         )
         problem = {"x": scaled, "f": scaled[program.goal], "g": g}
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+        quiet["inputs_check"] = False  # or it warns wherever limits fix more than the equations leave free
         solver = casadi.nlpsol("opf", "ipopt", problem, quiet | {"ipopt": options, "jac_g": jacobian})
         least = np.concatenate([np.zeros(equations.numel()), np.full(len(below), -np.inf)])
         return solver, least, np.zeros(len(least))

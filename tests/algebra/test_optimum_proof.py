@@ -155,3 +155,11 @@ def test_a_resonance_is_refused_and_not_bounded():
     network = Network([Bus(1, "slack"), Bus(2, b_shunt=10, q_min=None, free="q")], [Line(1, 2, 0, 0.1)])
     with pytest.raises(ValueError, match="give a v_max to bus 2"):
         global_opf(network)
+
+
+def test_a_false_point_does_not_hide_a_proof_of_infeasibility():
+    program = stated(LINE.with_bus(2, v_min=0.9, v_max=1.1, p_min=-2, p_max=-0.5), "loss")
+    lie = Ipopt(program)()
+    lie.values[program.goal] = 1e6
+    network = Network.from_lines([(1, 2, 0.1, 0)]).with_bus(2, v_min=0.1, v_max=1.1, p_min=-3, p_max=-2.5001)
+    assert proved_opf(stated(network, "loss"), lambda start, margin: lie).status == "infeasible"

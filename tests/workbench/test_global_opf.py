@@ -295,3 +295,56 @@ def test_hosting_capacity_of_a_feeder_is_where_the_power_flow_meets_the_limit():
 def test_hosting_capacity_refuses_bad_buses(buses, words):
     with pytest.raises(rf.InputError, match=words):
         rf.hosting_capacity(RESISTOR, buses)
+
+
+@pytest.mark.parametrize("degrees", [90, 90 + Fraction(1, 10**20)])
+def test_a_right_angle_is_within_a_limit_of_90_degrees(degrees):
+    v = Fraction(1, 1000)  # V = −iv solves the power flow.
+    network = Network.from_lines([(1, 2, 0, 1)]).with_bus(2, p=-v, q=v * v, v_min=v, v_max=v)
+    result = rf.opf(network.with_line(1, 2, angle_max_deg=degrees), "global")
+    assert result.status != "infeasible" and result.bound <= 0
+
+
+def test_a_limit_of_90_degrees_without_impedance_keeps_the_voltage_limits():
+    network = Network([Bus(1, "slack"), Bus(2, v_max=0.9)], [Line(1, 2, 0, 0, angle_max_deg=90)])
+    assert rf.opf(network, "global").status == "infeasible"
+
+
+@pytest.mark.parametrize("load", [0, 1000])
+@pytest.mark.parametrize("z", [1e-5, 1e-6])
+def test_short_lines_do_not_widen_the_gap(z, load):
+    network = Network.from_lines([(0, 1, z, z), (1, 2, z, z)], {1: load}).with_buses(v_min=0.9, v_max=1.1)
+    network = network.with_generator(2, p_min=0, p_max=1, cost=[0, 1, -3, 0, 1.9])
+    p = np.linspace(0, 1, 100_001)
+    check(rf.opf(network, "global", "cost"), (p - 3 * p**2 + 1.9 * p**4).min())
+
+
+def test_short_lines_without_load_have_their_least_loss():
+    network = Network.from_lines([(0, 1, 1e-5, 0)]).with_bus(0, v=1)
+    result = rf.opf(network.with_generator(1, p_min=0.5, p_max=1, v_min=0.9, v_max=1.1), "global")
+    check(result, ((math.sqrt(1 + 2e-5) - 1) / 2) ** 2 / 1e-5)
+    assert result.binding == ("p_min at bus 1",)
+
+
+def test_a_short_circuit_is_named_as_what_keeps_the_bracket_open():
+    result = rf.opf(RESISTOR.with_bus(1, cost=-1), "global", "cost")  # V = 0 would draw 10.
+    assert result.status == "feasible" and "give a v_min to bus 2" in result.message
+
+
+def test_more_equations_than_variables_print_nothing(capfd):
+    rf.opf(RESISTOR.with_bus(2, p=-1.6, v_min=0.8, v_max=0.8), "global")
+    assert capfd.readouterr() == ("", "")
+
+
+def test_hosting_capacity_keeps_a_v_min_of_0():
+    network = Network([Bus(1, "slack"), Bus(2)], [Line(1, 2, 0, 0.1, i_max=100)])
+    assert rf.hosting_capacity(network, 2, v_min=0, v_max=1.1).capacity == pytest.approx(5)  # 1/(2x)
+
+
+@pytest.mark.parametrize(
+    ("fields", "options", "words"),
+    [({"kind": "pv", "v": 1.06}, {"v_max": 1.05}, "at least 1.06"), ({"v_max": 0.7}, {}, "at least 0.8")],
+)
+def test_hosting_capacity_names_voltage_limits_that_clash(fields, options, words):
+    with pytest.raises(rf.InputError, match=f"bus 2: .*{words}"):
+        rf.hosting_capacity(RESISTOR.with_bus(2, **fields), 2, **options)
