@@ -22,6 +22,7 @@ from radialflow.algebra.elimination.tower import TooLarge, afford
 from radialflow.algebra.expanded import Expanded, ring_of
 
 PRODUCT_BUDGET, RESULTANT_BUDGET = 2 * 10**6, 10**7
+GCD_BUDGET = 2 * 10**5
 NUMBER, SYMBOLS = "a number", "it holds no unknown, and is not zero for general values of the symbols"
 
 
@@ -64,6 +65,15 @@ def work(steps: Sequence[tuple[Move, Sequence[Any]]], names: Equations, eliminan
         found += [Work(missing=missing)] * (len(steps) - len(found) - 1)
         found.append(Work((eliminant,), missing=missing))
     return found
+
+
+def _afford_gcd(polynomial: fmpq_mpoly) -> None:
+    """Lowest terms take a gcd, which in a few variables costs as if the polynomial were dense."""
+    sides = [int(degree) + 1 for degree in polynomial.degrees() if degree > 0]
+    if 0 < len(sides) <= 3:
+        bits = max(c.height_bits() for c in polynomial.coeffs())
+        if math.prod(sides) * (1 + bits // 64) > GCD_BUDGET:
+            raise TooLarge
 
 
 class _Board:
@@ -132,6 +142,8 @@ class _Board:
 
         def combined(a: Ratio, b: Ratio) -> Ratio:
             afford(PRODUCT_BUDGET, max(a.top, a.bottom, key=len), b.bottom if part.is_Add else b.top)
+            _afford_gcd(a.top)
+            _afford_gcd(b.top)
             return a + b if part.is_Add else a * b
 
         return reduce(combined, map(self._value, part.args))
