@@ -20,6 +20,7 @@ from radialflow.algebra.solutions import solve
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
+from radialflow.network.values import ByBus
 
 MAX_BUSES = 2000
 MAX_ORDER = 100
@@ -90,7 +91,8 @@ def _bounded(
         band = float(low / GROW), float(high * GROW)
         return band, extremes(entry, lambda square: np.sqrt(max(square, 0)) * float(factor))
 
-    vm, current, attained = {}, {}, dict[str, Any](vm={}, current={})
+    vm, current = ByBus[Band](), ByBus[Band]()
+    attained = dict[str, Any](vm=ByBus(), current=ByBus())
     for bus in given.network.buses:
         k = forest.index[bus.name]
         vm[bus.name], attained["vm"][bus.name] = root(system.entry(("u", k)))

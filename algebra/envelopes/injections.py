@@ -63,7 +63,7 @@ class Injections:
 
     def notes(self) -> Iterator[str]:
         """Where the ranges may not be what a user expects."""
-        if names := [bus.name for bus in self.network.buses if bus.kind != "slack" and tied(bus)]:
+        if names := [bus.name for bus in self.network.buses if bus.kind == "pq" and tied(bus)]:
             yield (
                 f"a generator ties q to p at bus {listing(names)}; the envelope takes every p and q within"
                 " their two ranges, so it is wider than what the generators can reach"

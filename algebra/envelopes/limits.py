@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,10 +19,10 @@ from radialflow.algebra.envelopes.steps import Box, lifted
 from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import listing, printable
 from radialflow.network.forest import Forest, Reals
-from radialflow.network.generators import POWERS
+from radialflow.network.generators import POWERS, tied
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY
-from radialflow.network.ranges import SET_POINTS, allowed
+from radialflow.network.ranges import SET_POINTS, allowed, firm_load
 from radialflow.network.ratings import ratings
 from radialflow.network.values import spell
 
@@ -31,12 +31,16 @@ SHOWN = 3
 
 
 class Limit(NamedTuple):
-    """It holds where `quantity` ≤ `cap`. It is broken where `breach`, by default the quantity, is above."""
+    """It holds where `quantity` ≤ `cap`. It is broken where `breach`, by default the quantity, is above.
+
+    If the cap moves with a bus's own load, `load` has that bus and the factor at which the cap is taken.
+    """
 
     text: str
     quantity: Form | Gauge
     cap: Fraction
     breach: Form | None = None
+    load: tuple[str, Fraction] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +85,9 @@ def check_limits(given: Injections, system: System, proofs: Sequence[Proof], clo
         return Verdict(verdict.hold, verdict.text, None, left, wider, found)
     for i in unproved[:MOST_TRIALS]:
         point = given.point(system.inputs, seen.points[seen.place[1, entries[i]]])
-        if texts := _broken([left[j] for j in unproved], point, system, proofs):
-            return Verdict(False, f"Proved: at one injection, {_some(texts)}.", point.fixed())
+        if broken := _broken([left[j] for j in unproved], point, system, proofs):
+            texts = [limit.text for limit in broken]
+            return Verdict(False, f"Proved: at one injection, {_some(texts)}.", _witness(point, broken))
     doubts = _some([left[i].text for i in unproved])
     return Verdict(None, f"Undecided: it is neither shown nor ruled out that {doubts}.")
 
@@ -98,6 +103,8 @@ def limits(given: Injections) -> Iterator[Limit]:
         if high is not None:
             yield Limit(f"|V| at bus {bus.name} is above {_short(high)}", square, high * abs(high))
         yield from _outputs(given, forest, k)
+        if bus.kind != "pq" and len(bus.generators) == 1:
+            yield from _capability(given, forest, k)
         if (line := forest.lines[k]) is None:
             continue
         if line.i_max is not None:
@@ -130,7 +137,25 @@ def _outputs(given: Injections, forest: Forest, k: int) -> Iterator[Limit]:
                 cap = min(caps)
                 text = f"the injection {x} at bus {bus.name} is {word} {_short(sign * cap)}"
                 text += f" (its limit with its own load times {spell(caps[cap])})" * (len(caps) > 1)
-                yield Limit(text, _times(form, sign), cap)
+                yield Limit(text, _times(form, sign), cap, load=(bus.name, caps[cap]))
+
+
+def _capability(given: Injections, forest: Forest, k: int) -> Iterator[Limit]:
+    """The ties of q to p, for the one generator of a slack or a pv bus. It supplies the bus's load too."""
+    bus = forest.buses[k]
+    [generator], ratio = bus.generators, bus.generators[0].q_per_p
+    planes = [(*plane, "outside its capability curve") for plane in generator.capability]
+    if ratio is not None:
+        planes += [(sign * ratio, -sign, Fraction(0), "off its power factor") for sign in (-ONE, ONE)]
+    for *factors, cap, where in planes:
+        form, spread = {UNIT: Fraction(0)}, Fraction(0)
+        for x, factor in zip(POWERS, factors, strict=True):
+            net = {(x.upper(), k): ONE} if bus.kind == "slack" else balance(forest, k, x)
+            form |= {key: form.get(key, 0) + factor * value for key, value in net.items()}
+            loads = [factor * firm_load(other.bus(bus.name), x) for other in given.scaled.values()]
+            cap, spread = cap - max(loads), spread + max(loads) - min(loads)
+        # The limit must hold at the worst load of the bus, and a breach must remain at the best.
+        yield Limit(f"the generator at bus {bus.name} is {where}", form, cap, form | {UNIT: -spread})
 
 
 def _angles(text: str, forest: Forest, k: int, degrees: Fraction) -> Iterator[Limit]:
@@ -159,18 +184,35 @@ def _held(network: Network, any_limit: bool) -> Verdict:
     texts += [text for line in network.lines for text in line.unheld]
     if unheld := list(dict.fromkeys(printable(text) for text in texts if not text.startswith(COST_ONLY))):
         return Verdict(None, f"Undecided: the limits in the model hold, but it lacks {listing(unheld)}.")
+    if shared := [b.name for b in network.buses if b.kind != "pq" and len(b.generators) > 1 and tied(b)]:
+        return Verdict(
+            None,
+            f"Undecided: several generators share the output of bus {listing(shared)}, so their capability"
+            " curves and power factors were not checked. The other limits hold.",
+        )
     return Verdict(
         True, "Proved: every limit holds throughout." if any_limit else "The network has no limits."
     )
 
 
-def _broken(among: Sequence[Limit], point: Injections, system: System, proofs: Sequence[Proof]) -> list[str]:
+def _witness(point: Injections, broken: Sequence[Limit]) -> Network:
+    """The network at this injection. A slack or pv bus has the load at which its first limit is broken."""
+    factors = dict(limit.load for limit in reversed(broken) if limit.load)
+    buses = [
+        point.scaled[factors[b.name]].bus(b.name) if b.name in factors else b for b in point.network.buses
+    ]
+    return replace(point, network=replace(point.network, buses=tuple(buses))).fixed()
+
+
+def _broken(
+    among: Sequence[Limit], point: Injections, system: System, proofs: Sequence[Proof]
+) -> list[Limit]:
     """The limits that are broken by every solution that the envelope has at this injection."""
     inputs, clock = point.box(system.inputs), Clock(None)
     boxes = [restricted(system, proof.box, proof.slop, inputs, clock) for proof in proofs]
     boxes = [box for box in boxes if not box.empty[0]]
     return [
-        limit.text
+        limit
         for limit in among
         if all(
             _range(system, box, limit.quantity if limit.breach is None else limit.breach)[0] > limit.cap

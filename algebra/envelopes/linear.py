@@ -32,6 +32,7 @@ Ranges = Mapping[Key, tuple[Fraction, Fraction]]
 UNIT: Key = ("1", 0)
 ONE = Fraction(1)
 TINY = 1e-150  # above all that underflow can lose, and its square is still a normal number
+HUGE = 1e300
 
 
 class Gauge(NamedTuple):
@@ -106,6 +107,8 @@ def linear_system(
     left, right = sparse.dok_array((len(equations),) * 2), sparse.dok_array((len(equations), len(known)))
     for row, form in enumerate(equations):
         for key, factor in form.items():
+            if abs(factor) > HUGE:
+                raise _singular()
             if key in unknown:
                 left[row, unknown[key]] = float(factor)
             elif key in known:
@@ -171,6 +174,6 @@ def _equations(forest: Forest, k: int) -> list[Form]:
 
 def _singular() -> Refused:
     return Refused(
-        "the equations without losses are singular, as with a pv bus behind no reactance, or shunts at"
-        " resonance; `solve` takes such a network at one injection"
+        "the equations without losses are singular in floating point, as with a pv bus behind no reactance,"
+        " shunts at resonance, or data far from 1 per unit; `solve` takes such a network at one injection"
     )

@@ -15,10 +15,12 @@ from radialflow.algebra.envelopes.injections import Injections
 from radialflow.algebra.envelopes.limits import Verdict
 from radialflow.algebra.envelopes.linear import System
 from radialflow.algebra.envelopes.search import Proof
+from radialflow.network.errors import Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
+from radialflow.network.table import Table, Tabular, Units
 
 Band = tuple[float, float]
 
@@ -58,8 +60,16 @@ class Extreme:
         return OperatingPoint(network, v, np.where(a.pv, a.s.real + 1j * s.imag, a.s))
 
 
+class _Bands(Table):
+    """The last column names the bus whose base is that of the current. It is not shown."""
+
+    def _in(self, units: Units) -> Table:
+        table = super()._in(units)
+        return Table(table.columns[:-1], tuple(row[:-1] for row in table.rows), _indexed=True)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Envelope(Report):
+class Envelope(Tabular, Report):
     """If `solvable` is true, every injection in the ranges has a solution within all the bounds.
 
     If it is false, `witness` is the network at an injection with no solution. None proves nothing.
@@ -83,6 +93,18 @@ class Envelope(Report):
     witness: Network | None = None
     notes: tuple[str, ...] = ()
     _evidence: Evidence | None = None
+
+    def _table(self) -> Table:
+        if self.vm is None or self.current is None:
+            raise Refused(f"this envelope has no bounds to put in a table. {self.message}")
+        forest, rows = rooted(self.network), []
+        for bus, band in self.vm.items():
+            # A line's impedance is on the side of its to bus, whichever end is fed.
+            line = forest.lines[forest.index[bus]]
+            rows.append((bus, *band, *self.current.get(bus, (None, None)), line.to_bus if line else bus))
+        units: dict[str, tuple[str, str | None]] = {"vm_low": ("kV", "bus"), "vm_high": ("kV", "bus")}
+        units |= {"current_low": ("A", "base"), "current_high": ("A", "base")}
+        return _Bands(("bus", *units, "base"), tuple(rows), self.network, units)
 
     def _json(self) -> dict[str, Any]:
         keys = "solvable message vm current loss lindistflow_error order series_error tight limits_hold notes"
