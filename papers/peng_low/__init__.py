@@ -16,8 +16,9 @@ PAPER = Paper(
         Headline(
             "Peng and Low's bound on what their branch exchange loses can be exceeded, because it sets each"
             " line's loss against the load at only one of its ends. One hypothesis is cut off in our copy."
-            " With both ends and fixed loads we prove a quarter of their bound, and we prove their theorem"
-            " that the algorithm is optimal at equal voltages.",
+            " With both ends and fixed loads we prove a bound of the same form, with a quarter of their"
+            " constant. With fixed loads we also prove their theorem that the algorithm is optimal at equal"
+            " voltages.",
             ("Theorem 4", "Lemma 3"),
         ),
     ),

@@ -172,8 +172,8 @@ def printed_bound(chain: Chain) -> arb:
 
 @PART.claim(
     "Theorem 4",
-    "Under A1 to A4, Algorithm 1 is within max(c0²/c0′, c0′²/c0)·2/(R²·κ_f) of the best line, where R is"
-    " the least ratio of the load at bus k + 1 to L_k.",
+    "Under A1 to A4 and for the cost c0·p0 + c0′·p0′, Algorithm 1 is within max(c0²/c0′, c0′²/c0)·2/(R²·κ_f)"
+    " of the best line, where R is the least ratio of the load at bus k + 1 to L_k.",
 )
 def theorem_4() -> Finding:
     first, second, third, _ = costs = MISLED.costs
@@ -196,8 +196,9 @@ def theorem_4() -> Finding:
 @PART.claim(
     "Theorem 4, repaired",
     f"Assume A1 to A4, {FIXED}, and limits that let either end of each line be idle. Let R be the least ratio"
-    " of a load to the true L_k of a line at its bus. Then Algorithm 1 is within c0²/(2·c0′·R²·κ_f) of the"
-    " best line, which is at most a quarter of the printed bound.",
+    " of a load to the true L_k of a line at its bus. For the cost c0·p0 + c0′·p0′ with c0, c0′ > 0,"
+    " Algorithm 1 is then within c0²/(2·c0′·R²·κ_f) of the best line. That is at most a quarter of the"
+    " printed formula with this R. The paper's R can be much larger, and its bound smaller than ours.",
 )
 def theorem_4_repaired(constant: sympy.Expr = HALF) -> Finding:
     return proved(

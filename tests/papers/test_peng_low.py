@@ -85,3 +85,11 @@ def test_seeded_chains_bear_out_the_repaired_theorem_4():
         # The least of some samples is at least κ_f, which only makes the test harder.
         curvature, (c0, c1) = min(float(chain.f(p0)[2]) for p0 in chain.grid(4)), chain.weights
         assert chain.gap <= c0**2 * per_load**2 / (2 * c1 * curvature) + 1e-10
+
+
+def test_the_repaired_theorem_4_is_not_said_to_be_below_the_printed_bound():
+    # A true bound is at least the gap, so here it is above the paper's. Only the constant is a quarter.
+    assert MISLED.gap > printed_bound(MISLED)
+    (claim,) = (claim for claim in PAPER.claims if claim.label == "Theorem 4, repaired")
+    assert "printed formula with this R" in claim.statement
+    assert "quarter of their bound" not in PAPER.headlines[0].text
