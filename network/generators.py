@@ -143,9 +143,10 @@ def supplied(bus: Bus, generators: Sequence[Generator], load: tuple[Value, Value
     for x, drawn in zip(POWERS, load, strict=True):
         span = total(generator_ranges(bus, x)).moved(-drawn)
         stated = any(getattr(g, x + end) is not None for g in generators for end in ("_min", "_max"))
+        follows = x == "q" and any(g.q_per_p is not None for g in generators)
         if x in SET_POINTS[bus.kind] and span == (None, None):
             fields["free"] += x
-        if x in SET_POINTS[bus.kind] and span.fixed and not stated:
+        if x in SET_POINTS[bus.kind] and span.fixed and not stated and not follows:
             span = Range(None, None)
         fields[f"{x}_min"], fields[f"{x}_max"] = span
     fields.update(zip(COSTS, common_cost(bus) or (ZERO,) * 3, strict=True))

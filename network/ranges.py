@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from radialflow.network.parts import ZERO, Bus, Generator
+from radialflow.network.parts import ZERO, Bus, Generator, Value
 
 Quantity = Literal["v", "p", "q"]
 SET_POINTS = {"slack": "v", "pq": "pq", "pv": "pv"}
@@ -38,11 +38,23 @@ def total(ranges: Iterable[Range]) -> Range:
 
 
 def own_range(part: Bus | Generator, quantity: Quantity, kind: str) -> Range:
-    """Its bounds if it has any. Else its set point, unless it is free or a bus of that kind has none."""
+    """Its bounds if it has any. Else its set point, unless it is free or a bus of that kind has none.
+
+    A generator with a power factor has no set point of q to keep: its q follows its p.
+    """
     low, high = getattr(part, f"{quantity}_min"), getattr(part, f"{quantity}_max")
     if low is None and high is None and quantity in SET_POINTS[kind] and quantity not in part.free:
+        if quantity == "q" and isinstance(part, Generator) and part.q_per_p is not None:
+            return _times(own_range(part, "p", kind), part.q_per_p)
         low = high = getattr(part, quantity)
     return Range(low, high)
+
+
+def _times(span: Range, factor: Value) -> Range:
+    if not isinstance(factor, Fraction):
+        return Range(None, None)  # the sign of a symbol is not known
+    low, high = (None if end is None and factor else factor * (end or ZERO) for end in span)
+    return Range(high, low) if factor < 0 else Range(low, high)
 
 
 def generator_ranges(bus: Bus, quantity: Literal["p", "q"]) -> list[Range]:

@@ -126,3 +126,23 @@ def test_a_subtree_has_the_same_voltages():
 def test_a_perturbed_bus_stays_in_step_with_its_generators():
     bus = perturbed(LINE.with_generator(2, p=0.1).with_generator(2, p=0.1), 0, 0).bus(2)
     assert bus.p != F("-0.3") and allowed(bus, "p") == (bus.p, bus.p)
+
+
+@pytest.mark.parametrize("method", ["socp", "global"])
+def test_q_follows_p_at_a_constant_power_factor(method):
+    # At full output the generator cancels the load, so nothing is lost.
+    for limits in ({"p_min": 0, "p_max": 1}, {"p": 0.5}):
+        found = rf.opf(LINE.with_generator(2, q_per_p=0.4, **limits), method)
+        assert found.value == pytest.approx(0, abs=1e-6)
+        assert found.dispatch[1][2:] == pytest.approx((0.5, 0.2), abs=5e-3)
+
+
+def test_the_range_of_q_at_a_constant_power_factor():
+    def span(**fields):
+        return allowed(LINE.with_generator(2, **fields).bus(2), "q").moved(F("0.2"))
+
+    assert span(p_min=1, p_max=2, q_per_p=-3) == (-6, -3)
+    assert span(p_min=1, q_per_p=-3) == (None, -3)
+    assert span(p_min=1, q_per_p=0) == (0, 0)
+    assert span(free="p", q_per_p=2) == (None, None)
+    assert span(p_min=1, p_max=2, q_per_p=3, q_max=4) == (None, 4)
