@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from radialflow.network.errors import InputError
 from radialflow.network.generators import COSTS, LIMITS, POWERS, generators_of, has_one_cost, resupplied, tied
-from radialflow.network.parts import Bus, Generator, Line, Value
+from radialflow.network.parts import COST_ONLY, Bus, Generator, Line, Value
 from radialflow.network.ranges import Range, allowed, firm_load, own_range
 from radialflow.network.validation import bus_faults, generator_faults
 
@@ -73,12 +73,23 @@ def changed_bus(bus: Bus, changes: dict[str, Any]) -> Bus:
         return resupplied(bus, bus.generators, **changes)
     if has_one_cost(bus) and not tied(bus):
         return replace(new, generators=())  # the bus's own fields say all that its generators do
-    if any(bus_faults(new)) or not _narrows(bus, new):
-        raise InputError(
-            f"bus {bus.name}: its {', '.join(sorted(_SUMS & set(changes)))} must agree with its generators;"
-            f" change one of them, as in with_generator({bus.name!r}, name={bus.generators[0].name!r}, ...)"
-        )
-    return new
+    if not any(bus_faults(new)) and _narrows(bus, new):
+        return new
+    merged = replace(new, generators=())
+    if any(bus_faults(merged)):
+        return merged  # for validation to report
+    warnings.warn(
+        f"bus {bus.name}: setting its {', '.join(sorted(_SUMS & set(changes)))} makes its generators one"
+        " simple source, without their own costs, capability curves or power factors. To keep those, change a"
+        f" generator, as in with_generator({bus.name!r}, name={bus.generators[0].name!r}, ...)",
+        stacklevel=3,
+    )
+    lost = []
+    if tied(bus):
+        lost.append("the capability curves or power factors of generators that with_bus merged")
+    if not has_one_cost(bus) and {"cost", "cost_quadratic"}.isdisjoint(changes):
+        lost.append(f"{COST_ONLY}the costs of generators that with_bus merged")
+    return replace(merged, unheld=(*merged.unheld, *lost))
 
 
 def _narrows(bus: Bus, new: Bus) -> bool:

@@ -11,6 +11,7 @@ from radialflow.network.errors import InputError, Refused, listing, printable
 from radialflow.network.generators import cost_polynomial as cost_polynomial
 from radialflow.network.generators import generators_of, has_one_cost
 from radialflow.network.model import Network
+from radialflow.network.parts import COST_ONLY as COST_ONLY
 from radialflow.network.parts import Bus
 from radialflow.network.point import OperatingPoint
 from radialflow.network.ranges import Range as Range
@@ -20,7 +21,6 @@ from radialflow.network.table import Table, Tabular
 
 OBJECTIVES = ("loss", "slack-power", "cost", "stability", "max-load", "min-load")
 Status = Literal["optimal", "feasible", "bound", "infeasible", "unbounded", "undecided"]
-COST_ONLY = "cost: "  # how an entry of `unheld` starts if it bears on no other objective
 
 
 class Output(NamedTuple):

@@ -21,6 +21,7 @@ from radialflow.network.values import bus_name, exact, is_symbolic, spell
 Value: TypeAlias = Any  # a Fraction, or a sympy expression in a symbolic network
 ZERO, ONE = Fraction(0), Fraction(1)
 KINDS = ("slack", "pq", "pv")
+COST_ONLY = "cost: "  # how an entry of `unheld` starts if it bears on no other objective
 
 
 class _Part:

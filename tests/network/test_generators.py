@@ -73,8 +73,8 @@ def test_changing_a_bus_keeps_it_in_step_with_its_generators():
     narrowed = TWO.with_bus(2, p_max=0)
     assert allowed(narrowed.bus(2), "p") == (F("-0.5"), 0)
     for change in ({"p_max": 5}, {"cost": 3}, {"p_min": None}):
-        with pytest.raises(InputError, match="with_generator"):
-            TWO.with_bus(2, **change)
+        with pytest.warns(UserWarning, match="with_generator"):
+            assert not TWO.with_bus(2, **change).bus(2).generators
     with pytest.raises(InputError, match="set those limits last"):
         narrowed.with_generator(2, p=1)
     with pytest.raises(InputError, match="cost must be that of its generators"):
@@ -146,3 +146,17 @@ def test_the_range_of_q_at_a_constant_power_factor():
     assert span(p_min=1, q_per_p=0) == (0, 0)
     assert span(free="p", q_per_p=2) == (None, None)
     assert span(p_min=1, p_max=2, q_per_p=3, q_max=4) == (None, 4)
+
+
+def test_with_bus_may_set_any_limit_or_cost_of_a_bus_with_generators():
+    with pytest.warns(UserWarning, match="one simple source"):
+        priced, wider = TWO.with_bus(2, cost=20), TWO.with_bus(2, p_max=5)
+    assert priced.generators[1].cost == (0, 20) and not priced.bus(2).unheld
+    assert allowed(wider.bus(2), "p") == (F("-0.5"), 5)
+    assert rf.opf(wider, "socp", "loss").status == "optimal"
+    with pytest.raises(rf.Refused, match="costs of generators that with_bus merged"):
+        rf.opf(wider, "socp", "cost")
+    with pytest.warns(UserWarning, match="one simple source"):
+        untied = LINE.with_generator(2, p_min=0, p_max=1, q_per_p=0.4).with_bus(2, p_max=5)
+    with pytest.raises(rf.Refused, match="power factors of generators that with_bus merged"):
+        rf.opf(untied, "socp", "loss")
