@@ -302,6 +302,10 @@ class _Reader:
             and not (has_limits(e, "p") and has_limits(e, "q"))
         ):
             self.remarks["a power whose limits have no columns stays at its set point:"].append(e.place)
+        if e.table == "gen" and not controllable(e) and e.number("p_mw") and e.number("scaling", 1) != 1:
+            self.remarks[
+                "runopp leaves out the scaling of a gen that is not controllable; here it counts:"
+            ].append(e.place)
         # The first generator of a bus supplies what the power flow leaves open.
         node.generators.insert(
             0 if e.cells.get("slack") and node.kind != "slack" else len(node.generators), part

@@ -70,3 +70,9 @@ def test_a_constant_impedance_share_and_the_nets_own_options(options, tmp_path):
 
 def test_a_tap_without_a_type_is_noted():
     assert any("tap_pos is ignored" in note for note in rf.load(CASES / "tap_without_type.json").notes)
+
+
+def test_the_scaling_of_a_gen_that_runopp_would_leave_out_is_named():
+    net = substation()
+    pp.create_gen(net, 4, 2, vm_pu=1.0, scaling=0.5, controllable=False)
+    assert "runopp leaves out the scaling" in assert_as_runpp(net)
