@@ -39,7 +39,23 @@ def search(states: States, start: State, deadline: float) -> State:
         if not best._replace(loss=best.loss * (1 + DETOUR)).beats(candidate):
             current = candidate
         candidate = states.of(_kick(states.grid, current.configuration, generator))
-    return best
+    return _within_limits(states, best, deadline)
+
+
+def _within_limits(states: States, state: State, deadline: float) -> State:
+    """While limits are broken, make the best of all exchanges. The estimate sees only the loss."""
+    grid = states.grid
+    while state.violation:
+        start, tree = state, grid.hang(state.configuration)
+        for tie in grid.ties(start.configuration):
+            for e in (e for e in grid.loop(tree, tie).lines if e != tie and grid.switch[e]):
+                if time.monotonic() > deadline:
+                    return state
+                if (candidate := states.of(exchanged(start.configuration, tie, e))).beats(state):
+                    state = candidate
+        if state is start:
+            break
+    return state
 
 
 def _descend(

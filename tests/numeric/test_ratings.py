@@ -123,3 +123,19 @@ def test_parallel_lines_reach_their_rating_when_the_first_does(field):
     with pytest.raises(rf.Refused, match="ratings of parallel lines"):
         rf.opf(unequal, "socp", "max-load")
     assert rf.opf(as_currents(unequal), "socp", "max-load").status == "optimal"
+
+
+def test_the_global_search_gives_up_no_limit_that_one_exchange_would_hold():
+    powers = [(0.013, 0.06), (0.131, 0.024), (0.111, -0.09), (-0.078, -0.091)]
+    lines = [
+        Line(0, 1, 0.035, 0.04, b=0.005, i_end_max=0.137),
+        Line(2, 1, 0.018, 0.075),
+        Line(3, 0, 0.041, 0.067),
+        Line(3, 4, 0.052, 0.053, b=0.075, s_max=0.392),
+        Line(2, 4, 0.039, 0.078, b=0.023, closed=False, i_end_max=0.105),
+        Line(3, 1, 0.048, 0.052, closed=False),
+    ]
+    buses = [Bus(0, "slack"), *(Bus(k, p=p, q=q) for k, (p, q) in enumerate(powers, 1))]
+    found = rf.reconfigure(Network(buses, lines), "global", time_limit=1e6)
+    # Power flows on all 11 configurations show that only this one holds the ratings.
+    assert found.open == (("0", "1"), ("2", "4")) and not found.limits.broken
