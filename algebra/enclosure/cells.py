@@ -90,7 +90,7 @@ def merged(
         return cells, cells.slot
     mid = slots.mid[cells.slot]
     grain = np.fmax(tolerance * (np.abs(cells.centre) + unit), np.fmin(cells.radius, 1e200) * share)
-    exponent = np.frexp(grain)[1] | (labels is not None)
+    exponent = np.frexp(grain)[1].astype(np.int32) | np.int32(labels is not None)
     per_grain = np.ldexp(1.0, -exponent)
     place = np.rint((cells.centre * per_grain).view(float)).astype(np.int64)
     tilt = np.rint((cells.slope * (per_grain * (mid - slots.low[cells.slot]))).view(float)).astype(np.int64)

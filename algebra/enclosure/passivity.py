@@ -13,6 +13,7 @@ import numpy as np
 
 from radialflow.algebra.enclosure.discs import SLIP, Array, Disc, down, up
 from radialflow.algebra.enclosure.feeders import Node
+from radialflow.network.parts import ZERO
 
 # A subtree whose sources could move its voltages by more than this share is not worth treating as one.
 MOST_SHIFT = 0.2
@@ -74,8 +75,8 @@ def _source(node: Node, least: float, most: float) -> float:
     """A bound on the current of the parts of a node's shunt and load that are not passive."""
     current = 0.0
     if node.shunt.re.numerator < 0 or node.shunt.im.numerator > 0:
-        current += up(float(max(-node.shunt.re, 0) + max(node.shunt.im, 0))) * most
+        current += up(float(max(-node.shunt.re, ZERO) + max(node.shunt.im, ZERO))) * most
     if node.load.re.numerator < 0 or node.load.im.numerator < 0:
-        power = up(float(max(-node.load.re, 0) + max(-node.load.im, 0)))
+        power = up(float(max(-node.load.re, ZERO) + max(-node.load.im, ZERO)))
         current += power / least if least > 0 else math.inf
     return float(up(current))
