@@ -14,10 +14,10 @@ from collections.abc import Callable
 from typing import Any
 
 from radialflow import Network, load
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.limits import Limits, without
 from radialflow.numeric.switching.reconfiguration import reconfigure
 from radialflow.numeric.switching.search import search
-from radialflow.numeric.switching.states import States
 
 CASES = ("case16ci", "case33bw", "case70da", "case118zh", "case136ma")
 ROW = "{:14}{:10}{:>11}{:>11}{:>11}{:>9}{:>8}{:>8}"

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,7 +26,7 @@ from radialflow.network.formats.text import read_bytes, read_text
 from radialflow.network.formats.units import converted_case, parse_units
 from radialflow.network.formats.writing import write_file, write_folder
 from radialflow.network.model import Network, rooted
-from radialflow.network.ratings import as_currents
+from radialflow.network.ratings import as_current
 from radialflow.network.values import BusName, Number, bus_name
 
 _CASE_SUFFIXES = (".m", ".mat", ".json")
@@ -105,6 +106,15 @@ def save(network: Network, path: str | os.PathLike[str], *, overwrite: bool = Fa
         raise InputError(f"cannot write a {target.suffix} file: name a folder for CSV files, or a .m file")
     else:
         write_folder(target, dict.fromkeys(replaced_files(target)) | folder_texts(network), overwrite)
+
+
+def as_currents(network: Network) -> Network:
+    """The network as `ratings="current"` reads it."""
+    lines = tuple(map(as_current, network.lines))
+    if lines == network.lines:
+        return network
+    note = "each rating is taken as a limit on the current in the line's impedance, at a voltage of 1"
+    return replace(network, lines=lines, notes=(*network.notes, note))
 
 
 def _read_file(case: Source, options: Options) -> tuple[Network, list[str]]:

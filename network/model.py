@@ -128,13 +128,19 @@ class Network(Report):
         """The network whose `Bus` and `Line` fields are the node and edge attributes of `graph`."""
         from radialflow.network.formats.graphs import from_graph
 
-        return from_graph(graph)
+        return from_graph(graph, cls)
 
     def to_networkx(self) -> networkx.Graph:
         """A graph with every field as an attribute; open lines are edges with `closed` false."""
         from radialflow.network.formats.graphs import to_graph
 
-        return to_graph(self)
+        about = {
+            "name": self.name,
+            "base_mva": self.base_mva,
+            "base_kv": dict(self.base_kv),
+            "notes": self.notes,
+        }
+        return to_graph(self.buses, self.lines, about)
 
     def bus(self, name: BusName) -> Bus:
         """The bus of that name."""

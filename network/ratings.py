@@ -10,13 +10,10 @@ Its modulus is at most `limit`, or for a rating of the current, `limit` times th
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from radialflow.network.forest import Forest
 from radialflow.network.parts import ZERO, Line, Value
-
-if TYPE_CHECKING:
-    from radialflow.network.model import Network
 
 FIELDS = ("s_max", "i_end_max")
 UNEQUAL = "the ratings of parallel lines whose charging is not in proportion to their admittances"
@@ -56,18 +53,10 @@ def ratings(forest: Forest) -> list[Rating]:
     ]
 
 
-def as_currents(network: "Network") -> "Network":
-    """With each rating read as `i_max`: the current in the impedance that carries it at a voltage of 1."""
-
-    def read(line: Line) -> Line:
-        limits = [x for x in (line.i_max, line.s_max, line.i_end_max) if x is not None]
-        unheld = tuple(text for text in line.unheld if text != UNEQUAL)
-        return replace(
-            line, i_max=min(limits, default=None), s_max=None, i_end_max=None, metered=(), unheld=unheld
-        )
-
-    lines = tuple(map(read, network.lines))
-    if lines == network.lines:
-        return network
-    note = "each rating is taken as a limit on the current in the line's impedance, at a voltage of 1"
-    return replace(network, lines=lines, notes=(*network.notes, note))
+def as_current(line: Line) -> Line:
+    """With its rating read as `i_max`: the current in the impedance that carries it at a voltage of 1."""
+    limits = [x for x in (line.i_max, line.s_max, line.i_end_max) if x is not None]
+    unheld = tuple(text for text in line.unheld if text != UNEQUAL)
+    return replace(
+        line, i_max=min(limits, default=None), s_max=None, i_end_max=None, metered=(), unheld=unheld
+    )

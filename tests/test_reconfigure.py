@@ -12,9 +12,9 @@ from support import mismatch, run
 
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided, flow, load
 from radialflow.numeric.switching import reconfiguration
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.mixed_integer import lower_bound
 from radialflow.numeric.switching.reconfiguration import reconfigure
-from radialflow.numeric.switching.states import States
 
 FEATURES = ("loads", "idle", "generation", "transformers", "limits", "pv", "substations")
 

@@ -1,37 +1,36 @@
 """Networks as networkx graphs."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 
 from radialflow.network.errors import Fault, InputError
-from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 
+Built = TypeVar("Built")
 _BUS_FIELDS = {f.name for f in fields(Bus)} - {"name"}
 _LINE_FIELDS = {f.name for f in fields(Line)}
 
 
-def to_graph(network: Network) -> nx.Graph:
+def to_graph(buses: Sequence[Bus], lines: Sequence[Line], about: dict[str, Any]) -> nx.Graph:
     """A Graph, or a MultiGraph where two lines join the same buses.
 
     Edges keep `from_bus`, `to_bus` and their `position`, which a graph would forget.
     """
-    parallel = len({frozenset((x.from_bus, x.to_bus)) for x in network.lines}) < len(network.lines)
+    parallel = len({frozenset((x.from_bus, x.to_bus)) for x in lines}) < len(lines)
     graph = nx.MultiGraph() if parallel else nx.Graph()
-    graph.graph.update(
-        name=network.name, base_mva=network.base_mva, base_kv=dict(network.base_kv), notes=network.notes
-    )
-    for bus in network.buses:
+    graph.graph.update(about)
+    for bus in buses:
         graph.add_node(bus.name, **{key: value for key, value in vars(bus).items() if key != "name"})
-    for position, line in enumerate(network.lines):
+    for position, line in enumerate(lines):
         graph.add_edge(line.from_bus, line.to_bus, position=position, **asdict(line))
     return graph
 
 
-def from_graph(graph: nx.Graph) -> Network:
-    """Attributes that are no fields of the model are named in the network's notes."""
+def from_graph(graph: nx.Graph, build: Callable[..., Built]) -> Built:
+    """`build` makes the network. Attributes that are no fields of the model are named in its notes."""
     if not isinstance(graph, nx.Graph):
         raise InputError(f"expected a networkx graph, not {type(graph).__name__}")
     foreign: set[Any] = set()
@@ -58,7 +57,7 @@ def from_graph(graph: nx.Graph) -> Network:
             f"graph attributes that are not part of the model: {', '.join(sorted(map(str, foreign)))}"
         )
     try:
-        network = Network(
+        network = build(
             buses,
             lines,
             base_mva=graph.graph.get("base_mva"),

@@ -23,11 +23,11 @@ from radialflow.network.model import Network
 from radialflow.network.optimum import allowed, check_held
 from radialflow.network.report import Report, View
 from radialflow.numeric.bracket.problem import count, positive
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.exchange import Candidate, Choice, find_tie
 from radialflow.numeric.switching.grid import Grid, Loop, Pair, spelt
 from radialflow.numeric.switching.limits import Limits, without
 from radialflow.numeric.switching.relaxation import Aim, Relaxation
-from radialflow.numeric.switching.states import States
 
 MOST_POINTS = 1001
 # The weight of the other supply when one is minimised, which keeps the solution on the curve.

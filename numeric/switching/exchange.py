@@ -22,10 +22,11 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View, power_text
 from radialflow.numeric.powerflow import flow
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration, Grid, Loop, Pair, exchanged, spelt
 from radialflow.numeric.switching.holding import LimitReport, holding, report
 from radialflow.numeric.switching.relaxation import Aim, Cost, Relaxation, supplies
-from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.switching.states import State
 
 # A power below this share of the loop's largest counts as zero.
 ZERO = 1e-7

@@ -14,8 +14,9 @@ from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
 from radialflow.network.report import Report, View
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.limits import KINDS, Limit, Limits, without
-from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.switching.states import State
 
 Found = TypeVar("Found")
 SHOWN = 3

@@ -21,9 +21,10 @@ import networkx
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration
 from radialflow.numeric.switching.ranges import ranges
-from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.switching.states import State
 
 SOLVER_GAP = 1e-5
 # The ranges are those of this many times the known loss, so that the known state is well inside.

@@ -11,7 +11,7 @@ import numpy as np
 
 from radialflow.network.forest import Reals
 from radialflow.network.optimum import allowed
-from radialflow.numeric.switching.states import States
+from radialflow.numeric.switching.controls import States
 
 
 class Ranges(NamedTuple):

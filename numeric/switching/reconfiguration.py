@@ -12,11 +12,12 @@ from radialflow.network.errors import InputError
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View, power_text
 from radialflow.numeric.powerflow import flow
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.exchange import Choice
 from radialflow.numeric.switching.grid import Configuration, Grid, Pair, exchanged, spelt
 from radialflow.numeric.switching.holding import LimitReport, holding, report
 from radialflow.numeric.switching.search import search
-from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.switching.states import State
 
 TIME_LIMIT = 50.0
 OPTIMAL_GAP = 1e-4

@@ -19,7 +19,7 @@ from radialflow.numeric.bracket.branchflow import Branches, BranchFlow
 from radialflow.numeric.bracket.problem import Box, Problem
 from radialflow.numeric.bracket.solver import minimise
 from radialflow.numeric.switching.grid import Configuration, Loop
-from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.switching.states import Flows, State
 from radialflow.numeric.terminals import Terminals
 
 Cost = Callable[[Any, Any], Any]
@@ -56,7 +56,7 @@ class Aim(NamedTuple):
         return here
 
 
-def supplies(states: States, state: State, loop: Loop) -> tuple[float, float]:
+def supplies(states: Flows, state: State, loop: Loop) -> tuple[float, float]:
     """(p0, p0′) of a state."""
     grid = states.grid
 
@@ -76,7 +76,7 @@ class Relaxation:
     """
 
     def __init__(
-        self, states: States, configuration: Configuration, loop: Loop | None = None, *, limited: bool = True
+        self, states: Flows, configuration: Configuration, loop: Loop | None = None, *, limited: bool = True
     ) -> None:
         self.grid = grid = states.grid
         network = grid.configured(configuration)
@@ -156,7 +156,7 @@ class Relaxation:
         return weights
 
 
-def dispatch(states: States, configuration: Configuration, aim: Aim | None) -> tuple[Complexes, bool]:
+def dispatch(states: Flows, configuration: Configuration, aim: Aim | None) -> tuple[Complexes, bool]:
     """The injections with the best controls, and whether the relaxation that chose them was exact.
 
     Where no choice holds the limits, it is the best without them, so that a power flow can show

@@ -13,8 +13,9 @@ import math
 import random
 import time
 
+from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration, Grid, exchanged
-from radialflow.numeric.switching.states import State, States
+from radialflow.numeric.switching.states import State
 
 # Kicks without a new best, for each tie, after which the search ends: fewer while limits are broken.
 PATIENCE, PATIENCE_OUTSIDE = 60, 5

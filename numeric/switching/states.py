@@ -1,16 +1,10 @@
-"""What a configuration costs: its power flow, its loss and the limits that it breaks.
-
-Substations and pv buses keep their voltage set points. Any other p or q that has bounds is a
-control, which the relaxation chooses for each configuration. The figures always come from a power
-flow at those set points, never from the relaxation itself.
-"""
+"""What a configuration costs: its power flow, its loss and the limits that it breaks."""
 
 import math
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +19,6 @@ from radialflow.numeric.powerflow import flow, sweep
 from radialflow.numeric.switching.grid import Configuration, Grid, Tree
 from radialflow.numeric.switching.limits import Limit, Limits
 
-if TYPE_CHECKING:
-    from radialflow.numeric.switching.relaxation import Aim
-
-REMEMBERED = 4096
 PROGRESS = 1e-9
 
 
@@ -58,8 +48,8 @@ class State(NamedTuple):
         return self.loss < other.loss * (1 - PROGRESS)
 
 
-class States:
-    """The states of one network's configurations.
+class Flows:
+    """The power flows of one network's configurations.
 
     A sweep that does not converge leaves the much slower `flow`. That is tried if `thorough`, or if
     the given configuration needed it too. Otherwise the candidate is far nearer to collapse than
@@ -77,20 +67,6 @@ class States:
         self._start, self._end = np.array(self.grid.ends, int).reshape(-1, 2).T
         given = self._arrays(self.grid.hang(self.grid.given), self.set_points)
         self._thorough = thorough or _swept(given) is None
-        self.of = lru_cache(REMEMBERED)(self.solve)
-
-    def solve(self, configuration: Configuration, aim: "Aim | None" = None) -> State:
-        """The state with the least loss, or the least `aim`. `of` is the same with a memory."""
-        if not self.controls:
-            return self.at(configuration, self.set_points)
-        from radialflow.numeric.switching.relaxation import dispatch
-
-        injection, exact = dispatch(self, configuration, aim)
-        state = self.at(configuration, injection)
-        # An inexact relaxation can break a limit that the set points as given hold.
-        if state.violation and not (plain := self.at(configuration, self.set_points)).violation:
-            state = plain
-        return state._replace(exact=exact)
 
     def applied(self, network: Network, configuration: Configuration, injection: Complexes) -> Network:
         """`network` in this configuration, with the controls of `injection` as its set points."""

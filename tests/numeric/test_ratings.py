@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.network.ratings import as_currents
+from radialflow.network.files import as_currents
 
 FIELDS = ["s_max", "i_end_max"]
 
