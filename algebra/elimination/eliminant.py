@@ -183,14 +183,15 @@ class ExactSolution(Report):
     @property
     def vm(self) -> Mapping[str, float]:
         """Voltage magnitudes, rounded."""
-        return {bus.name: float(abs(self._ball(bus.name))) for bus in self.network.buses}
+        with working_precision(64):
+            return {bus.name: float(abs(self._ball(bus.name))) for bus in self.network.buses}
 
     @property
     def va_deg(self) -> Mapping[str, float]:
         """Voltage angles, rounded."""
-        return {
-            bus.name: float(self._ball(bus.name).mid().arg() * 180 / arb.pi()) for bus in self.network.buses
-        }
+        with working_precision(64):
+            angles = {bus.name: self._ball(bus.name).mid().arg() for bus in self.network.buses}
+            return {name: float(angle * 180 / arb.pi()) for name, angle in angles.items()}
 
     def voltage(self, bus: Any) -> tuple[Interval, Interval]:
         """Rational bounds on the real and on the imaginary part of V."""

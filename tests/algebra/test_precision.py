@@ -40,6 +40,7 @@ CALLS = {
     "margin": lambda: (lambda margin: (margin.lower, margin.upper))(rf.margin(LINE)),
     "real roots": lambda: [root.enclosure(40) for root in rf.eliminate(CHAIN, 3).real_roots],
     "exact bounds": lambda: [(s.voltage(2), s.squared_magnitude(2).enclosure(30)) for s in exact_solutions()],
+    "exact polar form": lambda: [(s.vm, s.va_deg) for s in exact_solutions()],
     "transfer": lambda: [branch.at(1, 40) for branch in rf.transfer(FREE, 2).branches],
     "exact opf": lambda: rf.opf(FREE, "exact", "loss").point.vm,
     "identity": lambda: rf.identity(SYMBOLIC, lambda n: n.u(2) - 1).evidence,
