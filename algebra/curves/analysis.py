@@ -13,7 +13,7 @@ from radialflow.algebra.curves.branches import Branches, Span, ordered, span_tex
 from radialflow.algebra.curves.curve import Curve, State
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
-from radialflow.algebra.precision import to_mpmath
+from radialflow.algebra.precision import to_mpmath, working_precision
 from radialflow.algebra.series.intervals import Number, voltage
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
@@ -93,7 +93,8 @@ def analyse(part: Network) -> tuple[tuple[Branch, ...], tuple[Span, ...], bool |
 
 
 def _distance(one: State, other: State) -> float:
-    return max(float(abs(x - other.values[key]) / (1 + abs(x))) for key, x in one.values.items())
+    with working_precision(128):
+        return max(float(abs(x - other.values[key]) / (1 + abs(x))) for key, x in one.values.items())
 
 
 def _phi(state: State, bits: int) -> Any:

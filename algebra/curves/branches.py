@@ -18,8 +18,9 @@ from typing import Any, NamedTuple
 
 from flint import arb, arb_poly, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, primitive, rational
+from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, interpolate, primitive, rational
 from radialflow.algebra.curves.curve import Curve, Form, State, plane_model, separating
+from radialflow.algebra.elimination.nodes import Key
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.subtree import Subtree
 from radialflow.algebra.precision import working_precision
@@ -94,8 +95,8 @@ class Branches:
 
     def __init__(self, curve: Curve, window: Range, more: Sequence[fmpz_poly] = ()) -> None:
         self.curve, name = curve, curve.home[0].name
-        own = [list(islice(separating(part, keys, name), 2)) for keys, part in curve.feeders]
-        self._meetings = [_in_v(first[2].gcd(second[2])) for first, second in own]
+        own = [_projection(part, keys, name) for keys, part in curve.feeders]
+        self._meetings = [_in_v(meetings) for _, meetings in own]
         self.order, model, crossings = (
             own[0][0] if len(own) == 1 else next(separating(curve.whole, curve.unknowns, name))
         )
@@ -113,6 +114,10 @@ class Branches:
         self.exact: list[tuple[Algebraic, State]] = []
         self.doubts: list[Algebraic] = []
         self._sweep(cuts, bool(low), high is not None)
+        # Strands that start together are listed by one fixed form, whichever form has ordered the arcs.
+        listed = weights(curve.unknowns, 0)
+        with working_precision(4 * NEAR_BITS):
+            self.strands.sort(key=lambda s: (s.arcs[0].low, form(s.arcs[0].first.values, listed).mid()))
 
     def _crossing(self, part: Subtree, key: tuple[str, int], value: Any) -> fmpz_poly:
         """Where an unknown reaches a value, on the branches where it is not that value throughout."""
@@ -247,6 +252,26 @@ class Branches:
                     if _only_simple_roots(f, arb(low), arb(high)):
                         return True
         return False
+
+
+def _projection(
+    part: Subtree, keys: list[Key], where: str
+) -> tuple[tuple[Form, list[fmpq_poly], fmpz_poly], fmpz_poly]:
+    """A form as from `separating`, and a polynomial in w that is zero wherever two solutions meet.
+
+    On a path the last unknown T is a parameter, so its model is N(T) + w·D(T). If N and D are coprime,
+    that plane curve is smooth, and two values of T meet only where the solutions do.
+    """
+    factors: Form = {keys[-1]: 1}
+    model = plane_model(part, factors)
+    N, D = (fmpq_poly([c[i] for c in model]) for i in (0, 1))
+    if all(c.degree() <= 1 for c in model) and N.gcd(D).degree() == 0:
+        # Sylvester's matrix has 2·rank − 1 rows, each linear in w.
+        samples = (N + D * w for w in range(1, 2 * part.rank + 1))
+        discriminant = primitive(interpolate([f.resultant(f.derivative()) for f in samples]))
+        return (factors, model, discriminant), discriminant
+    first, second = islice(separating(part, keys, where), 2)
+    return first, first[2].gcd(second[2])
 
 
 def _only_simple_roots(f: arb_poly, low: arb, high: arb) -> bool:

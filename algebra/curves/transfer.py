@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flint import acb
 
-from radialflow.algebra.algebraic import Algebraic, bits_for
+from radialflow.algebra.algebraic import Algebraic, bits_for, fraction
 from radialflow.algebra.curves.analysis import Branch, analyse
 from radialflow.algebra.curves.branches import Span, span_text
 from radialflow.algebra.curves.curve import check_curve, part_of, restricted
@@ -34,9 +34,11 @@ from radialflow.algebra.series.intervals import Interval, Name, Number, above, n
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
 from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.algebra.worker import run
-from radialflow.network.errors import InputError, Refused, Undecided, listing
+from radialflow.network.errors import InputError, Refused, Undecided, listing, printable
 from radialflow.network.model import Network, rooted
+from radialflow.network.optimum import COST_ONLY
 from radialflow.network.parts import Bus
+from radialflow.network.ranges import allowed
 from radialflow.network.report import Report, View
 from radialflow.network.values import bus_name, spell
 
@@ -78,8 +80,14 @@ class Values(Report):
             f"Proved: at v = {spell(self.v)}, {count} the limits at and below bus {self.bus}.",
             *self.notes,
         ]
-        rows = [[*(f"{x:.15g}" for x in value[:3]), f"{value.radius:.0e}"] for value in self.values]
-        return View(summary, ["Re φ", "Im φ", "|V|", "radius"], rows)
+        return View(summary, ["Re φ", "Im φ", "|V|", "radius"], list(map(_row, self.values)))
+
+
+def _row(value: Value) -> list[str]:
+    """With a radius that also covers the rounding to the digits shown."""
+    shown = [f"{x:.15g}" for x in value[:3]]
+    rounding = max(abs(Fraction(text) - Fraction(x)) for text, x in zip(shown, value, strict=False))
+    return [*shown, f"{(value.radius + rounding) * 1.05:.1e}"]  # 1.05 makes it round up
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,7 +234,13 @@ class Transfer(Typeset, Report):
 
     def _enclosed(self, v: Number, bits: int) -> list[Enclosed]:
         rooted(self._part)
-        found = (on_curve if self._terms else by_solving)(self._part, voltage(v), bits)
+        method, working = on_curve if self._terms else by_solving, bits
+        while True:
+            found = method(self._part, voltage(v), working)
+            # The bound is absolute, so a huge value needs more bits.
+            if all(fraction(y.rad()) * 2**bits < 1 for x in found for y in (x.phi.real, x.phi.imag, *x.vm)):
+                break
+            working *= 2
         return sorted(found, key=lambda x: abs(complex(x.phi)))
 
     @cached_property
@@ -355,15 +369,46 @@ def transfer(network: Network, bus: Name) -> Transfer:
     k = forest.index[name]
     if forest.parent[k] < 0:
         raise InputError(f"bus {name} is a slack, so it has no line above it; name a bus below it")
-    part, beyond = restricted(part_of(network, k, Bus(forest.buses[forest.parent[k]].name, "slack")))
+    part, notes = _modelled(part_of(network, k, Bus(forest.buses[forest.parent[k]].name, "slack")))
     home = nodes_of(rooted(part, symbolic=True))
     check_curve(home, home[0].degree, "")
     degree = home[0].degree // 2
-    notes = (f"Note: φ uses the set points, and does not hold {listing(beyond)}.",) if beyond else ()
     if not _is_small(name, degree, len(part.symbols)):
         return Transfer(name, degree, notes, part, ())
     terms = run(degree > 2 and bool(part.symbols), defining, part)
     return Transfer(name, max(terms[0])[0], notes, part, terms)
+
+
+def _modelled(given: Network) -> tuple[Network, tuple[str, ...]]:
+    """The network that φ is of, and notes on where that departs from the one given."""
+    part, beyond = restricted(Network(map(_with_reactive_limits, given.buses), given.lines))
+    places = [(f"bus {x.name}", x.unheld) for x in given.buses] + [(x.label, x.unheld) for x in given.lines]
+    beyond += [
+        f"{printable(text)} ({place})"
+        for place, texts in places
+        for text in texts
+        if not text.startswith(COST_ONLY)
+    ]
+    moved = [
+        f"{quantity} of bus {old.name}"
+        for old, new in zip(given.buses, part.buses, strict=True)
+        for quantity in "pqv"
+        if getattr(old, quantity) != getattr(new, quantity)
+    ]
+    notes = [f"Note: φ uses the set points, and does not hold {listing(beyond)}."] if beyond else []
+    if moved:
+        notes.append(f"Note: for {listing(moved)}, φ uses the one value that the bounds allow.")
+    return part, tuple(notes)
+
+
+def _with_reactive_limits(bus: Bus) -> Bus:
+    """A pv bus whose own limits on q include those of its generators."""
+    if bus.kind != "pv":
+        return bus
+    low, high = allowed(bus, "q")
+    if isinstance(low, Fraction) and isinstance(high, Fraction) and low > high:
+        raise InputError(f"bus {bus.name}: its limits on q and those of its generators exclude each other")
+    return replace(bus, q_min=low, q_max=high)
 
 
 def _is_small(name: str, degree: int, symbols: int) -> bool:

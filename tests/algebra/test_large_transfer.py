@@ -14,8 +14,8 @@ from exact_support import tree, varied
 from support import run
 
 import radialflow as rf
-from radialflow import Bus, InputError, Network, Refused, Undecided
-from radialflow.algebra.curves import piecewise
+from radialflow import Bus, Generator, InputError, Line, Network, Refused, Undecided
+from radialflow.algebra.curves import branches, piecewise
 from radialflow.algebra.curves.uniqueness import Span, slopes
 
 FEEDER = rf.load("case33bw")
@@ -162,6 +162,50 @@ def test_an_empty_domain_and_a_voltage_exactly_at_its_limit():
     assert rf.transfer(FEEDER.scaled(3), 2).domain == ()
     switched = rf.transfer(FEEDER.with_line(1, 2, r=0, x=0), 2)
     assert [x.vm for x in switched.values(1.1).values] == [1.1] and not switched.at("1.1000000001")
+
+
+def test_the_reactive_limits_of_generators_count():
+    """With p = 0 behind the reactance 1, the bus injects q = 1 ± v."""
+    unit = Generator(2, name="g", q_min=-0.1, q_max=0.2)
+    bus = Bus(2, "pv", v=1, p_gen=0, q_gen=0, generators=[unit])
+    small = rf.transfer(Network([Bus(1, "slack"), bus], [Line(1, 2, 0, 1)]), 2)
+    for phi in (small, as_large(small)):
+        assert [len(phi.at(v)) for v in (0.7, 0.9, 1.2)] == [0, 1, 0] and phi.invertible
+        assert [float(end) for end in phi.domain[0]] == pytest.approx([0.8, 1.1])
+    with pytest.raises(InputError, match="bus 2: its limits on q and those of its generators"):
+        rf.transfer(Network([Bus(1, "slack"), replace(bus, q_min=1)], [Line(1, 2, 0, 1)]), 2)
+
+
+def test_a_note_names_what_the_model_lacks_and_a_set_point_that_bounds_replace():
+    lacking = LINE.with_line(1, 2, unheld=["ANGMIN"]).with_bus(2, unheld=["a curve", "cost: a table"])
+    (note,) = rf.transfer(lacking, 2).values(2).notes
+    assert "a curve (bus 2), ANGMIN (line 1-2)." in note and "table" not in note
+    (note,) = rf.transfer(LINE.with_bus(2, p_min=-0.1, p_max=-0.1), 2).notes
+    assert "p of bus 2" in note and not rf.transfer(LINE, 2).notes
+
+
+def test_a_huge_value_has_its_digits_and_a_printed_one_is_within_its_radius():
+    """φ(1) = −(1 ∓ √0.6)/(2r) for the load 0.1/r."""
+    huge, plain = (
+        rf.transfer(Network.from_lines([(1, 2, r, 0)], {2: 1 / (10 * r)}), 2)
+        for r in (Fraction(1, 10**90), Fraction(1))
+    )
+    root = Fraction(math.isqrt(6 * 10**299), 10**150)
+    assert abs(exactly(huge.at(1)[0].real) + (1 - root) / 2 * 10**90) < 1e-15
+    p, _, vm, radius = map(Fraction, str(plain.values(1)).splitlines()[-2].split())
+    assert max(abs(p + (1 - root) / 2), abs(vm - (1 + root) / 2)) <= radius < 1e-15
+
+
+@pytest.mark.parametrize("leaf", [{}, {"kind": "pv", "v": 1, "q": 0}])
+def test_a_path_turns_where_its_parametrisation_does(leaf, monkeypatch):
+    monkeypatch.setattr(branches, "separating", None)  # A path needs no general discriminant.
+    phi = rf.transfer(tree([0, 1]).with_bus(2, **leaf), 1)
+    path = phi.parametrisation
+    w = path.functions[phi.v**2]
+    turns = sympy.Poly(sympy.numer(sympy.together(w.diff(path.parameter)))).real_roots()
+    squares = (float(w.subs(path.parameter, t.evalf(30))) for t in turns)
+    expected = sorted(math.sqrt(x) for x in squares if x > 0)
+    assert expected and list(map(float, phi.turning_points)) == pytest.approx(expected, rel=1e-12)
 
 
 def test_values_to_any_precision_and_the_series():

@@ -6,6 +6,7 @@ No test waits for a time: a rival thread says when it has either got in or been 
 import os
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cached_property
 from threading import Event, Thread, get_ident
 
 import mpmath
@@ -21,6 +22,10 @@ LINE = rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.1})  # V2 = (1 + √0.6)/2
 CHAIN = rf.Network.from_lines([(1, 2, 0.1, 0.2), (2, 3, 0.2, 0.1)], {2: (0.1, 0), 3: (0.2, 0.1)})
 HELD = CHAIN.with_bus(3, kind="pv", v=1).with_line(1, 2, shift_deg=17, tap=1.02)
 FREE = LINE.with_bus(1, v_min=0.9, v_max=1.1)
+LONG = rf.Network.from_lines(
+    [(k, k + 1, 0.01, 0.02) for k in range(5)], dict.fromkeys(range(1, 6), (0.1, 0.05))
+).with_buses(v_min=0.95, v_max=1.05)
+DISPATCHED = CHAIN.with_buses(v_min=0.8, v_max=1.1).with_generator(3, p_min=0, p_max=0.1)
 SYMBOLIC = rf.Network.from_lines([(1, 2, 0.1, 0.2)], {2: (sympy.Symbol("p", real=True), 0)})
 
 
@@ -33,6 +38,22 @@ def exact_solutions():
     return rf.eliminate(HELD, 2).solutions(30)
 
 
+def expanded(network):
+    found = rf.series(network, 3)
+    u, pade = found.u(3), found.loss.pade()
+    return found._json(), u.enclosure(0.1), found.voltage(3).error(0.1), pade.poles, pade.error(0.1)
+
+
+def large_transfer():
+    phi = rf.transfer(LONG, 1)
+    return phi.piecewise(1e-6)._json(), phi.invertible, phi.at(1, 40), phi.values(1), phi.series(2).error(1)
+
+
+def at_a_turning_point():
+    """The nose of this line is at v = 1."""
+    return [branch.at(1, 40) for branch in rf.transfer(LINE.scaled(2.5), 2).branches]
+
+
 CALLS = {
     "solve": lambda: solved(HELD),
     "solve at a nose": lambda: solved(LINE.scaled(2.5)),
@@ -42,6 +63,13 @@ CALLS = {
     "exact bounds": lambda: [(s.voltage(2), s.squared_magnitude(2).enclosure(30)) for s in exact_solutions()],
     "exact polar form": lambda: [(s.vm, s.va_deg) for s in exact_solutions()],
     "transfer": lambda: [branch.at(1, 40) for branch in rf.transfer(FREE, 2).branches],
+    "transfer at a turning point": at_a_turning_point,
+    "large transfer": large_transfer,
+    "series": lambda: expanded(CHAIN),
+    "enclosed series": lambda: expanded(HELD),
+    "sensitivities": lambda: (lambda x: (x.vm(3), x.va_deg(3), x.loss))(rf.solve(HELD)[0].sensitivities()),
+    "envelope": lambda: rf.envelope(CHAIN.with_line(1, 2, angle_max_deg=17), 0.1, order=2)._json(),
+    "global opf": lambda: (lambda x: (x.value, x.bound, x.proved))(rf.opf(DISPATCHED, "global", "loss")),
     "exact opf": lambda: rf.opf(FREE, "exact", "loss").point.vm,
     "identity": lambda: rf.identity(SYMBOLIC, lambda n: n.u(2) - 1).evidence,
 }
@@ -89,7 +117,7 @@ class Rivals:
 
 
 @contextmanager
-def among_rivals(lock):
+def among_rivals(lock, uses_balls=True):
     rivals = Rivals(lock)
     with pytest.MonkeyPatch.context() as patch, ctx.workprec(ctx.prec):
         patch.setattr(precision, "_turn", rivals)
@@ -101,7 +129,40 @@ def among_rivals(lock):
             rivals.done.set()
             for thread in rivals.threads:
                 thread.join()
-    assert rivals.threads, "the call never set the precision"
+    assert rivals.threads or not uses_balls, "the call never set the precision"
+
+
+def crossed_locks(call, monkeypatch):
+    """The cached properties that are computed during a turn, and that also wait for one.
+
+    Under Python 3.11 each has a lock, which two threads could then take in opposite orders.
+    """
+    read, turn, computing, during, waiting = cached_property.__get__, precision._turn, [], set(), set()
+
+    def watched(self, instance, owner=None):
+        name = self.func.__qualname__
+        if precision._holder:
+            during.add(name)
+        computing.append(name)
+        try:
+            return read(self, instance, owner)
+        finally:
+            computing.pop()
+
+    class Turn:
+        def __enter__(self):
+            if not precision._holder:
+                waiting.update(computing)
+            turn.acquire()
+
+        def __exit__(self, *_):
+            turn.release()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cached_property, "__get__", watched)
+        patch.setattr(precision, "_turn", Turn())
+        call()
+    return during & waiting
 
 
 def error(voltage):
@@ -121,11 +182,26 @@ def test_the_lock_is_what_keeps_the_digits():
 def test_a_result_depends_on_no_thread_and_no_precision_of_the_callers(name):
     alone = CALLS[name]()
     for bits in (4, 901):
-        rivals = among_rivals(precision._turn) if bits == 4 else nullcontext()
+        rivals = among_rivals(precision._turn, name != "global opf") if bits == 4 else nullcontext()
         with ctx.workprec(bits), mpmath.workprec(bits + 3), rivals:
             found = CALLS[name]()
             assert (ctx.prec, mpmath.mp.prec) == (bits, bits + 3)
         assert found == alone
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_no_two_threads_can_wait_for_each_other(name, monkeypatch):
+    assert not crossed_locks(CALLS[name], monkeypatch)
+
+
+def test_crossed_locks_are_noticed(monkeypatch):
+    def careless():
+        outside, inside = rf.series(LINE, 2), rf.series(LINE, 2)
+        with working_precision(64):
+            _ = inside.radius
+        return outside.radius
+
+    assert crossed_locks(careless, monkeypatch) == {"Series._disc"}
 
 
 def test_threads_refine_one_solution_to_different_digits():
