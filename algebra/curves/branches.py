@@ -13,6 +13,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
@@ -102,8 +103,9 @@ class Branches:
         )
         others = [weights(curve.unknowns, attempt) for attempt in (10, 11)]
         self._models = [(self.order, model), *((f, plane_model(curve.whole, f)) for f in others)]
-        self._reached = [self._crossing(curve.owner(x.key), x.key, x.bound / x.factor) for x in curve.limits]
-        vanishing = [self._crossing(curve.owner(key), key, 0) for key in curve.whole.suspects]
+        model_of = cache(lambda key: plane_model(curve.owner(key), {key: 1}))
+        self._reached = [self._crossing(model_of(x.key), x.bound / x.factor) for x in curve.limits]
+        vanishing = [self._crossing(model_of(key), 0) for key in curve.whole.suspects]
         polynomials = [_in_v(f) for f in (crossings, *more)] + vanishing + self._reached
         low, high = window.low or Fraction(0), window.high
         polynomials += [fmpz_poly([-end.numerator, end.denominator]) for end in (low, high) if end]
@@ -119,9 +121,8 @@ class Branches:
         with working_precision(4 * NEAR_BITS):
             self.strands.sort(key=lambda s: (s.arcs[0].low, form(s.arcs[0].first.values, listed).mid()))
 
-    def _crossing(self, part: Subtree, key: tuple[str, int], value: Any) -> fmpz_poly:
+    def _crossing(self, model: list[fmpq_poly], value: Any) -> fmpz_poly:
         """Where an unknown reaches a value, on the branches where it is not that value throughout."""
-        model = plane_model(part, {key: 1})
         for order in range(len(model)):
             terms = (
                 c * math.comb(i, order) * value ** (i - order) for i, c in enumerate(model) if i >= order

@@ -25,8 +25,6 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from radialflow.algebra.enclosure.discs import Disc, up
 from radialflow.algebra.enclosure.gaussian import ball
@@ -117,6 +115,9 @@ def _disc(value: arb) -> Disc:
 
 def _sparse(sweep: Sweep) -> Response:
     """Let A be the rows with absolute values. Any y ≥ A·y + sources bounds the slots, row after row."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     count = WIDTH * sweep.buses
     # The sources come first and the rows keep their order, so the matrix is triangular.
     rank = np.zeros(count, np.intp)
