@@ -5,11 +5,11 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, TypeVar
 
 import sympy
 
@@ -24,6 +24,7 @@ from radialflow.algebra.theorems.formulas import (
     conjuncts,
     listed,
     negation,
+    only_signs,
     symbols_in,
 )
 from radialflow.algebra.theorems.points import Point, by_z3, meets, trials
@@ -34,6 +35,8 @@ from radialflow.network.errors import InputError, Undecided
 MAX_CASES = 200
 TRIALS = 200
 COMPARED = 8  # counterexamples, of which the shortest is given
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -134,10 +137,10 @@ def posed(
     hints = squares_of(squares)
     reader = Reader([*claims, *given, *laws, *hints])
     stated = conjuncts(*assumed(reader.symbols), *map(reader.formula, given))
-    hypotheses = conjuncts(*stated, *map(reader.formula, laws))
+    hypotheses = conjuncts(*stated, *map(reader.formula, in_time(laws, deadline)))
     goals = tuple(part for claim in claims for part in conjuncts(reader.formula(claim)))
     guesses = [*sign_guesses(hypotheses, reader.definitions), *map(reader.formula, lemmas)]
-    require_real_roots(hypotheses, reader.definitions, deadline)
+    require_defined(hypotheses, reader.definitions, deadline)
     return Problem(tuple(hypotheses), goals, tuple(reader.definitions), tuple(guesses), hints, tuple(stated))
 
 
@@ -150,20 +153,34 @@ def squares_of(squares: Iterable[Any]) -> tuple[sympy.Expr, ...]:
     return hints
 
 
-def require_real_roots(
-    hypotheses: Sequence[Fact | Either], definitions: Sequence[Definition], deadline: float
+def require_defined(
+    hypotheses: Sequence[Fact | Either],
+    definitions: Sequence[Definition],
+    deadline: float,
+    helpers: Collection[Definition] = (),
 ) -> None:
-    """The definition of a root implies that its argument is not negative, so that must be proved first."""
+    """The definition of a root implies that its argument is not negative, so that must be proved first.
+
+    So must the denominators of the `helpers` not be zero: they are no part of what the user states.
+    """
     for k, d in enumerate(definitions):
+        needed: Formula
         if d.kind == "root":
-            later = {other.symbol for other in definitions[k:]}
-            known = [h for h in hypotheses if later.isdisjoint(symbols_in(h))]
-            known += [fact for other in definitions[:k] for fact in other.facts]
-            if not any(contradiction(Fact(d.argument, ">="), known, (), e, deadline) for e in range(3)):
-                raise Undecided(
-                    f"the square root of {d.argument} was not shown to be real;"
-                    f" add the hypothesis {d.argument} >= 0"
-                )
+            needed = Fact(d.argument, ">=")
+            fault = f"the square root of {d.argument} was not shown to be real"
+            advice = f"add the hypothesis {d.argument} >= 0"
+        elif d.kind == "reciprocal" and d in helpers:
+            needed = negation(Fact(d.argument, "="))
+            fault = f"the invariant divides by {d.argument}, which was not shown to differ from zero"
+            advice = "multiply by it, or add a hypothesis"
+        else:
+            continue
+        later = {other.symbol for other in definitions[k:]}
+        known = [h for h in hypotheses if later.isdisjoint(symbols_in(h))]
+        known += [fact for other in definitions[:k] for fact in other.facts]
+        if not any(contradiction(needed, known, (), effort, deadline) for effort in range(3)):
+            late = time.monotonic() > deadline
+            raise Undecided(f"{fault} in the time allowed" if late else f"{fault}; {advice}")
 
 
 def sign_guesses(hypotheses: Sequence[Formula], definitions: Sequence[Definition]) -> list[Formula]:
@@ -280,9 +297,12 @@ def share(deadline: float, part: float) -> float:
     return time.monotonic() + part * (deadline - time.monotonic())
 
 
-def only_signs(symbols: Iterable[sympy.Symbol]) -> bool:
-    """Whether the symbols assume nothing but their signs, so that z3 was told all about them."""
-    return all(s.is_rational is None and s.is_algebraic is None and s.is_integer is None for s in symbols)
+def in_time(items: Iterable[Item], deadline: float) -> Iterator[Item]:
+    """The items of some work that is of no use unless it is finished."""
+    for item in items:
+        if time.monotonic() > deadline:
+            raise Undecided("the question could not be set up in the time allowed; try a longer timeout")
+        yield item
 
 
 def contradiction(
@@ -295,10 +315,10 @@ def contradiction(
     """An argument that the claim cannot fail, by identities and, where needed, by cases."""
     budget = MAX_CASES
 
-    def argue(goals: list[Fact | Either], rest: list[Fact | Either]) -> Argument | None:
+    def argue(goals: list[Fact | Either], rest: list[Fact | Either], case: list[Fact]) -> Argument | None:
         nonlocal budget
         budget -= 1
-        if budget < 0:
+        if budget < 0 or time.monotonic() > deadline:
             return None
         first, others = ([f for f in group if isinstance(f, Fact)] for group in (goals, rest))
         open_cases = [f for f in [*goals, *rest] if isinstance(f, Either)]
@@ -309,18 +329,20 @@ def contradiction(
                 if found := refutation(first, others, squares, level, deadline):
                     return found
         if not open_cases:
-            return None
+            # The search grows from the goals, so it misses a case that the hypotheses alone rule out.
+            return refutation(case, [*first, *others], squares, 0, deadline) if case else None
         split, cases = open_cases[0], []
         for part in split.parts:
             new = conjuncts(part)
             groups = [*goals, *new * (split in goals)], [*rest, *new * (split not in goals)]
-            case = argue(*([f for f in group if f != split] for group in groups))
-            if case is None or used(case).isdisjoint(new):
-                return case
-            cases.append(case)
+            wanted, given = ([f for f in group if f != split] for group in groups)
+            found = argue(wanted, given, [*case, *(f for f in new if isinstance(f, Fact) and f in given)])
+            if found is None or used(found).isdisjoint(new):
+                return found
+            cases.append(found)
         return Split(split, tuple(cases))
 
-    return argue(conjuncts(negation(claim)), list(known))
+    return argue(conjuncts(negation(claim)), list(known), [])
 
 
 def with_vacuity(decision: Decision, problem: Problem, deadline: float) -> Decision:

@@ -6,17 +6,21 @@ question with its quantifiers. At a counterexample all solutions are enclosed, a
 """
 
 import math
-from collections.abc import Iterable, Sequence
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 
 import sympy
 
 from radialflow.algebra.theorems.decisions import (
     Problem,
     contradictory,
-    only_signs,
+    in_time,
+    require_defined,
     settle,
     share,
     sign_guesses,
@@ -29,6 +33,7 @@ from radialflow.algebra.theorems.formulas import (
     conjuncts,
     expanded,
     facts_in,
+    only_signs,
     put,
     symbols_in,
 )
@@ -38,7 +43,7 @@ from radialflow.algebra.theorems.witnesses import Case, Sampler
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import rooted
-from radialflow.network.parts import ZERO
+from radialflow.network.parts import ZERO, Value
 
 MAX_TERMS = 200  # of a polynomial for z3
 ROOT_DIGITS = 9  # of a rational bound on the square root of a number
@@ -49,6 +54,8 @@ def existence(problem: Problem, sampler: Sampler, deadline: float) -> Verdict:
     outer = sampler.fixed
     if not set(symbols_in(*problem.given)) <= outer:
         raise InputError("with exists=True, given speaks of the symbols alone; put the rest in the claim")
+    # A root of the symbols must be real without the equations, or it would assume what is to be proved.
+    require_defined(problem.given, [d for d in problem.definitions if d.symbol in outer], deadline)
     before = [f for f in problem.known if set(symbols_in(f)) <= outer]
     wanted = All(problem.claims)
     if (verdict := _tried(sampler, wanted, sampler.cases(share(deadline, 0.3)))) is not None:
@@ -56,7 +63,7 @@ def existence(problem: Problem, sampler: Sampler, deadline: float) -> Verdict:
     with suppress(Undecided):
         if (verdict := _by_theorem(problem, sampler, share(deadline, 0.5))) is not None:
             return replace(verdict, vacuous=contradictory(before, deadline))
-    inner = _fewer([*(f for f in problem.known if f not in before), wanted], outer)
+    inner = _fewer([*(f for f in problem.known if f not in before), wanted], outer, share(deadline, 0.3))
     for quick in (True, False):
         cases = () if quick else sampler.cases(share(deadline, 0.4), thorough=True)
         if (verdict := _tried(sampler, wanted, cases)) is not None:
@@ -108,8 +115,8 @@ def _by_theorem(problem: Problem, sampler: Sampler, deadline: float) -> Verdict 
     slack = [max(k for k in forest.slacks if k <= j) for j in range(len(forest))]
     v = [sympy.S(forest.v[k]) for k in slack]
     leading = [j for j in range(len(forest)) if forest.parent[j] >= 0]
-    sums = [_row_sum(forest, j, slack[j], reader) for j in leading]
-    small = [reader.formula(4 * xi <= v[j] ** 2) for j, xi in zip(leading, sums, strict=True)]
+    row_sum = _row_sums(forest, reader)
+    small = [reader.formula(4 * row_sum(j, slack[j]) <= v[j] ** 2) for j in in_time(leading, deadline)]
     u = [at.u for at in sampler.unknowns[0]]
     near = [reader.formula((4 * u[j] >= v[j] ** 2) & (4 * u[j] <= 9 * v[j] ** 2)) for j in leading]
     own = [d for d in reader.definitions if d not in problem.definitions or d.symbol in sampler.fixed]
@@ -131,26 +138,42 @@ def _by_theorem(problem: Problem, sampler: Sampler, deadline: float) -> Verdict 
     return Verdict(True, "solvability" if exact else "z3", evidence, found.proof, condition=condition.proof)
 
 
-def _row_sum(forest: Forest, j: int, slack: int, reader: Reader) -> sympy.Expr:
-    """An upper bound of Σ |Z(j, k)|·|s(k)|, in which all numbers are rational."""
-    shared = {slack: (ZERO, ZERO)}
-    total = []
-    for k in range(slack + 1, forest.end[slack]):
-        r, x = shared[forest.parent[k]]
-        shared[k] = r, x = (r + forest.r[k], x + forest.x[k]) if k <= j < forest.end[k] else (r, x)
-        square = sympy.S((r**2 + x**2) * (forest.buses[k].p ** 2 + forest.buses[k].q ** 2))
-        content, rest = sympy.expand(square).as_content_primitive()
-        scaled = Fraction(int(content.p), int(content.q)) * 10 ** (2 * ROOT_DIGITS)
+def _row_sums(forest: Forest, reader: Reader) -> Callable[[int, int], sympy.Expr]:
+    """For a bus j and its slack, an upper bound of Σ |Z(j, k)|·|s(k)|, in which all numbers are rational."""
+    paths: list[tuple[Value, Value]] = []
+    for k, parent in enumerate(forest.parent):
+        r, x = paths[parent] if parent >= 0 else (ZERO, ZERO)
+        paths.append((r + forest.r[k], x + forest.x[k]))
+
+    @cache
+    def squared(real: Value, imaginary: Value) -> tuple[Fraction, sympy.Expr]:
+        content, rest = sympy.expand(sympy.S(real**2 + imaginary**2)).as_content_primitive()
+        return Fraction(int(content.p), int(content.q)), rest
+
+    modulus = cache(reader.modulus)
+
+    @cache
+    def term(fork: int, k: int) -> tuple[int, sympy.Expr]:
+        (a, f), (b, g) = squared(*paths[fork]), squared(forest.buses[k].p, forest.buses[k].q)
+        scaled = a * b * 10 ** (2 * ROOT_DIGITS)
         root = math.isqrt(math.ceil(scaled))
-        root += root * root < scaled  # rounded up
-        total.append(sympy.Rational(root, 10**ROOT_DIGITS) * reader.modulus(rest))
-    return sympy.Add(*total)
+        return root + (root * root < scaled), modulus(f * g)  # rounded up
+
+    def row_sum(j: int, slack: int) -> sympy.Expr:
+        forks, total = {slack: slack}, Counter[sympy.Expr]()  # where the paths to j and to k part
+        for k in range(slack + 1, forest.end[slack]):
+            forks[k] = k if k <= j < forest.end[k] else forks[forest.parent[k]]
+            size, root = term(forks[k], k)
+            total[root] += size
+        return sympy.Add(*(sympy.Rational(size, 10**ROOT_DIGITS) * root for root, size in total.items()))
+
+    return row_sum
 
 
-def _fewer(formulas: Sequence[Formula], outer: set[sympy.Symbol]) -> list[Formula]:
+def _fewer(formulas: Sequence[Formula], outer: set[sympy.Symbol], deadline: float) -> list[Formula]:
     """The same question with fewer quantified unknowns: one that an equation gives outright is put in."""
     rest: list[Formula] = list(conjuncts(*formulas))
-    while True:
+    while time.monotonic() < deadline:
         given = (
             (symbol, expanded(symbol - f.polynomial / slope))
             for f in sorted((f for f in rest if isinstance(f, Fact) and f.relation == "="), key=_length)
@@ -158,8 +181,9 @@ def _fewer(formulas: Sequence[Formula], outer: set[sympy.Symbol]) -> list[Formul
             if (slope := f.polynomial.diff(symbol)).is_Rational
         )
         if (pair := next(given, None)) is None or max(map(_length, rest)) > MAX_TERMS:
-            return rest
-        rest = list(conjuncts(*(put(f, {pair[0]: pair[1]}) for f in rest)))
+            break
+        rest = list(conjuncts(*(put(f, dict([pair])) if pair[0] in symbols_in(f) else f for f in rest)))
+    return rest
 
 
 def _length(formula: Formula) -> int:

@@ -196,13 +196,29 @@ def assumed(symbols: Iterable[sympy.Symbol]) -> list[Formula]:
     """What the symbols' own assumptions say of their signs."""
     found: list[Formula] = []
     for s in symbols:
-        if s.is_nonnegative:
-            found.append(Fact(s, ">" if s.is_positive else ">="))
-        if s.is_nonpositive:
-            found.append(Fact(-s, ">" if s.is_negative else ">="))
-        if s.is_zero is False and not s.is_positive and not s.is_negative:
+        real = _as_real(s)
+        if real.is_nonnegative:
+            found.append(Fact(s, ">" if real.is_positive else ">="))
+        if real.is_nonpositive:
+            found.append(Fact(-s, ">" if real.is_negative else ">="))
+        if real.is_zero is False and not real.is_positive and not real.is_negative:
             found.append(negation(Fact(s, "=")))
     return found
+
+
+def only_signs(symbols: Iterable[sympy.Symbol]) -> bool:
+    """Whether `assumed` says all that the symbols assume, so that z3 was told all about them."""
+    for real in map(_as_real, symbols):
+        signs = {sign: getattr(real, f"is_{sign}") for sign in ("positive", "negative", "zero")}
+        bare = sympy.Dummy(real=True, **signs)
+        if any(getattr(bare, f"is_{name}", None) != value for name, value in real.assumptions0.items()):
+            return False
+    return True
+
+
+def _as_real(symbol: sympy.Symbol) -> sympy.Symbol:
+    """Every symbol stands for a real number, so that positive=False, for one, fixes its sign."""
+    return symbol if symbol.is_real else sympy.Dummy(**symbol.assumptions0 | {"real": True})
 
 
 class Reader:

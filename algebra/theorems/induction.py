@@ -17,7 +17,7 @@ from radialflow.algebra.theorems.decisions import (
     contradiction,
     contradictory,
     deadline_in,
-    require_real_roots,
+    require_defined,
     settle,
     share,
     sign_guesses,
@@ -111,10 +111,12 @@ def _read(
     if not groups[2]:
         raise InputError("the list of claims is empty")
     used = set().union(*(s.free_symbols for group in groups for s in group))
+    stated = set().union(*(s.free_symbols for s in [*groups[0], *groups[2]]))
     sums: list[tuple[Any, Any, Any]] = []
     for (kind, term), symbol in reversed(vocabulary.sums.items()):  # a term has only earlier sums
         if symbol in used:
             used |= term.free_symbols
+            stated |= term.free_symbols if symbol in stated else set()
             sums.insert(0, (symbol, kind, term))
     dummies = [*vocabulary.data, *(s for b in buses for s in b._flow), *vocabulary.numbers.values()]
     dummies += [symbol for symbol, _, _ in sums]
@@ -131,17 +133,22 @@ def _read(
     hypotheses, helpers, claims, hints = ([s.xreplace(names) for s in group] for group in groups)
     terms = [term.xreplace(names) for _, _, term in sums]
     reader = Reader([*hypotheses, *helpers, *claims, *hints, *terms, *names.values()])
-    formulas = [tuple(conjuncts(*map(reader.formula, group))) for group in (hypotheses, helpers, claims)]
+    given, wanted = (tuple(conjuncts(*map(reader.formula, group))) for group in (hypotheses, claims))
+    for (symbol, _, _), term in zip(sums, terms, strict=True):
+        if symbol in stated:
+            reader.polynomial(term)
+    count = len(reader.definitions)  # those after these come from the invariant alone
+    helping = tuple(conjuncts(*map(reader.formula, helpers)))
     r, x, p, q, u_slack = (names[dummy] for dummy in vocabulary.data)
     # A solution that is not spoken of is not assumed, so that a theorem may go on to prove that one exists.
     flows = [Flow(*map(names.get, b._flow)) for b in buses if used & {*b._flow, b.u_parent}]
     named = [Sum(names[s], kind, reader.polynomial(t)) for (s, kind, _), t in zip(sums, terms, strict=True)]
     numbers = tuple(names[s] for s in vocabulary.numbers.values() if s in used)
-    given = (*assumed(reader.symbols), *formulas[0])
+    given = (*assumed(reader.symbols), *given)
     tree = Tree(r, x, p, q, u_slack, tuple(flows), tuple(named), numbers, given, tuple(reader.definitions))
     bare = replace(tree, definitions=())
-    require_real_roots(conjuncts(*_at_a_bus(bare, [])), tree.definitions, deadline)
-    return tree, formulas[1], formulas[2], tuple(hints)
+    require_defined(conjuncts(*_at_a_bus(bare, [])), tree.definitions, deadline, tree.definitions[count:])
+    return tree, helping, wanted, tuple(hints)
 
 
 def _at_a_bus(tree: Tree, lemmas: Sequence[Lemma]) -> tuple[Formula, ...]:

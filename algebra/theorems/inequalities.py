@@ -18,7 +18,6 @@ from radialflow.algebra.theorems.decisions import (
     Problem,
     contradictory,
     deadline_in,
-    only_signs,
     settle,
     share,
 )
@@ -28,6 +27,7 @@ from radialflow.algebra.theorems.formulas import (
     Formula,
     Statement,
     negation,
+    only_signs,
 )
 from radialflow.algebra.theorems.points import Point, meets
 from radialflow.algebra.theorems.questions import pose

@@ -18,7 +18,7 @@ from radialflow.algebra.theorems.tree_verdicts import Induction
 from radialflow.algebra.theorems.writing import Line, Written
 from radialflow.network.errors import InputError, Undecided
 
-PATIENCE = 3600  # seconds; the searches are bounded by their sizes, and a slow machine must not fail them
+PATIENCE = 10**6  # seconds; the searches are bounded by their sizes, and a slow machine must not fail them
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,6 +88,7 @@ _LINE = (
     "A bus consumes p + iq and receives P + iQ from its line r + ix, whose squared current is ℓ. Its |V|²"
     " is u, and the slack's is u₀."
 )
+_SHUNTS = "What a bus consumes includes its shunt and its share of the lines' charging."
 _BARAN_WU = "M. E. Baran and F. F. Wu (IEEE Trans. Power Delivery, 1989)"
 
 
@@ -112,7 +113,7 @@ def _falling_voltage() -> Theorem:
     )
     return Theorem(
         "falling-voltage",
-        "Let every line have r ≥ 0, x ≥ 0 and no tap, and let every bus consume p ≥ 0 and q ≥ 0.",
+        f"Let every line have r ≥ 0, x ≥ 0 and no tap, and let every bus consume p ≥ 0 and q ≥ 0. {_SHUNTS}",
         "Then in every solution |V| never rises along a line away from the slack.",
         f"It is folklore, and follows from the branch flow equations of {_BARAN_WU}.",
         (_LINE, proof),
@@ -126,7 +127,7 @@ def _lindistflow() -> Theorem:
 
     return Theorem(
         "lindistflow",
-        "Let every line have r ≥ 0, x ≥ 0 and no tap. Buses may consume or generate.",
+        f"Let every line have r ≥ 0, x ≥ 0 and no tap. Buses may consume or generate. {_SHUNTS}",
         "Then in every solution LinDistFlow bounds each |V|² from above, and each P and Q from below.",
         f"The model is that of {_BARAN_WU}. The bounds are in L. Gan, N. Li, U. Topcu and S. H. Low, Exact"
         " convex relaxation of optimal power flow in radial networks (IEEE Trans. Automatic Control, 2015).",
@@ -143,7 +144,7 @@ def _power_balance() -> Theorem:
 
     return Theorem(
         "power-balance",
-        "Take any tree without taps.",
+        f"Take any tree without taps. {_SHUNTS}",
         "In every solution the slack supplies the load plus the losses, in active and in reactive power.",
         "It is the conservation of complex power, a case of B. D. H. Tellegen's theorem (1952).",
         (
@@ -196,10 +197,10 @@ def _solvability() -> Theorem:
     )
     return Theorem(
         "solvability",
-        "Take a tree without taps or shunts, with the slack voltage v > 0, in which bus k consumes the"
-        " fixed complex power s(k), of any sign. Let Z(j, k) be the impedance of the lines that the paths"
-        " to j and to k share. Suppose that ξ = Σ |Z(j, k)| |s(k)|, summed over k, is at most v²/4 for"
-        " every j.",
+        "Take a tree without taps, shunts or line charging, with the slack voltage v > 0, in which bus k"
+        " consumes the fixed complex power s(k), of any sign. Let Z(j, k) be the impedance of the lines that"
+        " the paths to j and to k share. Suppose that ξ = Σ |Z(j, k)| |s(k)|, summed over k, is at most v²/4"
+        " for every j.",
         "Then there is a solution with |V − v| ≤ v/2 at every bus.",
         "The condition of S. Bolognani and S. Zampieri, On the existence and linear approximation of the"
         " power flow solution in power distribution networks (IEEE Trans. Power Systems, 2016), bounds ξ by"
@@ -252,7 +253,8 @@ def _high_solution() -> Theorem:
     )
     return Theorem(
         "high-solution",
-        "Let every line have r ≥ 0, x ≥ 0 and no tap, and let every bus consume fixed p ≥ 0 and q ≥ 0.",
+        "Take a tree without taps, shunts or line charging. Let every line have r ≥ 0 and x ≥ 0, and let"
+        " every bus consume fixed p ≥ 0 and q ≥ 0.",
         "Then the branch flow sweep is monotone. If there is a solution, the sweep from zero currents"
         " converges to one, which has at least the |V| of every other at each bus, and at most its current"
         " on each line.",

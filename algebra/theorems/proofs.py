@@ -134,10 +134,18 @@ def refutes(argument: Argument | None, known: set[Fact | Either]) -> bool:
         return False
     # At a point that met the known facts the sum would be positive, so it could not be the zero polynomial.
     free = [term.square for term in argument.terms] + [cofactor for cofactor, _ in argument.multiples]
-    if any(part.has(sympy.I) or not part.is_polynomial() for part in free):
-        return False  # the square of a complex polynomial may be negative
+    if not all(map(_rational_polynomial, free)):
+        return False  # the square of a complex number may be negative, and floats may cancel by rounding
     total = sympy.Add(*argument.summands)
     return bool(Ring(sorted(total.free_symbols, key=str)).polynomial(total).is_zero())
+
+
+def _rational_polynomial(e: sympy.Expr) -> bool:
+    if e.is_Pow:
+        return bool(e.exp.is_Integer and e.exp >= 0) and _rational_polynomial(e.base)
+    if e.is_Add or e.is_Mul:
+        return all(map(_rational_polynomial, e.args))
+    return bool(e.is_Rational or (e.is_Symbol and e.is_real is not False))
 
 
 def refutations(argument: Argument | None) -> Iterator[Refutation]:

@@ -4,7 +4,10 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import sympy
+
 from radialflow.algebra.theorems import equations
+from radialflow.algebra.theorems.comparisons import without_python_equality
 from radialflow.algebra.theorems.decisions import Problem, posed, squares_of
 from radialflow.algebra.theorems.formulas import listed
 from radialflow.algebra.theorems.quantities import Quantities
@@ -35,7 +38,9 @@ def applied(function: Any, solutions: list[Any], role: str) -> list[Any]:
     if not callable(function):
         return [] if function is None else [function]
     try:
-        return [function(*solutions)] if _arity(function, role) == 2 else list(map(function, solutions))
+        both = _arity(function, role) == 2
+        with without_python_equality(role):
+            return [function(*solutions)] if both else list(map(function, solutions))
     except TypeError as error:
         if "truth value" in str(error):
             raise InputError(
@@ -52,9 +57,19 @@ def flattened(groups: list[Any]) -> list[Any]:
     return [item for group in groups for item in (group if isinstance(group, list | tuple) else [group])]
 
 
+def _require_real(network: Network) -> None:
+    """In an equation, the imaginary part of a parameter would become the hypothesis that it is zero."""
+    parts = [(f"bus {bus.name}", bus) for bus in network.buses] + [(k.label, k) for k in network.lines]
+    for label, part in parts:
+        for name, value in vars(part).items():
+            if isinstance(value, sympy.Expr) and value.has(sympy.I) and not value.is_extended_real:
+                raise InputError(f"{label}: {name} must be real, but is {value}")
+
+
 def pose(network: Network, claim: Any, given: Any, squares: Any, deadline: float) -> tuple[Problem, Sampler]:
     """The user's functions as formulas in named unknowns, beside the equations of each solution."""
     forest = rooted(network, symbolic=True)
+    _require_real(network)
     views = [Quantities(network) for _ in range(arity(claim=claim, given=given, squares=squares))]
     claims = listed(applied(claim, views, "claim"), "claim")
     assumed = listed(applied(given, views, "given"), "hypothesis")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from graphlib import TopologicalSorter
 from itertools import islice
 from typing import Any
 
@@ -57,14 +58,15 @@ def written_out(tree: Tree, claim: Formula, parents: tuple[int, ...]) -> tuple[S
         v=v,
     )
     forest = rooted(network, symbolic=True)
-    unknowns = [named_unknowns(forest, f"_{number}", taken) for number in range(len(tree.flows))]
+    # A claim about the data alone is refuted only by a tree that has a solution.
+    unknowns = [named_unknowns(forest, f"_{number}", taken) for number in range(len(tree.flows) or 1)]
     paths: dict[int, list[int]] = {0: []}
     for k in buses:
         paths[k] = [*paths[parents[k - 1]], k]
         at[k] |= {tree.u_slack: v**2} | {
             d.symbol: fresh(f"{d.symbol.name}_{k}", taken) for d in tree.definitions
         }
-        for flow, state in zip(tree.flows, unknowns, strict=True):
+        for flow, state in zip(tree.flows, unknowns, strict=False):
             here, parent = state[forest.index[str(k)]], state[forest.index[str(parents[k - 1])]]
             at[k] |= dict(zip(flow, (here.u, here.P, here.Q, here.ell), strict=True))
             at[k][twin(flow.u, "_parent")] = parent.u
@@ -72,11 +74,14 @@ def written_out(tree: Tree, claim: Formula, parents: tuple[int, ...]) -> tuple[S
         for k in buses:
             over = paths[k] if kind == "above" else [j for j in buses if k in paths[j]]
             at[k][symbol] = sympy.Add(*(term.xreplace(at[j]) for j in over))
-    definitions = [
-        Definition(at[k][d.symbol], d.kind, expanded(d.argument.xreplace(at[k])))
+    defined = {
+        at[k][d.symbol]: Definition(at[k][d.symbol], d.kind, expanded(d.argument.xreplace(at[k])))
         for d in tree.definitions
         for k in buses
-    ]
+    }
+    # Through a sum, a definition may need a later one.
+    order = TopologicalSorter({w: d.argument.free_symbols & defined.keys() for w, d in defined.items()})
+    definitions = [defined[w] for w in order.static_order()]
     given: list[Fact | Either] = conjuncts(
         Fact(v, ">"), *(put(h, at[k]) for k in buses for h in tree.hypotheses)
     )

@@ -2,8 +2,10 @@
 
 import pickle
 import random
+import time
 from dataclasses import replace
 from fractions import Fraction
+from itertools import count
 
 import pytest
 import sympy
@@ -16,7 +18,7 @@ from radialflow.algebra.theorems.proofs import Proof, Refutation, Split, Step, T
 
 a, b, c, d = sympy.symbols("a b c d", real=True)
 t = sympy.Symbol("t", positive=True)
-LONG = 3600
+LONG = 10**6  # seconds, so that no stage of a search is ended by the clock
 ONE, UNIT = sympy.S.One, Fraction(1)
 
 
@@ -36,6 +38,7 @@ ONE, UNIT = sympy.S.One, Fraction(1)
         (a**2 >= 1, (a >= 1) | (a <= -2)),
         (sympy.sqrt(1 - a**2) <= 1, a**2 <= 1),
         (a * b >= 0, [a <= 0, b < -1]),
+        (d < c, [a < b, ~((a <= b) & (c <= d) & (a + c < b + d))]),  # one case has no use for the claim
     ],
 )
 def test_known_inequalities_have_identities_that_sympy_expands(claim, given):
@@ -92,14 +95,24 @@ def test_a_counterexample_keeps_the_symbols_assumptions():
         decide(n**2 >= n, timeout=LONG)
 
 
+def test_assumptions_that_do_not_say_real_still_count():
+    s = sympy.Symbol("s", extended_positive=True)
+    assert decide(s**3 + 2 * s > s**2, timeout=LONG).holds
+    s = sympy.Symbol("s", positive=False)
+    assert decide(s**3 + s <= s**2, timeout=LONG).holds
+    with pytest.raises(Undecided, match="assumptions"):
+        decide(Ne(sympy.Symbol("s", prime=False) ** 3, 8), timeout=LONG)
+
+
 def test_a_root_does_not_smuggle_in_a_hypothesis():
     with pytest.raises(Undecided, match="shown to be real"):
         decide(a >= 0, sympy.sqrt(a) <= b, timeout=LONG)
 
 
-def test_time_that_has_run_out_is_undecided():
+def test_time_that_has_run_out_is_undecided(monkeypatch):
+    monkeypatch.setattr(time, "monotonic", count(step=100).__next__)
     with pytest.raises(Undecided, match="time allowed"):
-        decide(a**2 + 1 >= 2 * a, timeout=1e-9)
+        decide(a**2 + 1 >= 2 * a, timeout=1)
 
 
 def passes(claim, terms, multiples=(), hypotheses=()):
@@ -121,6 +134,11 @@ def test_each_condition_of_an_identity_is_checked():
     assert not passes(Fact(a, ">="), [term(Fact(-a, ">"), weight=Fraction(0))])
     assert not passes(Fact(a, ">="), [term(Fact(-a, ">"), square=sympy.S.Zero)])
     assert not passes(Fact(a, ">="), [term(Fact(-a, ">"), square=b)], [(a * b, Fact(b, "="))], [Fact(b, "=")])
+
+
+def test_an_identity_has_only_rational_coefficients():
+    roots = sympy.sqrt(sympy.sqrt(2) - 2), sympy.sqrt(1 - sympy.sqrt(2))  # their squares add up to −1
+    assert not passes(Fact(a, ">"), [Term(UNIT, square, ()) for square in (ONE, *roots)])
 
 
 def test_every_case_of_a_known_disjunction_is_needed():
@@ -153,4 +171,4 @@ def test_every_case_of_a_known_disjunction_is_needed():
 )
 def test_bad_statements(claim, given, message):
     with pytest.raises(InputError, match=message):
-        decide(claim, given)
+        decide(claim, given, timeout=LONG)

@@ -12,14 +12,16 @@ import sympy
 from support import mismatch
 from sympy import Eq, Implies
 
-from radialflow import InputError, Network, prove, prove_for_trees, solve, theorem
+from radialflow import InputError, Network, Undecided, prove, prove_for_trees, solve, theorem
 from radialflow.algebra.theorems.formulas import All, Fact, facts_in, truth
 from radialflow.algebra.theorems.library import THEOREMS
 from radialflow.algebra.theorems.scheme import Lemma, Tree, obligations
 
+LONG = 10**6  # seconds, so that no stage of a search is ended by the clock
+
 
 def ask(*arguments, **options):
-    return prove_for_trees(*arguments, **options, timeout=3600)
+    return prove_for_trees(*arguments, **options, timeout=LONG)
 
 
 def passive(b):
@@ -149,6 +151,7 @@ def test_each_kind_of_step_can_fail(claim, given, step):
         (lambda b: b.below(b.p) >= b.P, loads),  # true of one line
         (lambda b: b.below(b.p) <= b.P, lambda b: [b.x >= 0, b.r <= 0]),
         (lambda a, b: Eq(a.u, b.u), loads),
+        (lambda b: abs(b.below(abs(b.p)) - 1) <= 1, None),
     ],
 )
 def test_false_claims_get_a_tree(claim, given):
@@ -156,6 +159,24 @@ def test_false_claims_get_a_tree(claim, given):
     assert found.holds is False
     for solution in found.witness if isinstance(found.witness, tuple) else [found.witness]:
         assert mismatch(solution.network, solution.voltage) < 1e-7
+
+
+def test_a_tree_with_no_solution_refutes_nothing():
+    # In a solution, u_parent ≥ u + 2rP + r²P²/u ≥ 4rP. The claim does not show that it needs one.
+    assert ask(lambda b: 4 * b.r * b.p <= b.u_slack, loads).holds is None
+
+
+@pytest.mark.parametrize("invariant", [lambda b: 1 / b.r >= 0, lambda b: b.below(1 / b.r**2) >= 0])
+def test_an_invariant_does_not_assume_that_its_denominators_are_not_zero(invariant):
+    with pytest.raises(Undecided, match="divides by r"):
+        ask(lambda b: b.r > 0, passive, invariant=invariant)
+    assert ask(lambda b: b.r >= 0, lambda b: b.r > 0, invariant=invariant).holds
+
+
+@pytest.mark.parametrize("name", THEOREMS)
+def test_a_theorem_says_what_it_assumes_of_charging(name):
+    # On a charged line with no load, the voltage rises and exceeds LinDistFlow's.
+    assert "charging" in theorem(name).hypotheses
 
 
 k = sympy.Symbol("k", positive=True)
@@ -195,11 +216,12 @@ def test_contradictory_hypotheses_are_reported():
         (lambda b: b.below(0.5 * b.p) >= 0, "no float"),
         (lambda b: b.number("w_parent") >= 0, "a name must"),
         (lambda b: [], "empty"),
+        (lambda b: Implies(b.r == 0, b.P < 0), "sympy.Eq"),
     ],
 )
 def test_bad_claims(claim, message):
     with pytest.raises(InputError, match=message):
-        prove_for_trees(claim)
+        ask(claim)
 
 
 def test_an_unknown_theorem_lists_the_known_ones():
@@ -212,7 +234,8 @@ def test_an_unknown_theorem_lists_the_known_ones():
 def test_proofs_typeset_and_a_buss_name_stays_text(tmp_path):
     bus = r"\undefined{%"
     network = Network.from_lines([(1, bus, k, Fraction(1, 3))], {bus: 1})
-    results = [*map(theorem, THEOREMS), prove(network, lambda n: n.u(bus) < 1, timeout=3600)]
+    results = [*map(theorem, THEOREMS), prove(network, lambda n: n.u(bus) < 1, timeout=LONG)]
+    results.append(ask(lambda b: b.below(b.number(bus) ** 2, r"}\undefined$") >= 0))
     results.append(ask(lambda b: b.u <= b.u_parent, loads))
     body = "\n".join(result.latex.replace("{aligned}", "{align*}") for result in results)
     start = r"\documentclass{article}\usepackage{amsmath}\allowdisplaybreaks\begin{document}"

@@ -4,13 +4,15 @@ import pickle
 import random
 import time
 from fractions import Fraction
+from itertools import count
 
+import flint
 import pytest
 import sympy
 from support import ROOT, SMALL_TREES, mismatch, small_tree
-from sympy import Eq, Implies, Rational, im, re
+from sympy import Eq, Implies, Ne, Rational, im, re
 
-from radialflow import Bus, InputError, Line, Network, Refused, flow, load, prove, solve
+from radialflow import Bus, InputError, Line, Network, Refused, Undecided, flow, identity, load, prove, solve
 from radialflow.algebra.theorems import equations, induction, inequalities
 from radialflow.algebra.theorems.ideals import assigned
 from radialflow.algebra.theorems.witnesses import enclosures
@@ -24,8 +26,11 @@ NUMERIC = Network.from_lines([(1, 2, 1, 0)], {2: 0.16})  # V2 is 4/5 or 1/5
 DISCRIMINANT = (v**2 - 2 * (r * a + x * b)) ** 2 - 4 * (r**2 + x**2) * (a**2 + b**2)
 
 
+LONG = 10**6  # seconds, so that no stage of a search is ended by the clock
+
+
 def ask(*arguments, **options):
-    return prove(*arguments, **options, timeout=3600)
+    return prove(*arguments, **options, timeout=LONG)
 
 
 @pytest.mark.parametrize(
@@ -104,6 +109,17 @@ def test_existence():
     assert some(NUMERIC, lambda n: n.u(2) > 1) == (False, "counterexample")
 
 
+def test_a_root_does_not_assume_that_a_solution_exists():
+    resistive = Network.from_lines([(1, 2, 1, 0)], {2: p})
+
+    def high(n):
+        return 2 * n.u(2) >= 1 - 2 * p + sympy.sqrt(1 - 4 * p)
+
+    with pytest.raises(Undecided, match="shown to be real"):
+        ask(resistive, high, exists=True)
+    assert ask(resistive, high, 4 * p <= 1, exists=True).holds
+
+
 @pytest.mark.parametrize("change", [{"tap": 2}, {"b": -20}])
 def test_the_solvability_theorem_is_not_used_beyond_its_hypotheses(change):
     network = Network.from_lines([(1, 2, 1, 0)], {2: p}).with_line(1, 2, **change)
@@ -170,6 +186,58 @@ def test_lindistflow_bounds_a_real_feeder_at_every_loading():
     assert found.holds and found.method == "identity"
 
 
+def test_the_quantities_are_those_of_the_branch_model_with_every_kind_of_bus_and_line():
+    buses = [Bus(1, "slack", v=1.05), Bus(2, p=-0.2, g_shunt=0.1, b_shunt=0.3), Bus(3, "pv", v=1, p=0.1)]
+    lines = [Line(2, 1, 0.1, 0.2, b=0.3, tap=0.9), Line(2, 3, 0.2, 0.1, b=0.1, tap=1.1), Line(4, 5, 0, 0.1)]
+    network = Network([*buses, Bus(4, "slack"), Bus(5, p=-0.5)], lines)
+    volts, expected = solve(network).solutions[0].voltage, []
+    for line in lines:
+        i, j, half = line.from_bus, line.to_bus, 0.5j * float(line.b)
+        inner = volts[i] / float(line.tap)
+        current = (inner - volts[j]) / complex(line.r, line.x)
+        expected += [
+            ("current", i, j, current),
+            ("power", i, j, inner * (current + half * inner).conjugate()),
+        ]
+        expected += [("power", j, i, volts[j] * (half * volts[j] - current).conjugate())]
+
+    def near(n):
+        gaps = [
+            getattr(n, name)(i, j) - Rational(z.real) - sympy.I * Rational(z.imag)
+            for name, i, j, z in expected
+        ]
+        return [10**6 * sign * part(gap) < 1 for gap in gaps for part in (re, im) for sign in (1, -1)]
+
+    assert ask(network, near, exists=True).holds
+
+
+@pytest.mark.parametrize("bits", [2, 500])
+def test_answers_do_not_depend_on_the_callers_precision(bits):
+    tiny = Rational(1, 10**9)
+    with flint.ctx.workprec(bits):
+        assert ask(NUMERIC, lambda n: abs(n.voltage(2)) > Rational(4, 5) - tiny, exists=True).holds
+        assert not ask(NUMERIC, lambda n: abs(n.voltage(2)) > Rational(4, 5) + tiny, exists=True).holds
+        assert ask(NUMERIC, lambda n: 1 / n.u(2) <= 25 - tiny).witness.vm["2"] == pytest.approx(0.2)
+        assert not identity(NUMERIC, lambda n: 25 * n.u(2) ** 2 - 17 * n.u(2) + Rational(16, 25) + tiny).holds
+        assert flint.ctx.prec == bits
+
+
+def test_setting_up_a_question_keeps_to_the_timeout(monkeypatch):
+    monkeypatch.setattr(time, "monotonic", count(step=100).__next__)
+    with pytest.raises(Undecided, match="set up"):
+        prove(LOADED, lambda n: n.u(2) < 1, timeout=1)
+
+
+def test_pythons_equality_may_choose_between_statements():
+    assert ask(LOADED, lambda n: [Ne(n.u(2), 1) for line in LOADED.lines if line.r != 0]).method == "identity"
+
+
+def test_a_complex_parameter_is_not_assumed_to_be_real():
+    network = Network([Bus(1, "slack"), Bus(2, p=a + sympy.I * b)], [Line(1, 2, 1, 1)])
+    with pytest.raises(InputError, match="bus 2: p must be real"):
+        ask(network, lambda n: Eq(b, 0))
+
+
 def test_a_users_symbol_is_not_taken_for_an_unknown():
     u_2 = sympy.Symbol("u_2", real=True)
     assert not ask(NUMERIC, lambda n: Eq(n.u(2), u_2)).holds
@@ -180,6 +248,10 @@ def test_a_users_symbol_is_not_taken_for_an_unknown():
     [
         (p > q, {}, "must be a function"),
         (lambda n: n.u(2) == 1, {}, "sympy.Eq"),
+        (lambda n: Implies(4 * n.u(2) == 1, p > 1), {}, "sympy.Eq"),
+        (lambda n: (p == 1) | (p < 1), {}, "sympy.Eq"),
+        (lambda n: n.u(2) != 1 and n.u(2) > 0, {}, "sympy.Ne"),
+        (lambda n: p < 1, {"given": lambda n: [(n.u(k) == 1) & (q > 1) for k in (1, 2)]}, "sympy.Eq"),
         (lambda n: None, {}, "must be an inequality"),
         (lambda n: 0 <= n.u(2) <= 1, {}, "join relations"),
         (lambda n: n.u(2) <= 0.9, {}, "float"),
@@ -193,7 +265,7 @@ def test_a_users_symbol_is_not_taken_for_an_unknown():
 )
 def test_bad_claims(claim, options, message):
     with pytest.raises(InputError, match=message):
-        prove(LOADED, claim, **options)
+        prove(LOADED, claim, **{"timeout": LONG} | options)
 
 
 def test_too_many_buses_are_refused():
@@ -205,6 +277,6 @@ def test_too_many_buses_are_refused():
 @pytest.mark.parametrize("page", ["theorems.md", "induction.md"])
 def test_the_manuals_examples_run(page, monkeypatch):
     for module in (inequalities, induction):  # so that a slow machine does not fail them
-        monkeypatch.setattr(module, "deadline_in", lambda _: time.monotonic() + 3600)
+        monkeypatch.setattr(module, "deadline_in", lambda _: time.monotonic() + LONG)
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     exec("\n".join(block.partition("```")[0] for block in text.split("```python\n")[1:]), {})
