@@ -326,8 +326,8 @@ def contradiction(
             return Split(Either(()), ())
         if not open_cases or len(first) == len(goals):
             for level in [0] if open_cases else range(effort + 1) if budget < MAX_CASES - 1 else [effort]:
-                if found := refutation(first, others, squares, level, deadline):
-                    return found
+                if identity := refutation(first, others, squares, level, deadline):
+                    return identity
         if not open_cases:
             # The search grows from the goals, so it misses a case that the hypotheses alone rule out.
             return refutation(case, [*first, *others], squares, 0, deadline) if case else None
