@@ -8,10 +8,11 @@ import pytest
 from forging import outcome
 
 from radialflow import Bus, Line, Network
-from radialflow.checker import cells, feeders, narrowing
-from radialflow.checker.arithmetic import ONE, Interval, enclosed
+from radialflow.checker import cells, feeders, narrowing, optima
+from radialflow.checker.arithmetic import ONE, Affine, Interval, enclosed
 from radialflow.checker.network import buses_of
 from radialflow.checker.program import Program
+from radialflow.checker.reading import Invalid
 from radialflow.network.canonical import canonical
 
 F = Fraction
@@ -36,6 +37,10 @@ def test_interval_operations_round_outward():
                 and holds(enclosed(x / 3), x / 3)
             )
             assert b.low <= 0 <= b.high or holds(a / b, x / y)
+
+
+def test_an_affine_form_keeps_its_rounding():
+    assert Affine(5, 5, 5, 5, 5).times(1, 3).range().high >= F(25, 3)
 
 
 def planted(seed):
@@ -74,6 +79,47 @@ def test_bounds_cells_and_sweeps_keep_a_planted_solution(seed):
     assert one
 
 
+def test_the_ceiling_allows_for_what_shunts_supply():
+    """Bus 3 draws 1 + i at u = 1, and the shunt of bus 2 supplies more than that."""
+    z = F(1, 1000)
+    for shunt in ({"g_shunt": -5}, {"b_shunt": 5}):
+        buses = [Bus(1, "slack"), Bus(2, **shunt), Bus(3, p=-1, q=-1)]
+        feeder = feeders.feeders_of(
+            buses_of(canonical(Network(buses, [Line(1, 2, z, z), Line(2, 3, z, z)]))), F(0), F(2)
+        )["2"]
+        u = 1 + 4 * z + 4 * z * z
+        P, Q = (1 + 2 * z - abs(shunt.get(name, 0)) * u for name in ("g_shunt", "b_shunt"))
+        feeder[0].held = u + 2 * z * (P + Q) + 2 * z * z * (P * P + Q * Q) / u
+        feeders.bound(feeder)
+        alpha, beta, gamma, delta = feeder[2].ceiling
+        assert feeder[0].held < 1 + alpha + beta + 2 * gamma <= delta
+        feeder[1].x = -z
+        feeder[2].ceiling = ()
+        feeders.bound(feeder)
+        assert feeder[2].ceiling == ()  # A series capacitor lessens the flows above it.
+
+
+def test_a_leaf_at_resonance_leaves_no_solution():
+    network = Network([Bus(1, "slack"), Bus(2, b_shunt=2)], [Line(1, 2, 0, "1/2")])
+    with pytest.raises(feeders.NoSolution):
+        feeders.feeders_of(buses_of(canonical(network)), F(0), None)
+
+
+def test_scaling_does_not_lose_a_far_solution():
+    """x² − 12x + 20 = 0 at 2 and at 10. If the 1 were not scaled too, x² ≤ 16 would leave only x = 2."""
+    program = Program()
+    program.limits += [(0, None), (0, None)]
+    program.relations += [(3, 0, 2, 1), {2: F(1), 3: F(-12), 1: F(20)}]
+    steps = [["scale", [2], "16"], ["narrow", 1, 3], ["narrow", 0, 2], ["end"]]
+    with pytest.raises(Invalid, match="a scale step fails"):
+        narrowing.replayed(program, narrowing.box_of(program), iter(steps))
+
+
+def test_a_hinge_has_every_slope_at_its_kink():
+    _, [(_, slope), _] = optima._secant((0, 1), [F(0), F(0)], [enclosed(-1, 1)] * 2)
+    assert slope == enclosed(0, 1)
+
+
 def line(p):
     return {"buses": [{"name": "1", "kind": "slack", "v": "1"}, {"name": "2", "p": p}]} | {
         "lines": [{"from_bus": "1", "to_bus": "2", "r": "1", "x": "0"}]
@@ -95,6 +141,13 @@ def test_a_cell_decides_nothing_on_its_edge_or_at_a_fold(p, window, cuts, tmp_pa
     claim = {"kind": "solve", "count": 1, "v_max": "2", "radius": "1", "vm": {}} | window
     whole = {"version": 1, "network": line(p), "claim": claim, "evidence": {"feeders": {"2": evidence}}}
     assert "not shown to hold one solution or none" in outcome(whole, tmp_path).text
+
+
+def test_weights_bound_the_voltage_sharply():
+    """At the nose of the line u = 1/4, and these weights give a = 4/11 and the total 1/10."""
+    feeder = feeders.feeders_of(buses_of(line("-1/4")), F(0), None)["2"]
+    feeders.weigh(feeder, {"2": ["-4", "0", "1.1"]})
+    assert F(11, 40) <= feeder[1].top < F(11, 40) + F(1, 10**70)
 
 
 def test_one_solution_needs_a_narrow_cell_whose_slope_has_a_sign():

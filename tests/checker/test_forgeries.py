@@ -10,6 +10,7 @@ from forging import GONE, NAMES, altered, outcome, places, stored
 from support import ROOT
 
 P, R = {"symbol": "P"}, {"symbol": "r"}
+MINUS_R = {"mul": ["-1", R]}
 HELD = {"name": "6", "kind": "pv", "v": "1"}
 FEEDER, STEP, LEMMA = "evidence.feeders.2", "evidence.steps.0.1", "evidence.lemmas.0"
 SLACK = {"name": "1", "kind": "slack", "v": "1"}
@@ -41,6 +42,10 @@ def angle(degrees, slope):
 def last(kind):
     """The steps without the last one of a kind."""
     return lambda steps: [s for s in steps if s is not next(t for t in steps[::-1] if t[0] == kind)]
+
+
+def summed(*facts):
+    return {"terms": [["1", "1", [fact]] for fact in facts], "multiples": []}
 
 
 def cut(*given):
@@ -84,6 +89,7 @@ FORGERIES = [
     ("solve", {"claim.vm.2.0.5": times("0.9999999")}, "no further solution"),
     ("solve", {"claim.vm.2.0.5": times(-1)}, "no further solution"),
     ("solve", {"claim.vm.2.0.5": GONE}, "no further solution"),
+    ("margin", {"claim.upper": "1.2385714"}, "malformed"),
     ("margin", {"claim.lower": "1.2385715"}, "the box holds no solution"),
     ("margin", {"network.buses.5": HELD, "network.buses.6": HELD | {"name": "7", "v": "2"}}, "has no so"),
     ("margin", {"claim.upper": "1", "evidence": lambda e: e | stored("solve")["evidence"]}, "at the upper"),
@@ -132,6 +138,7 @@ FORGERIES = [
     ("prove", {STEP: {"terms": [["1", "0", []]], "multiples": []}}, "a positive sum"),
     ("prove", {STEP: {"terms": [["1", "1", []], ["-1", "1", []]], "multiples": []}}, "a positive sum"),
     ("prove", {f"{STEP}.terms.0": GONE}, "a positive sum"),
+    ("prove", {"evidence.steps.0": [[">", "0"], summed([">=", "0"])]}, "a positive sum"),
     ("prove", {f"{STEP}.terms.0.0": "2"}, "add up to zero"),
     ("prove", {STEP: {"either": ["any", []], "cases": []}}, "a known disjunction"),
     ("prove", {STEP: {"either": [">", R], "cases": []}}, "a known disjunction"),
@@ -140,6 +147,7 @@ FORGERIES = [
     ("induction", {f"{LEMMA}.invariant": [">=", R]}, "what it may not"),
     ("induction", {f"{LEMMA}.direction": "down"}, "what it may not"),
     ("induction", {"claim.given.0": GONE}, "a fact that is not known"),
+    ("induction", {f"{LEMMA}.leaf.0": [[">=", R], summed([">=", R], [">", MINUS_R])]}, "not known"),
     ("induction", {f"{LEMMA}.leaf": []}, "a claim is not proved"),
     ("induction", {f"{LEMMA}.junction": []}, "a claim is not proved"),
     ("induction", {f"{LEMMA}.line.1": GONE}, "a claim is not proved"),
