@@ -1,4 +1,4 @@
-"""Deciding boxes by the interval Newton test, and telling their solutions apart."""
+"""Deciding boxes by the interval Newton test."""
 
 from __future__ import annotations
 
@@ -120,27 +120,6 @@ def _decide_batch(
     return proved, still_open
 
 
-def distinct(equations: Equations[Disc], boxes: Boxes, starts: Array) -> tuple[Array, Boxes]:
-    """For groups of boxes with one solution each: a box of each group, and the hulls that may hold more.
-
-    A group begins at each of `starts`. It counts as one solution only if one box lies in all the others, or
-    their hull is proved to hold just one.
-    """
-    if not boxes.total:
-        return starts, boxes
-    group = np.arange(len(starts)).repeat(np.diff(starts, append=boxes.total))
-    innermost = (boxes.low == np.maximum.reduceat(boxes.low, starts, 1)[:, group]) & (
-        boxes.high == np.minimum.reduceat(boxes.high, starts, 1)[:, group]
-    )
-    hulls = Boxes(np.minimum.reduceat(boxes.low, starts, 1), np.maximum.reduceat(boxes.high, starts, 1))
-    hulls = hulls.pick(~np.logical_or.reduceat(innermost.all(axis=0), starts))
-    size = max(1, BATCH_ENTRIES // len(boxes.low))
-    single = [_injective(equations, *hulls.pick(slice(i, i + size))) for i in range(0, hulls.total, size)]
-    return np.lexsort([boxes.widths(equations.pv), group])[starts], hulls.pick(
-        ~np.concatenate([*single, starts[:0] > 0])
-    )
-
-
 def unexplained(equations: Equations[Disc], boxes: Boxes, proved: Boxes) -> Boxes:
     """The boxes that may hold a solution which is not in `proved`.
 
@@ -154,10 +133,10 @@ def unexplained(equations: Equations[Disc], boxes: Boxes, proved: Boxes) -> Boxe
     )
     near = proved.pick(np.argmin(distance, axis=1))
     return boxes.pick(
-        ~_injective(equations, np.minimum(boxes.low, near.low), np.maximum(boxes.high, near.high))
+        ~injective(equations, np.minimum(boxes.low, near.low), np.maximum(boxes.high, near.high))
     )
 
 
-def _injective(equations: Equations[Disc], low: Array, high: Array) -> Array:
-    # A finite image means that no divisor vanishes on the box, so F is injective there.
+def injective(equations: Equations[Disc], low: Array, high: Array) -> Array:
+    """Where F is proved to be injective: a finite image means that no divisor vanishes on the box."""
     return np.asarray(np.isfinite(newton(equations, Disc.between(low, high)).rad).all(axis=0))

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radialflow.algebra.enclosure.certificates import Boxes, distinct
+from radialflow.algebra.enclosure.certificates import BATCH_ENTRIES, Boxes, injective
 from radialflow.algebra.enclosure.discs import Array, Disc, above, below
 from radialflow.algebra.enclosure.equations import Equations
+from radialflow.algebra.enclosure.isolation import step_bound
 from radialflow.algebra.enclosure.slots import runs
 
 # Past this many numbers, boxes are kept in single precision where that is proved to lose nothing.
@@ -63,5 +64,30 @@ class Store:
             members, group, single = members[order], starts.repeat(sizes), (sizes == 1).repeat(sizes)
             alone.append(members[single])
             members, group = members[~single], group[~single]
-        kept, doubtful = distinct(equations, self.pick(members), np.flatnonzero(np.diff(group, prepend=-1)))
+        kept, doubtful = _distinct(equations, self.pick(members), np.flatnonzero(np.diff(group, prepend=-1)))
         return np.sort(np.concatenate([*alone, members[kept]])), doubtful
+
+
+def _distinct(equations: Equations[Disc], boxes: Boxes, starts: Array) -> tuple[Array, Boxes]:
+    """For groups of boxes with one solution each: a box of each group, and the hulls that may hold more.
+
+    A group begins at each of `starts`. It counts as one solution only if one box lies in all the others, or
+    their hull is proved to hold just one.
+    """
+    if not boxes.total:
+        return starts, boxes
+    group = np.arange(len(starts)).repeat(np.diff(starts, append=boxes.total))
+    innermost = (boxes.low == np.maximum.reduceat(boxes.low, starts, 1)[:, group]) & (
+        boxes.high == np.minimum.reduceat(boxes.high, starts, 1)[:, group]
+    )
+    hulls = Boxes(np.minimum.reduceat(boxes.low, starts, 1), np.maximum.reduceat(boxes.high, starts, 1))
+    hulls = hulls.pick(~np.logical_or.reduceat(innermost.all(axis=0), starts))
+    size = max(1, BATCH_ENTRIES // len(boxes.low))
+    doubtful = []
+    for start in range(0, hulls.total, size):
+        some = hulls.pick(slice(start, start + size))
+        box = Disc.between(*some)
+        some = some.pick(~np.isfinite(step_bound(equations, box.mid, box.rad, lambda: None)).all(axis=0))
+        if some.total:
+            doubtful.append(some.pick(~injective(equations, *some)))
+    return np.lexsort([boxes.widths(equations.pv), group])[starts], Boxes.joined(len(boxes.low), doubtful)
