@@ -17,9 +17,11 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy.logic.boolalg import Boolean
 
 from radialflow.algebra.theorems.ideals import evaluate
-from radialflow.network.errors import InputError
+from radialflow.network.errors import InputError, Undecided
 
 Statement: TypeAlias = "Boolean | Sequence[Statement]"  # a list means all of its items
+
+MAX_WRITTEN = 10_000  # terms of a relation; sympy cannot be stopped while it builds a longer one
 
 
 @dataclass(frozen=True)
@@ -279,7 +281,7 @@ class Reader:
         # Each side is read by itself, so that a denominator that both share is not cancelled unseen.
         first, second = self._defined(left), self._defined(right)
         if sign not in ("==", "!="):
-            f = expanded(second - first if "<" in sign else first - second)
+            f = expanded(second - first if "<" in sign else first - second, MAX_WRITTEN)
             return Fact(f, ">=" if "=" in sign else ">", (left, sign, right))
         equal: Formula
         if first.has(sympy.I) or second.has(sympy.I):
@@ -292,7 +294,7 @@ class Reader:
                 )
             )
         else:
-            equal = Fact(expanded(first - second), "=", (left, "=", right))
+            equal = Fact(expanded(first - second, MAX_WRITTEN), "=", (left, "=", right))
         return equal if sign == "==" else negation(equal)
 
     def _defined(self, e: sympy.Expr) -> sympy.Expr:
@@ -342,7 +344,10 @@ def fraction(number: fmpq) -> Fraction:
     return Fraction(int(number.p), int(number.q))
 
 
-def expanded(expression: sympy.Expr) -> sympy.Expr:
-    """A real polynomial, multiplied out."""
+def expanded(expression: sympy.Expr, most: int | None = None) -> sympy.Expr:
+    """A real polynomial, multiplied out, unless it has more than `most` terms."""
     ring = Ring(sorted(expression.free_symbols, key=str))
-    return ring.expression(ring.polynomial(expression))
+    polynomial = ring.polynomial(expression)
+    if most is not None and len(polynomial) > most:
+        raise Undecided(f"a relation has {len(polynomial)} terms when multiplied out; the limit is {most}")
+    return ring.expression(polynomial)

@@ -115,6 +115,11 @@ def test_time_that_has_run_out_is_undecided(monkeypatch):
         decide(a**2 + 1 >= 2 * a, timeout=1)
 
 
+def test_a_relation_too_long_to_keep_to_a_timeout_is_undecided():
+    with pytest.raises(Undecided, match="10626 terms"):  # 24 choose 4
+        decide((a + b + c + d + 1) ** 20 < a, timeout=LONG)
+
+
 def passes(claim, terms, multiples=(), hypotheses=()):
     return Proof(tuple(hypotheses), (Step(claim, Refutation(tuple(terms), tuple(multiples))),)).check()
 
