@@ -31,6 +31,7 @@ class HostingCapacity(Report):
 
     optimum: GlobalOptimum
     _name: str
+    _caution: tuple[str, ...] = ()
 
     @property
     def capacity(self) -> float | None:
@@ -74,7 +75,7 @@ class HostingCapacity(Report):
         footer = [GUARDS] if GUARDS in self.optimum.notes else []
         if self.capacity is None or self.point is None:
             most = [] if self.bound is None else [f"The hosting capacity is at most {self.bound:.9g} pu."]
-            return View([*most, self.optimum.message], footer=footer)
+            return View([*most, self.optimum.message, *self._caution], footer=footer)
         most = [] if self.bound is None else [f", and at most {self.bound:.9g} pu"]
         summary = [
             "".join(
@@ -82,6 +83,7 @@ class HostingCapacity(Report):
             ),
             "Both ends are proved." if self.optimum.status == "optimal" else self.optimum.message,
             f"Limits that bind: {listing(self.binding) or 'none; the power flow has no solution beyond it'}.",
+            *self._caution,
         ]
         rows = [[bus, f"{s.real:.6g}", f"{s.imag:.6g}"] for bus, s in self.hosted.items()]
         return View(summary, ["bus", "p", "q"], rows, footer)
@@ -124,7 +126,8 @@ def hosting_capacity(
         name += "+"
     limits = Network([Bus("with the new limits", "slack", v_min=v_min, v_max=v_max)]).buses[0]
     parts = (_without_costs(_narrowed(bus, Range(limits.v_min, limits.v_max))) for bus in network.buses)
-    network = _guarded(replace(network, buses=tuple(parts)), Range(LOWEST if v_min is None else None, None))
+    given = replace(network, buses=tuple(parts))
+    network = guarded = _guarded(given, Range(LOWEST if v_min is None else None, None))
     for bus in chosen:
         network = network.with_generator(
             bus.name,
@@ -137,7 +140,20 @@ def hosting_capacity(
             free="" if q_per_p is None else "q",
             cost=(0, -1),
         )
-    return HostingCapacity(global_opf(network, "cost", gap=gap, timeout=timeout), name)
+    optimum = global_opf(network, "cost", gap=gap, timeout=timeout)
+    caution = _caution(given, guarded, optimum)
+    return HostingCapacity(replace(optimum, notes=(*optimum.notes, *caution)), name, caution)
+
+
+def _caution(given: Network, guarded: Network, optimum: GlobalOptimum) -> tuple[str, ...]:
+    """A sentence if the answer may be due to a limit that the user never set."""
+    added = {f"v_min at bus {a.name}" for a, b in zip(given.buses, guarded.buses, strict=True) if a != b}
+    added |= {f"i_max of {a.label}" for a, b in zip(given.lines, guarded.lines, strict=True) if a != b}
+    if added and optimum.status == "infeasible":
+        return ("That may be due to the assumed limits; give every line a rating and every bus a v_min.",)
+    if reached := [limit for limit in optimum.binding if limit in added]:
+        return (f"An assumed limit binds, so the network's own may allow more: {listing(reached)}.",)
+    return ()
 
 
 def _guarded(network: Network, floor: Range) -> Network:

@@ -348,3 +348,15 @@ def test_hosting_capacity_keeps_a_v_min_of_0():
 def test_hosting_capacity_names_voltage_limits_that_clash(fields, options, words):
     with pytest.raises(rf.InputError, match=f"bus 2: .*{words}"):
         rf.hosting_capacity(RESISTOR.with_bus(2, **fields), 2, **options)
+
+
+def test_hosting_capacity_warns_where_an_assumed_limit_decides():
+    line = Network.from_lines([(1, 2, 0, 0.1)])
+    options = {"v_min": 0.9, "v_max": 1.1, "q_min": -20, "q_max": 20}
+    assumed = rf.hosting_capacity(line, 2, **options)
+    rated = rf.hosting_capacity(line.with_line(1, 2, i_max=20), 2, **options)
+    assert assumed.capacity < 6 and rated.capacity == pytest.approx(11)  # |V||V'|/x
+    assert "assumed limit binds" in repr(assumed) and "assumed" not in repr(rated)
+    assert "assumed limit binds" not in repr(rf.hosting_capacity(RESISTOR, 2, v_max=1.05))
+    loaded = rf.hosting_capacity(line.with_bus(2, p=-7), 2, p_max=0.1, **options)
+    assert loaded.capacity is None and "may be due to the assumed limits" in repr(loaded)
