@@ -191,7 +191,8 @@ _DEFAULTS = {
 
 def _nested(value: Any) -> Any:
     """Lists as tuples and numbers as fractions, at any depth."""
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    is_list = isinstance(value, list | tuple)
+    if is_list or getattr(value, "ndim", 0):
         return tuple(map(_nested, value))
     with suppress(ValueError):
         return exact(value)

@@ -161,7 +161,8 @@ def _exact_values(network: Network, bus: Any) -> list[tuple[float, complex]]:
             raise Refused(
                 f"bus {forest.buses[j].name}: solve takes no free p; choose a bus with none below it"
             )
-        kind, held = ("pq", {"q": q.low}) if q.fixed else ("pv", {"v": v.low})
+        held: dict[str, Any] = {"q": q.low} if q.fixed else {"v": v.low}
+        kind = "pq" if q.fixed else "pv"
         buses.append(Bus(str(j), kind, p=p.low, g_shunt=forest.g[j], b_shunt=forest.b[j], **held))
         above = "above" if j == k else str(forest.parent[j])
         lines.append(Line(above, str(j), forest.r[j], forest.x[j], tap=forest.ratio[j]))
