@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *REFERENCE]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 # These set up the project or measure it, and CI or `make bench` runs them.
 NOT_RUN = ("make ", "pip install ", "python benchmarks/", ".venv/")
-# The checker runs as a module, and `perturbed` rebuilds a sample of a study.
+# These two are documented, though they are not at the top of the package.
 PUBLIC_MODULES = ("checker", "studies.perturbed")
 
 
@@ -42,8 +42,6 @@ def blocks(page):
 
 def status_of(line):
     words = shlex.split(line, comments=True)
-    if words[:3] == ["python", "-m", "radialflow.checker"]:
-        words[:3] = ["radialflow", "check"]
     assert words[0] == "radialflow", f"this test cannot run: {line}"
     with pytest.raises(SystemExit) as stop:
         main(words[1:])
@@ -65,11 +63,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
             for line in text.replace("\\\n", " ").splitlines():
                 assert line.startswith(NOT_RUN) or status_of(line) == 0, line
         elif language == "console":
-            line, _, shown = text.removeprefix("$ ").partition("\n")
-            capsys.readouterr()
-            status_of(line)
-            printed = "".join(capsys.readouterr())
-            assert [row for row in shown.splitlines() if row != "..." and row not in printed] == []
+            for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
+                capsys.readouterr()
+                status_of(line)
+                printed = "".join(capsys.readouterr())
+                assert [row for row in shown.splitlines() if row != "..." and row not in printed] == []
         plt.close("all")
 
 

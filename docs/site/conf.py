@@ -39,6 +39,7 @@ html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
 copybutton_exclude = ".linenos, .gp, .go"
+html_show_sphinx = False
 
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
