@@ -12,6 +12,7 @@ import re
 import sys
 from collections.abc import Iterator
 from functools import cache, cached_property
+from importlib.metadata import entry_points
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,6 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import radialflow
-from radialflow.cli import main
 
 MANUAL = Path(__file__).parent.parent
 LONGEST_TYPE = 60
@@ -138,11 +138,11 @@ class Public(SphinxDirective):
     final_argument_whitespace = True
 
     def run(self) -> list[Node]:
-        self.env.note_reread()
         return self.parse_text_to_nodes("\n".join(map(described, self.arguments[0].split())))
 
 
 def help_of(*command: str) -> str:
+    main = entry_points(group="console_scripts")["radialflow"].load()
     with contextlib.redirect_stdout(io.StringIO()) as output, contextlib.suppress(SystemExit):
         main([*command, "--help"])
     return output.getvalue()
@@ -152,7 +152,6 @@ class Commands(SphinxDirective):
     """A section for each command, with its help."""
 
     def run(self) -> list[Node]:
-        self.env.note_reread()
         names = re.findall(r"^  (\w+)", help_of().partition("Commands:")[2], re.MULTILINE)
         sections = [f"## radialflow {name}\n\n```text\n{help_of(name)}```\n" for name in names]
         return self.parse_text_to_nodes("\n".join(sections), allow_section_headings=True)
