@@ -31,7 +31,8 @@ wheel: | $(BIN)/pip
 	PYTHON=$(CURDIR)/$(BIN)/python .ci/installs
 
 bench: .venv/with-bench $(LINKED)
-	set -e; for job in solve flow elimination reduction bracket reconfiguration reading; do \
+	set -e; for job in solve flow elimination series theorems envelopes global_opf certificates \
+		reduction bracket reconfiguration reading; do \
 		OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$job.py; done
 
 lab: .venv/with-lab $(LINKED)

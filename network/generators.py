@@ -153,6 +153,20 @@ def supplied(bus: Bus, generators: Sequence[Generator], load: tuple[Value, Value
     return replace(bus, **fields)
 
 
+def summed(bus: Bus) -> Bus:
+    """With its own power limits no wider than its generators', so that a method may read either."""
+    sums = supplied(bus, bus.generators, (firm_load(bus, "p"), firm_load(bus, "q")))
+    fields: dict[str, Any] = {"free": sums.free}
+    for x in POWERS:
+        own, theirs = (Range(getattr(b, f"{x}_min"), getattr(b, f"{x}_max")) for b in (bus, sums))
+        if own != (None, None) and own != theirs:
+            theirs = allowed(bus, x)
+        fields[f"{x}_min"], fields[f"{x}_max"] = theirs
+    return (
+        bus if all(getattr(bus, name) == value for name, value in fields.items()) else replace(bus, **fields)
+    )
+
+
 def resupplied(bus: Bus, generators: Sequence[Generator], **changes: Any) -> Bus:
     """`supplied`, for a bus that has its firm load already, and after `changes` to its kind or injection."""
     load = firm_load(bus, "p"), firm_load(bus, "q")

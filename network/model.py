@@ -12,7 +12,7 @@ import radialflow.network.editing as editing
 from radialflow.network.canonical import digest
 from radialflow.network.errors import Fault, InputError, Refused
 from radialflow.network.forest import Forest
-from radialflow.network.generators import generators_of
+from radialflow.network.generators import generators_of, summed
 from radialflow.network.parallel import combined
 from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, LINE_NUMBERS, Bus, Generator, Line, Value
 from radialflow.network.report import Report, View
@@ -75,6 +75,7 @@ class Network(Report):
             )
         if found:
             raise InputError(found)
+        buses = tuple(summed(bus) if bus.generators else bus for bus in buses)
         lines, merged = combined(lines)
         vars(self).update(buses=buses, lines=lines, base_mva=base_mva, name=name, notes=(*notes, *merged))
         vars(self)["base_kv"] = bases

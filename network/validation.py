@@ -12,6 +12,7 @@ from radialflow.network.limits import MAX_ROWS
 from radialflow.network.parallel import ends as unordered_ends
 from radialflow.network.parallel import same_ratio
 from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, KINDS, LINE_NUMBERS, Bus, Generator, Line
+from radialflow.network.ranges import Range, firm_load, generator_ranges, total
 from radialflow.network.values import exact, is_symbolic
 
 
@@ -138,6 +139,13 @@ def _supply_problems(bus: Bus) -> Iterator[str]:
     if not wrong:
         cost = zip(COSTS, common_cost(bus) or (0, 0, 0), strict=True)
         wrong = [name for name, value in cost if _differ(getattr(bus, name), value)]
+    for x in POWERS:
+        own = Range(getattr(bus, f"{x}_min"), getattr(bus, f"{x}_max"))
+        theirs = total(generator_ranges(bus, x)).moved(-firm_load(bus, x))
+        if all(end is None or type(end) is Fraction for end in (*own, *theirs)):
+            low, high = own.within(theirs)
+            if low is not None and high is not None and low > high:
+                yield f"its generators cannot give any {x} within {x}_min and {x}_max"
     if wrong:
         yield f"{', '.join(wrong)} must be that of its generators together; see Network.with_generator"
 

@@ -38,7 +38,6 @@ from radialflow.network.errors import InputError, Refused, Undecided, listing, p
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY
 from radialflow.network.parts import Bus
-from radialflow.network.ranges import allowed
 from radialflow.network.report import Report, View
 from radialflow.network.values import bus_name, spell
 
@@ -381,7 +380,7 @@ def transfer(network: Network, bus: Name) -> Transfer:
 
 def _modelled(given: Network) -> tuple[Network, tuple[str, ...]]:
     """The network that φ is of, and notes on where that departs from the one given."""
-    part, beyond = restricted(Network(map(_with_reactive_limits, given.buses), given.lines))
+    part, beyond = restricted(given)
     places = [(f"bus {x.name}", x.unheld) for x in given.buses] + [(x.label, x.unheld) for x in given.lines]
     beyond += [
         f"{printable(text)} ({place})"
@@ -399,16 +398,6 @@ def _modelled(given: Network) -> tuple[Network, tuple[str, ...]]:
     if moved:
         notes.append(f"Note: for {listing(moved)}, φ uses the one value that the bounds allow.")
     return part, tuple(notes)
-
-
-def _with_reactive_limits(bus: Bus) -> Bus:
-    """A pv bus whose own limits on q include those of its generators."""
-    if bus.kind != "pv":
-        return bus
-    low, high = allowed(bus, "q")
-    if isinstance(low, Fraction) and isinstance(high, Fraction) and low > high:
-        raise InputError(f"bus {bus.name}: its limits on q and those of its generators exclude each other")
-    return replace(bus, q_min=low, q_max=high)
 
 
 def _is_small(name: str, degree: int, symbols: int) -> bool:

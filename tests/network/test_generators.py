@@ -160,3 +160,15 @@ def test_with_bus_may_set_any_limit_or_cost_of_a_bus_with_generators():
         untied = LINE.with_generator(2, p_min=0, p_max=1, q_per_p=0.4).with_bus(2, p_max=5)
     with pytest.raises(rf.Refused, match="power factors of generators that with_bus merged"):
         rf.opf(untied, "socp", "loss")
+
+
+@pytest.mark.parametrize("method", ["exact", "tree", "socp", "global"])
+def test_a_bus_built_by_hand_takes_its_generators_limits(method):
+    # Holding |V| = 1 above a slack of 0.92 needs q = 0.35.
+    source = rf.Generator(2, name="g", p=0.1, q_min=-0.1, q_max=0.1)
+    far = rf.Bus(2, "pv", v=1, p=0.1, p_gen=0.1, q_gen=0, generators=(source,))
+    buses, lines = [rf.Bus(1, "slack", v_min=0.9, v_max=0.92), far], [rf.Line(1, 2, 0.1, 0.2)]
+    assert rf.opf(Network(buses, lines), method).status == "infeasible"
+    assert Network([buses[0], replace(far, generators=(replace(source, p_max=1),))], lines).bus(2).p_max == 1
+    with pytest.raises(InputError, match="cannot give any q"):
+        Network([buses[0], replace(far, q_min=0.2)], lines)
