@@ -61,33 +61,34 @@ def cell(node: Node, span: Interval, parts: tuple[Cell, ...]) -> Cell | None:
     # Any slopes are sound. Those of least squares keep the offsets small.
     dots = [sum(map(int.__mul__, form[1:5], above[1:5])) for form in (*sent, above)]
     slopes = [(dot << BITS) // (dots[2] + 1) for dot in dots[:2]]
-    return Cell(
-        node, span, parts, above, slopes, [(sent[i] + above.times(-slopes[i], ONE)).range() for i in (0, 1)]
-    )
+    offsets = [(sent[i] + above.times(-slopes[i], ONE)).range() for i in (0, 1)]
+    return Cell(node, span, parts, above, slopes, offsets)
+
+
+def _choices(u: Interval, layers: list[list[Cell]]) -> list[tuple[int, int, tuple[Cell, ...]]]:
+    """Each choice of one cell from every child at which they can share a u, with the ends of that u."""
+    chosen: list = [(*u, ())]
+    for layer in layers:
+        limit(len(chosen) * len(layer), 1000 * MAX_CELLS, "pairs of cells")
+        ranges, before, chosen = [(*part.above.range(), part) for part in layer], chosen, []
+        for a, b, parts in before:
+            chosen += [(max(a, c), min(b, d), (*parts, part)) for c, d, part in ranges if c <= b and a <= d]
+            limit(len(chosen), MAX_CELLS, "cells")
+    return chosen
 
 
 def cover(feeder: list[Node], box: Box, cuts: dict[str, list[int]]) -> list[Cell]:
     """Cells of the first node that hold every solution in the box. Two share only points on a cut."""
-    cells: dict[Node, list[Cell]] = {}
-    work = 0
-    for node in reversed(feeder):
-        joined: list = [(*(enclosed(node.held) if node.held else box[node]), ())]
-        for child in node.children:
-            ranges, before, joined = [(*part.above.range(), part) for part in cells.pop(child)], joined, []
-            for a, b, parts in before:
-                joined += [
-                    (max(a, c), min(b, d), (*parts, part)) for c, d, part in ranges if c <= b and a <= d
-                ]
-                limit(len(joined) + (work := work + len(ranges)) // 1000, MAX_CELLS, "cells")
-        if node is feeder[0]:
-            break
-        cells[node], at = [], cuts.get(node.name, [])
-        for a, b, parts in joined:
+    cells, count = dict[Node, list[Cell]](), 0
+    for node in reversed(feeder[1:]):
+        u, at = enclosed(node.held) if node.held else box[node], cuts.get(node.name, [])
+        cells[node] = []
+        for a, b, parts in _choices(u, [cells.pop(child) for child in node.children]):
             low, high = box[node] if node.held else (a, b)
-            ends = [low, *at[bisect_right(at, low) : bisect_left(at, high)], high] * (low <= high)
-            limit((work := work + 1000 * len(ends) - 1000) // 1000, MAX_CELLS, "cells")
+            ends = [low, *at[bisect_right(at, low) : bisect_left(at, high)], high] if low <= high else [low]
+            limit(count := count + len(ends) - 1, MAX_CELLS, "cells")
             cells[node] += filter(None, (cell(node, Interval(*span), parts) for span in pairwise(ends)))
-    return [parts[0] for _, _, parts in joined]
+    return [parts[0] for _, _, parts in _choices(enclosed(feeder[0].held or 0), [cells[feeder[1]]])]
 
 
 def narrowed(source: Node, top: Cell) -> tuple[Box, bool] | None:
