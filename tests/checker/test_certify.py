@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from dataclasses import fields
 from fractions import Fraction
 
 import pytest
@@ -12,7 +13,9 @@ from support import MATPOWER, SMALL_TREES, run, shared, small_tree
 
 import radialflow as rf
 from radialflow import Network
-from radialflow.network.canonical import digest
+from radialflow.checker.network import buses_of
+from radialflow.checker.program import sources
+from radialflow.network.canonical import canonical, digest
 from radialflow.optimise import global_opf
 
 LINE = Network.from_lines([(1, 2, 1, 0)], {2: 0.16})
@@ -70,6 +73,13 @@ def test_a_margin_in_a_direction_or_with_no_sharp_weights(certified, monkeypatch
 def test_a_margin_is_about_the_network_that_was_given(certified):
     network = random_problem(10)[0].with_generator(1, p=-0.1, p_min=-0.2, p_max=0, consumer=True)
     assert certified(rf.margin(network), network)["upper"]
+
+
+def test_the_checker_knows_every_field_of_the_model():
+    """A new field needs a new version of the format, unless the checker may pass over it."""
+    buses = buses_of(canonical(LINE.with_generator(2, p=0.1).with_generator(2, p=0.1)))
+    for part, read in ((rf.Bus, buses[1]), (rf.Line, buses[1].line), (rf.Generator, sources(buses[1])[0][0])):
+        assert {field.name for field in fields(part)} - {"bus"} <= vars(read).keys()
 
 
 def test_no_solution(certified):
@@ -142,7 +152,9 @@ def test_real_feeders(case, count, certified):
 def test_optima_of_real_feeders(name, certified):
     build, optimum = FEEDERS[name]
     claim = certified(global_opf(*build(), _record=True))
-    assert (claim["bound"] and float(claim["bound"])) == pytest.approx(optimum, rel=1e-5)
+    assert (
+        claim["infeasible"] if optimum is None else float(claim["bound"]) == pytest.approx(optimum, rel=1e-5)
+    )
 
 
 @pytest.mark.slow
