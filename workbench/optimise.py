@@ -58,7 +58,7 @@ def global_opf(
     *,
     gap: float = 1e-6,
     timeout: float | None = None,
-    _record: bool = False,
+    _record: bool = True,
 ) -> "GlobalOptimum":
     """The global optimum between two proved ends, which differ by at most `gap` times the value.
 

@@ -172,7 +172,7 @@ def test_the_reactive_limits_of_generators_count():
     for phi in (small, as_large(small)):
         assert [len(phi.at(v)) for v in (0.7, 0.9, 1.2)] == [0, 1, 0] and phi.invertible
         assert [float(end) for end in phi.domain[0]] == pytest.approx([0.8, 1.1])
-    with pytest.raises(InputError, match="bus 2: its limits on q and those of its generators"):
+    with pytest.raises(InputError, match="bus 2: its generators cannot give any q"):
         rf.transfer(Network([Bus(1, "slack"), replace(bus, q_min=1)], [Line(1, 2, 0, 1)]), 2)
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from radialflow.certificate_option import Certificate, certifying
 from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
@@ -30,14 +31,21 @@ def command(
     widen: Annotated[
         float | None, typer.Option(metavar="W", help="convex: let a fixed p or q move by W to either side.")
     ] = None,
+    certificate: Certificate = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
     """An optimal power flow under the network's limits."""
+    from radialflow.network import InputError
     from radialflow.optimise import opf
 
+    if certificate is not None and (method := method or "global") != "global":
+        raise InputError(f"--certificate needs the method global, not {method}")
     options = {"gap": gap, "timeout": timeout, "widen": widen}
     result = opf(network, method, objective, **{name: x for name, x in options.items() if x is not None})
     unfinished = result.method == "global" and result.status not in ("optimal", "infeasible")
-    with drawing(plot, lambda plots: result.point and plots.feeder(result.point)):
+    with (
+        certifying(certificate, result),
+        drawing(plot, lambda plots: result.point and plots.feeder(result.point)),
+    ):
         show(result, as_json, UNDECIDED if unfinished or result.status == "undecided" else 0)
