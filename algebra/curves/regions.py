@@ -13,16 +13,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations, count, pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 from flint import fmpq_mpoly, fmpq_poly, fmpz_poly
 
 from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, primitive, rational, real_roots
-from radialflow.algebra.elimination.functions import Field, whole, without_floats
+from radialflow.algebra.elimination.functions import Field, spare, whole, without_floats
 from radialflow.algebra.elimination.nodes import degree_text, feeders, nodes_of
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.resultants import leading, resultant
+from radialflow.algebra.elimination.squarefree import squarefree_parts
 from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes, symbolic_operators
 from radialflow.algebra.expanded import Expanded
 from radialflow.algebra.typesetting import Page, Typeset, plain
@@ -100,7 +101,7 @@ class Discriminant(Typeset, Report):
         page.use_invariants(self._network)
         for letter, factors, sentence in (
             (r"\Delta", self._folds, "Solutions collide at the zeros of"),
-            ("D", self._degenerate, "A voltage is zero or infinite at the zeros of"),
+            (spare("D N Z", self.symbols), self._degenerate, "A voltage is zero or infinite at the zeros of"),
         ):
             if factors:
                 page.sentence(sentence)
@@ -157,24 +158,30 @@ def discriminant(network: Network) -> Discriminant:
             f"a discriminant needs one or two symbols, and the network has {symbols};"
             " Network.scaled takes a sympy symbol, and Network.subs removes one"
         )
-    home = nodes_of(forest)
-    if tied := next((node for node in home if len(node.held) > 1), None):
-        raise Refused(
-            f"bus {tied.name} and a pv bus are joined with no impedance and both hold their voltage"
-        )
-    degree = 1
-    for top in feeders(home):
-        degree = max(degree, top.degree)
-        if degree > MAX_DEGREE[symbols]:
-            raise Refused(
-                f"the feeder through bus {top.name} has degree {degree_text(degree)}, and the limit is"
-                f" {MAX_DEGREE[1]} with one symbol and {MAX_DEGREE[2]} with two; `margin` brackets the"
-                " collapse of large networks, and `solve` counts their solutions"
-            )
+    degree = checked_degree(network, symbols)
     network = without_floats(network)
     # With short data no call into FLINT lasts long, and a process of its own would only add its start.
     digits = sum(len(str(value)) for values in (forest.r, forest.x, forest.g, forest.b) for value in values)
     return run(degree * symbols > 8 and digits > 100, _decompose, network)
+
+
+def checked_degree(network: Network, symbols: int) -> int:
+    """The largest degree of a feeder, if a discriminant in that many symbols takes the network."""
+    home = nodes_of(rooted(network, symbolic=True))
+    if tied := next((node for node in home if len(node.held) > 1), None):
+        raise Refused(
+            f"bus {tied.name} and a pv bus are joined with no impedance and both hold their voltage"
+        )
+    for top in feeders(home):
+        if top.degree > MAX_DEGREE[symbols]:
+            raise Refused(
+                f"the feeder through bus {top.name} has degree {degree_text(top.degree)}, and the limit is"
+                f" {MAX_DEGREE[1]} with one symbol and {MAX_DEGREE[2]} with two. Each loaded or pv bus"
+                f" doubles it, so take a feeder with at most {MAX_DEGREE[symbols].bit_length() - 1} of them,"
+                " as from Network.subtree; `margin` brackets the collapse of large networks, and `solve`"
+                " counts their solutions"
+            )
+    return max((top.degree for top in feeders(home)), default=1)
 
 
 def _decompose(network: Network) -> Discriminant:
@@ -187,19 +194,15 @@ def _decompose(network: Network) -> Discriminant:
         for key in keys:
             coefficients = by_powers(matrices[key].characteristic(field.ring))
             degenerate += [coefficients[-1], *(coefficients[:1] if key[0] == "u" else [])]
-        own: list[tuple[fmpq_mpoly, fmpq_mpoly]] = []
-        for attempt in count():
-            model = form(matrices, weights(keys, attempt)).characteristic(field.ring)
-            if not (found := _discriminant(model, 0)).is_zero():
-                own.append((model, found))
-            if len(own) == 2:
-                break
-            if attempt > 8:
-                raise Refused(
-                    f"a solution below bus {top.name} is multiple whatever the symbols are; see `eliminate`"
-                )
-        folds.append(own[0][1].gcd(own[1][1]))
-        models.append(own[0])
+        forms = (form(matrices, weights(keys, attempt)).characteristic(field.ring) for attempt in range(10))
+        try:
+            models.append(next((f, found) for f in forms if (found := _discriminant(f, 0))))
+            factors = models[-1][1].factor()[1]
+            folds += next(shared for f in forms if (shared := _shared(factors, f)) is not None)
+        except StopIteration:
+            raise Refused(
+                f"a solution below bus {top.name} is multiple whatever the symbols are; see `eliminate`"
+            ) from None
     folds, degenerate = _irreducible(folds), _irreducible(degenerate)
     boundary = _irreducible(folds + degenerate)
     names = (None, *field.symbols)
@@ -210,6 +213,20 @@ def _decompose(network: Network) -> Discriminant:
         tuple(Expanded(f, names) for f in folds),
         tuple(Expanded(f, names) for f in degenerate),
     )
+
+
+def _shared(factors: Sequence[tuple[fmpq_mpoly, int]], model: fmpq_mpoly) -> list[fmpq_mpoly] | None:
+    """Those factors of one form's discriminant that divide that of another. None if the other is zero."""
+    # The two differ by a square, so a factor with an odd exponent is shared. To show that another
+    # is not, one value of the first symbol is enough as a rule.
+    if model.context().nvars() > 2:
+        line = model.subs({1: 101})
+        if line.degrees()[0] == model.degrees()[0] and (found := _discriminant(line, 0)):
+            even = (f.subs({1: 101}) for f, times in factors if times % 2 == 0)
+            if all(f and found % f for f in even):
+                return [f for f, times in factors if times % 2]
+    found = _discriminant(model, 0)
+    return [f for f, _ in factors if not found % f] if found else None
 
 
 def _discriminant(polynomial: fmpq_mpoly, i: int) -> fmpq_mpoly:
@@ -236,7 +253,8 @@ def _univariate(polynomial: fmpq_mpoly, variable: int, values: Sequence[Fraction
 def _cells(polynomials: Sequence[fmpz_poly], avoid: Sequence[fmpz_poly]) -> list[tuple[Any, Any, Fraction]]:
     """The intervals between the real roots, each with a sample at which none of `avoid` is zero."""
     found = []
-    for low, high in pairwise([None, *distinct_roots(polynomials), None]):
+    parts = [part for f in polynomials for part in squarefree_parts(f)]
+    for low, high in pairwise([None, *distinct_roots(parts), None]):
         x = between(low, high)
         while any(f(rational(x)) == 0 for f in avoid):
             x = between(Algebraic._of(x), high)

@@ -98,6 +98,16 @@ def fresh(name: str, taken: Iterable[Any], **assumptions: bool) -> Any:
     return sympy.Symbol(letter + bar + subscript, **assumptions)
 
 
+def spare(choices: str, taken: Iterable[Any]) -> str:
+    """The first of some words with no letter that is a symbol of the user's, with or without a number.
+
+    >>> spare("fgh FGH", ["g_2"])
+    'FGH'
+    """
+    used = {str(symbol).rstrip("0123456789_{}") for symbol in taken}
+    return min(choices.split(), key=lambda letters: len(used.intersection(letters)))
+
+
 def labels(names: Sequence[str]) -> dict[str, str]:
     """Subscripts for buses: their names if all are plain, so that none is read as markup; else 1, 2, ..."""
     from sympy.printing.latex import modifier_dict

@@ -8,7 +8,7 @@ from radialflow.terminal import Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.algebra.typesetting import Typeset
-    from radialflow.network import Network
+    from radialflow.network import Bus, Network
 
 Vary = Annotated[
     list[str] | None,
@@ -54,15 +54,23 @@ def with_symbols(network: "Network", vary: list[str]) -> "Network":
         name, _, quantity = text.rpartition(":")
         if quantity not in ("p", "q") or not name:
             raise InputError(f"--vary {text} must be the word load, or a bus, a colon, and p or q")
-        bus = network.bus(name)
-        if bus.kind == "slack" or (bus.kind, quantity) == ("pv", "q"):
-            raise InputError(
-                f"--vary {text}: the {quantity} of a {bus.kind} bus is an unknown, and no parameter"
-            )
+        bus = varied_bus(network, name, quantity)
         network = network.with_bus(name, **{quantity: sympy.Symbol(f"{quantity}_{label[bus.name]}")})
     if len(network.symbols) < len(vary):
         raise InputError("--vary load: the network has no other load to scale")
     return network
+
+
+def varied_bus(network: "Network", name: str, quantity: str) -> "Bus":
+    """The bus, if that injection is one of its parameters."""
+    from radialflow.network import InputError
+
+    bus = network.bus(name)
+    if bus.kind == "slack" or (bus.kind, quantity) == ("pv", "q"):
+        raise InputError(
+            f"--vary {name}:{quantity}: the {quantity} of a {bus.kind} bus is an unknown, and no parameter"
+        )
+    return bus
 
 
 def check_output(latex: bool, as_json: bool) -> None:

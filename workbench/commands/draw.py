@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from radialflow.commands.discriminant import varied_bus
 from radialflow.terminal import Plot, drawing, takes_case
 
 if TYPE_CHECKING:
@@ -34,8 +35,19 @@ def command(
     for text, (bus, quantity) in zip(vary or (), axes, strict=True):
         if quantity not in ("p", "q") or not bus:
             raise InputError(f"--vary {text} must be a bus, a colon, and p or q")
+    if picture == "solution-counts":
+        _check_counts(network, axes)
     with drawing(plot, lambda plots: _draw(plots, network, picture, axes)):
         raise typer.Exit
+
+
+def _check_counts(network: "Network", axes: list[Any]) -> None:
+    """Refuse before the slow imports of sympy and matplotlib. A number stands for each symbol."""
+    from radialflow.algebra.curves.regions import checked_degree
+
+    for name, quantity in axes:
+        network = network.with_bus(varied_bus(network, name, quantity).name, **{quantity: 1})
+    checked_degree(network, len(axes))
 
 
 def _draw(plots: Any, network: "Network", picture: str, axes: list[Any]) -> Any:
