@@ -169,10 +169,12 @@ def pieces(expression: Any, whole: bool = True) -> Iterator[str]:
         yield from joined("-" if e < 0 else "", digits(e.p, whole))
         yield from joined("/", digits(e.q, whole)) if e.q > 1 else ()
     elif e.is_Mul:
-        for i, factor in enumerate(e.as_ordered_factors()):
-            if factor == -1 and i == 0:
-                yield "-"
-            elif factor.is_Add or (factor.is_Number and (not factor.is_Integer or (i and factor < 0))):
+        factors = e.as_ordered_factors()
+        if factors[0] == -1:
+            yield "-"
+            del factors[0]
+        for i, factor in enumerate(factors):
+            if factor.is_Add or (factor.is_Number and (not factor.is_Integer or (i and factor < 0))):
                 yield from enclosed(factor)
             else:
                 yield from joined(r"\cdot " if i and factor.is_number else "", pieces(factor, whole))

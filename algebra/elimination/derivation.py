@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
 
-from radialflow.algebra.elimination.plan import Equations, Move, moves, named
+from radialflow.algebra.elimination.functions import spare
+from radialflow.algebra.elimination.plan import ELIMINANT, Equations, Move, moves, named
 from radialflow.algebra.elimination.working import Removed, Work, work
 from radialflow.algebra.expanded import Expanded, by_powers, to_sympy
 from radialflow.algebra.typesetting import Page, PlainPage, Typeset, plain
@@ -103,22 +104,22 @@ class Step(Typeset):
         elif self.variable is not None:
             self._write_resultant(page)
         elif done.removed:
-            self._write_removed(page, "The curve then becomes E")
+            self._write_removed(page, f"The curve then becomes {spare(ELIMINANT, symbols)}")
         if last:
             u = done.polynomials[-1].generators[0]
-            page.polynomial("E", done.polynomials[-1], u)
+            page.polynomial(spare(ELIMINANT, symbols), done.polynomials[-1], u)
 
     def _write_resultant(self, page: Page) -> None:
-        f, g, _, rest = self._work.polynomials
-        page.polynomial("f", f, self.variable)
-        page.polynomial("g", g, self.variable)
+        first, second, _, rest = self._work.polynomials
+        symbols = self._derivation._network.symbols
+        (f, g, h), matrix = spare("fgh FGH ABC", symbols), spare("S M T", symbols)
+        page.polynomial(f, first, self.variable)
+        page.polynomial(g, second, self.variable)
         name = "the Sylvester matrix"
-        if page.matrix("S", self._sylvester(SHOWN_SYLVESTER)) or page.matrix(
-            "S", self._sylvester(SHOWN_SYLVESTER, "fg")
-        ):
-            name += " S of their coefficients"
-        self._write_removed(page, f"The resultant of f and g, the determinant of {name}, is h")
-        page.polynomial("h", rest, self._parameter)
+        if any(page.matrix(matrix, self._sylvester(SHOWN_SYLVESTER, letters)) for letters in ("", f + g)):
+            name += f" {matrix} of their coefficients"
+        self._write_removed(page, f"The resultant of {f} and {g}, the determinant of {name}, is {h}")
+        page.polynomial(h, rest, self._parameter)
 
     def _write_removed(self, page: Page, start: str) -> None:
         page.sentence(start + (" times these factors, which are removed." if self._work.removed else "."))

@@ -23,9 +23,9 @@ from radialflow.algebra.algebraic import (
     squarefree,
 )
 from radialflow.algebra.elimination.derivation import Derivation
-from radialflow.algebra.elimination.functions import Field, without_floats, without_losses
+from radialflow.algebra.elimination.functions import Field, spare, without_floats, without_losses
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
-from radialflow.algebra.elimination.plan import ROUTES, named
+from radialflow.algebra.elimination.plan import ELIMINANT, ROUTES, named
 from radialflow.algebra.elimination.quotient import eliminant_under
 from radialflow.algebra.elimination.recovery import MAX_MATRIX, Enclosure, real_solutions, too_large
 from radialflow.algebra.elimination.roots import Roots
@@ -162,7 +162,7 @@ class Eliminant(Typeset, Report):
         page.use_invariants(self.network)
         for sentence in () if page.whole else self._summary():
             page.sentence(sentence)
-        page.polynomial(f"E({inline(u)})", self._named, u)
+        page.polynomial(f"{spare(ELIMINANT, self.network.symbols)}({inline(u)})", self._named, u)
         if not (page.whole or self.network.symbols or self._roots_wait):
             roots = [f"{float(root):.10g}" + (f" ({n} times)" if n > 1 else "") for root, n in self._roots]
             shown = ", ".join(roots[:SHOWN_ROOTS]) + (", …" if len(roots) > SHOWN_ROOTS else ".")

@@ -14,6 +14,7 @@ from radialflow.algebra.expanded import Expanded
 from radialflow.network.model import Network, rooted
 
 ROUTES = ("branch-flow", "alpha-beta")
+ELIMINANT = "E W Y"  # its letter: the first that no symbol has
 
 
 class Move(NamedTuple):

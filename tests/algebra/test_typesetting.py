@@ -89,3 +89,19 @@ def test_tex_sets_everything_within_the_page(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "all.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
     assert done.returncode == 0 and rb"Overfull \hbox" not in done.stdout
+
+
+def test_a_wide_product_keeps_its_negative_coefficient():
+    page = Page()
+    page.equation("y", -3 * sympy.prod(sympy.symbols("a:12")) * sum(sympy.symbols("b:12")))
+    assert re.search(r"y = - ?3 a", page.latex)
+
+
+def test_a_polynomial_is_not_named_as_a_symbol_of_the_network():
+    """E is a usual name for the source's voltage, and g for a conductance."""
+    e, g, d = sympy.symbols("E g D")
+    fork = Network.from_lines([(1, 2, 1, 0), (2, 3, 1, 0), (2, 4, 2, 0)], {3: (1, 0), 4: (1, 0)}, v=e)
+    result = rf.eliminate(fork.with_bus(2, g_shunt=g), 3)
+    assert not re.search(r"&[Eg] =|&E\(", result.derivation.latex + result.latex)
+    assert not re.search(r"^ *[Eg] =", repr(result.derivation), re.MULTILINE)
+    assert "&D =" not in rf.discriminant(Network.from_lines([(1, 2, 1, 0)], {2: (d, 0)})).latex
