@@ -87,7 +87,8 @@ def _distinct(equations: Equations[Disc], boxes: Boxes, starts: Array) -> tuple[
     for start in range(0, hulls.total, size):
         some = hulls.pick(slice(start, start + size))
         box = Disc.between(*some)
-        some = some.pick(~np.isfinite(step_bound(equations, box.mid, box.rad, lambda: None)).all(axis=0))
+        step = step_bound(equations, box.mid, box.rad, lambda: None)
+        some = some.pick(np.flatnonzero(~np.isfinite(step).all(axis=0)))
         if some.total:
             doubtful.append(some.pick(~injective(equations, *some)))
     return np.lexsort([boxes.widths(equations.pv), group])[starts], Boxes.joined(len(boxes.low), doubtful)
