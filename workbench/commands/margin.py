@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from radialflow.certificate_option import Certificate, certifying
 from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def command(
         list[str] | None, typer.Option(metavar=FORM, help="Add this generation for each unit of growth.")
     ] = None,
     timeout: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
+    certificate: Certificate = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -32,7 +34,7 @@ def command(
     result = margin(
         network, load=_powers("load", load), generation=_powers("generation", generation), timeout=timeout
     )
-    with drawing(plot, lambda plots: plots.nose_curves(result)):
+    with certifying(certificate, result), drawing(plot, lambda plots: plots.nose_curves(result)):
         show(result, as_json, UNDECIDED if result.upper is None else 0)
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from radialflow.certificate_option import Certificate, certifying
 from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ def command(
     v_min: Annotated[str | None, typer.Option(metavar="V", help="Search only |V| ≥ V.")] = None,
     v_max: Annotated[str | None, typer.Option(metavar="V", help="Search only |V| ≤ V.")] = None,
     timeout: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
+    certificate: Certificate = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -28,7 +30,7 @@ def command(
 
     result = solve(network, limit=1000 if limit is None else limit, v_min=v_min, v_max=v_max, timeout=timeout)
     status = 0 if result.complete else UNDECIDED
-    with drawing(plot, lambda plots: plots.profiles(result)):
+    with certifying(certificate, result), drawing(plot, lambda plots: plots.profiles(result)):
         if as_json:
             show(result, as_json, status)
         print((result._view() if limit is None else result._view(limit)).text())
