@@ -112,7 +112,7 @@ class Step(Typeset):
     def _write_resultant(self, page: Page) -> None:
         first, second, _, rest = self._work.polynomials
         symbols = self._derivation._network.symbols
-        (f, g, h), matrix = spare("fgh FGH ABC", symbols), spare("S M T", symbols)
+        (f, g, h), matrix = list(spare("fgh FGH ABC", symbols)), spare("S M T", symbols)
         page.polynomial(f, first, self.variable)
         page.polynomial(g, second, self.variable)
         name = "the Sylvester matrix"
