@@ -13,6 +13,7 @@ from typing import Any, Literal, Protocol, TypeVar
 
 import sympy
 
+from radialflow.algebra.theorems.arguments import Argument, Split, Step, used
 from radialflow.algebra.theorems.formulas import (
     Definition,
     Either,
@@ -29,7 +30,7 @@ from radialflow.algebra.theorems.formulas import (
 )
 from radialflow.algebra.theorems.points import Point, by_z3, meets, trials
 from radialflow.algebra.theorems.positivity import EFFORTS, refutation
-from radialflow.algebra.theorems.proofs import Argument, Proof, Split, Step, used
+from radialflow.algebra.theorems.proofs import Proof
 from radialflow.network.errors import InputError, Undecided
 
 MAX_CASES = 200

@@ -5,10 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from radialflow.algebra.theorems.formulas import Definition, Either, Fact, conjuncts, negation
-from radialflow.algebra.theorems.proofs import (
+from radialflow.algebra.theorems.arguments import (
     Argument,
-    Proof,
     Refutation,
     Split,
     Step,
@@ -16,6 +14,7 @@ from radialflow.algebra.theorems.proofs import (
     refutations,
     used,
 )
+from radialflow.algebra.theorems.formulas import Definition, Either, Fact, Formula, conjuncts, negation
 from radialflow.algebra.theorems.writing import (
     Line,
     Math,
@@ -33,17 +32,20 @@ from radialflow.algebra.theorems.writing import (
 Labels = dict[Fact, Math]
 
 
-def proof_lines(proof: Proof) -> list[Line]:
+def proof_lines(
+    hypotheses: Sequence[Formula], steps: Sequence[Step], definitions: Sequence[Definition]
+) -> list[Line]:
     """The hypotheses that are used, the equations with their labels, and the steps."""
-    taken = {f for step in proof.steps if step.argument for f in used(step.argument)}
-    shown = [h for h in conjuncts(*proof.hypotheses) if h in taken or not proof.exact]
+    exact = all(step.argument is not None for step in steps)
+    taken = {f for step in steps if step.argument for f in used(step.argument)}
+    shown = [h for h in conjuncts(*hypotheses) if h in taken or not exact]
     labels: Labels = {}
-    lines = definition_lines(proof.definitions)
-    if others := [h for h in shown if not (isinstance(h, Fact) and h.relation == "=" and proof.exact)]:
+    lines = definition_lines(definitions)
+    if others := [h for h in shown if not (isinstance(h, Fact) and h.relation == "=" and exact)]:
         lines += ["The proof uses", [series(map(stated, others))]]
-    if equations := labelled([proof], labels):
+    if equations := labelled(steps, labels):
         lines += ["These vanish:", *equations]
-    for step in proof.steps:
+    for step in steps:
         lines += step_lines(step, labels)
     return lines
 
@@ -56,10 +58,10 @@ def definition_lines(definitions: Sequence[Definition]) -> list[Line]:
     return [f"Write{leaving}", [series(parts)]] if parts else []
 
 
-def labelled(proofs: Iterable[Proof], labels: Labels) -> list[Line]:
-    """Give a label to each equation that the proofs use and that has none, and list these."""
+def labelled(steps: Iterable[Step], labels: Labels) -> list[Line]:
+    """Give a label to each equation that the steps use and that has none, and list these."""
     lines: list[Line] = []
-    for step in (step for proof in proofs for step in proof.steps):
+    for step in steps:
         for identity in refutations(step.argument):
             for _, fact in identity.multiples:
                 if fact not in labels:

@@ -68,7 +68,8 @@ class Induction(Written):
             lines += ["Suppose that at every bus but the slack", [series(map(stated, self.tree.hypotheses))]]
         lines += ["Then at every such bus", *([stated(claim)] for claim in self.claims)]
         labels: Labels = {}
-        equations = labelled((proof for lemma in self.lemmas for proof in lemma.proofs.values()), labels)
+        proofs = [proof for lemma in self.lemmas for proof in lemma.proofs.values()]
+        equations = labelled((step for proof in proofs for step in proof.steps), labels)
         lines += ["Proof. These vanish where they are used:", *equations] if equations else ["Proof."]
         for number, lemma in enumerate(self.lemmas, 1):
             if lemma.direction is None:
