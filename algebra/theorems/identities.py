@@ -24,17 +24,21 @@ from radialflow.algebra.precision import working_precision
 from radialflow.algebra.solution_set import Solution
 from radialflow.algebra.solutions import solve
 from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
-from radialflow.algebra.theorems.ideals import Question, assigned, evaluate
+from radialflow.algebra.theorems.ideals import MAX_POWER, Question, assigned, evaluate
 from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.algebra.theorems.writing import Line, Written
 from radialflow.algebra.worker import detached
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
-from radialflow.network.values import spell
+from radialflow.network.values import is_symbolic, spell
 
 MAX_BUSES = 200
-MAX_UNDETACHED = 8  # buses; on more, the division runs in a process that can be ended
+# Past any of these the division runs in a process that can be ended, since a call into FLINT cannot be.
+MAX_UNDETACHED = 8  # buses
+UNDETACHED_TERMS = 200_000  # of the expressions, by estimate
+UNDETACHED_DATA = 200  # terms of one parameter, by estimate
+NO_LIMIT = 10**6  # seconds; such a timeout is not worth a process on few buses
 SHOWN_TERMS = 200
 SAMPLES = 24
 SOLUTIONS_TRIED = 16
@@ -65,7 +69,7 @@ class Identity(Written):
 
     @property
     def _quick(self) -> bool:
-        return self._proof is not None and self._proof[1] and len(self._proof[0].unknowns) <= MAX_UNDETACHED
+        return self._proof is not None and self._proof[1] and _in_process(self._proof[0], self._proof[2])
 
     def _sympy_(self) -> Any:
         return sympy.S(self.holds)
@@ -100,8 +104,11 @@ def identity(network: Network, zero: Callable[[Quantities], Any], *, timeout: fl
     quantities = Quantities(network)
     question = Question(network, quantities._unknowns, _expressions(zero(quantities)))
     with suppress(Undecided):  # too large to divide, but there may still be a witness
-        small = len(network.buses) <= MAX_UNDETACHED
-        if question.divides() if small else detached(question.divides, timeout=timeout):
+        if (
+            question.divides()
+            if _in_process(question, timeout)
+            else detached(question.divides, timeout=timeout)
+        ):
             evidence = "It is a polynomial combination of the power flow equations."
             return Identity(True, evidence, _proof=(question, True, timeout))
     answer = _by_solving(question, time.monotonic() + timeout)
@@ -115,6 +122,32 @@ def identity(network: Network, zero: Callable[[Quantities], Any], *, timeout: fl
     except Undecided as error:
         reason = str(error)
     raise Undecided(f"no solution was found at which the identity fails, and no proof: {reason}")
+
+
+def _in_process(question: Question, timeout: float) -> bool:
+    """Whether the division needs no time limit."""
+    network, count = question.network, len(question.unknowns)
+    if count > MAX_UNDETACHED or timeout >= NO_LIMIT:
+        return count <= MAX_UNDETACHED
+    # The division puts a polynomial in place of each unknown, and of some parameters.
+    sizes = dict.fromkeys(question.symbols, count + 1)
+    sizes |= {symbol: 4 * count**2 for at in question.unknowns for symbol in at}
+    data = (x for part in (*network.buses, *network.lines) for x in vars(part).values() if is_symbolic(x))
+    return (
+        all(_terms(x, sizes) <= UNDETACHED_DATA for x in data)
+        and sum(_terms(e, sizes) for e in question.expressions) <= UNDETACHED_TERMS
+    )
+
+
+def _terms(e: sympy.Expr, sizes: Mapping[Any, int]) -> int:
+    """About how many terms it has when multiplied out, if each symbol stands for a sum of that size."""
+    parts = [_terms(argument, sizes) for argument in e.args]
+    if e.is_Pow and e.exp.is_Integer:
+        power = min(abs(int(e.exp)), MAX_POWER)
+        total = math.comb(parts[0] + power - 1, power)
+    else:
+        total = math.prod(parts) if e.is_Mul else sum(parts) or sizes.get(e, 1)
+    return min(total, UNDETACHED_TERMS + 1)
 
 
 def _expressions(given: Any) -> list[Any]:
