@@ -23,6 +23,7 @@ from radialflow.algebra.theorems.formulas import (
     Statement,
     assumed,
     conjuncts,
+    in_one_branch,
     listed,
     negation,
     only_signs,
@@ -69,6 +70,7 @@ class Problem:
     lemmas: tuple[Formula, ...] = ()
     squares: tuple[sympy.Expr, ...] = ()
     given: tuple[Fact | Either, ...] = ()  # the hypotheses that are not the laws of a network
+    trivial: int = 0  # how many claims came as sympy.true
 
     @property
     def known(self) -> list[Fact | Either]:
@@ -93,7 +95,8 @@ def decide(
 
     Both are sympy relations (`>=`, `>`, `sympy.Eq`, `sympy.Ne`), joined by `&`, `|`, `~` and `sympy.Implies`,
     or lists of these. The sides are polynomials. They may also use `abs`, square roots that the hypotheses
-    make real, and division; values at which a denominator is zero are left out.
+    make real, and division; values at which a denominator is zero are left out. One that occurs in only
+    some branches of an `|` or an implication must be kept from zero by the hypotheses.
 
     The items of a list of claims are proved in order, and each may use those before it. So a hard claim is
     helped by putting lemmas before it, and by naming in `squares` the polynomials whose squares the identity
@@ -141,8 +144,9 @@ def posed(
     hypotheses = conjuncts(*stated, *map(reader.formula, in_time(laws, deadline)))
     goals = tuple(part for claim in claims for part in conjuncts(reader.formula(claim)))
     guesses = [*sign_guesses(hypotheses, reader.definitions), *map(reader.formula, lemmas)]
-    require_defined(hypotheses, reader.definitions, deadline)
-    return Problem(tuple(hypotheses), goals, tuple(reader.definitions), tuple(guesses), hints, tuple(stated))
+    definitions, trivial = tuple(reader.definitions), sum(claim is sympy.true for claim in claims)
+    require_defined(hypotheses, definitions, deadline, in_one_branch([*hypotheses, *goals], definitions))
+    return Problem(tuple(hypotheses), goals, definitions, tuple(guesses), hints, tuple(stated), trivial)
 
 
 def squares_of(squares: Iterable[Any]) -> tuple[sympy.Expr, ...]:
@@ -158,12 +162,17 @@ def require_defined(
     hypotheses: Sequence[Fact | Either],
     definitions: Sequence[Definition],
     deadline: float,
+    branches: Collection[Definition],
     helpers: Collection[Definition] = (),
+    sums: Mapping[sympy.Symbol, sympy.Expr] | None = None,
 ) -> None:
     """The definition of a root implies that its argument is not negative, so that must be proved first.
 
-    So must the denominators of the `helpers` not be zero: they are no part of what the user states.
+    So must the denominators of the `helpers` not be zero: they are no part of what the user states. Nor
+    may those of the `branches`, or `Eq(r, 0) | (x / r <= 2)` would lose the very case that it names.
+    `sums` has the term of each symbol that stands for a sum.
     """
+    inside = {d.symbol: d.argument for d in definitions} | dict(sums or {})
     for k, d in enumerate(definitions):
         needed: Formula
         if d.kind == "root":
@@ -174,11 +183,19 @@ def require_defined(
             needed = negation(Fact(d.argument, "="))
             fault = f"the invariant divides by {d.argument}, which was not shown to differ from zero"
             advice = "multiply by it, or add a hypothesis"
+        elif d.kind == "reciprocal" and d in branches:
+            needed = negation(Fact(d.argument, "="))
+            fault = f"one branch divides by {d.argument}, which was not shown to differ from zero"
+            advice = f"multiply by it, or add the hypothesis sympy.Ne({d.argument}, 0)"
         else:
             continue
-        later = {other.symbol for other in definitions[k:]}
-        known = [h for h in hypotheses if later.isdisjoint(symbols_in(h))]
-        known += [fact for other in definitions[:k] for fact in other.facts]
+        # What is built on a root that is not yet known to be real may not be real, so it tells nothing.
+        later = {other.symbol for other in definitions[k:] if other.kind == "root"}
+        while built := {s for s, e in inside.items() if s not in later and e.free_symbols & later}:
+            later |= built
+        later |= {other.symbol for other in definitions[k:]}
+        known = [*hypotheses, *(fact for other in definitions[:k] for fact in other.facts)]
+        known = [h for h in known if later.isdisjoint(symbols_in(h))]
         if not any(contradiction(needed, known, (), effort, deadline) for effort in range(3)):
             late = time.monotonic() > deadline
             raise Undecided(f"{fault} in the time allowed" if late else f"{fault}; {advice}")

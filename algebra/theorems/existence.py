@@ -33,6 +33,7 @@ from radialflow.algebra.theorems.formulas import (
     conjuncts,
     expanded,
     facts_in,
+    in_one_branch,
     only_signs,
     put,
     symbols_in,
@@ -55,7 +56,9 @@ def existence(problem: Problem, sampler: Sampler, deadline: float) -> Verdict:
     if not set(symbols_in(*problem.given)) <= outer:
         raise InputError("with exists=True, given speaks of the symbols alone; put the rest in the claim")
     # A root of the symbols must be real without the equations, or it would assume what is to be proved.
-    require_defined(problem.given, [d for d in problem.definitions if d.symbol in outer], deadline)
+    # So must a denominator in one branch differ from zero.
+    branches = in_one_branch([*problem.hypotheses, *problem.claims], problem.definitions)
+    require_defined(problem.given, [d for d in problem.definitions if d.symbol in outer], deadline, branches)
     before = [f for f in problem.known if set(symbols_in(f)) <= outer]
     wanted = All(problem.claims)
     if (verdict := _tried(sampler, wanted, sampler.cases(share(deadline, 0.3)))) is not None:

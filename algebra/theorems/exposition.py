@@ -54,8 +54,8 @@ def definition_lines(definitions: Sequence[Definition]) -> list[Line]:
     """What the defined symbols stand for."""
     powers = {d: -1 if d.kind == "reciprocal" else sympy.S.Half for d in definitions}
     parts = [equal(d.symbol, sympy.Pow(d.argument, power, evaluate=False)) for d, power in powers.items()]
-    leaving = ", and leave out the values at which a denominator is zero:" if -1 in powers.values() else ""
-    return [f"Write{leaving}", [series(parts)]] if parts else []
+    leaving = "Values at which a denominator is zero are left out. " if -1 in powers.values() else ""
+    return [f"{leaving}Write", [series(parts)]] if parts else []
 
 
 def labelled(steps: Iterable[Step], labels: Labels) -> list[Line]:

@@ -102,6 +102,27 @@ def symbols_in(*formulas: Formula) -> list[sympy.Symbol]:
     return sorted(found, key=lambda symbol: symbol.name)
 
 
+def always_needed(formula: Formula) -> set[sympy.Symbol]:
+    """The symbols that occur whichever part of each disjunction is taken."""
+    if isinstance(formula, Fact):
+        return set(formula.symbols)
+    parts = [always_needed(part) for part in formula.parts] or [set()]
+    return set.union(*parts) if isinstance(formula, All) else set.intersection(*parts)
+
+
+def in_one_branch(
+    formulas: Iterable[Formula],
+    definitions: Sequence[Definition],
+    terms: Mapping[sympy.Symbol, sympy.Expr] | None = None,
+) -> list[Definition]:
+    """The definitions that the formulas can do without. `terms` are what further symbols depend on."""
+    inside = {d.symbol: d.argument for d in definitions} | dict(terms or {})
+    needed = always_needed(All(tuple(formulas)))
+    while reached := needed & inside.keys():
+        needed = needed.union(*(inside.pop(symbol).free_symbols for symbol in reached))
+    return [d for d in definitions if d.symbol not in needed]
+
+
 def put(formula: Formula, values: Mapping[sympy.Symbol, sympy.Expr]) -> Formula:
     """The formula with polynomials in place of some symbols, all at once."""
     if not isinstance(formula, Fact):

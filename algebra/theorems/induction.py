@@ -32,6 +32,7 @@ from radialflow.algebra.theorems.formulas import (
     assumed,
     conjuncts,
     fresh,
+    in_one_branch,
     listed,
     put,
     symbols_in,
@@ -79,7 +80,7 @@ def prove_for_trees(
     True
     """
     deadline = deadline_in(timeout)
-    tree, helpers, claims, hints = _read(claim, given, invariant, squares, deadline)
+    tree, helpers, claims, hints, trivial = _read(claim, given, invariant, squares, deadline)
     lemmas, failure = _induce(tree, list(conjuncts(*helpers, *claims)), hints, deadline)
     if failure is not None:
         if (found := on_small_trees(tree, All(claims), share(deadline, 0.8))) is not None:
@@ -92,13 +93,13 @@ def prove_for_trees(
     proof = Induction(tree, claims, tuple(lemmas))
     if proof.exact and not follows(tree, lemmas):
         raise Undecided("a proof was found, but it did not pass its check")
-    return TreeVerdict(True, proof, vacuous=_vacuous(tree, lemmas, deadline))
+    return TreeVerdict(True, proof, vacuous=_vacuous(tree, lemmas, deadline), _trivial=trivial)
 
 
 def _read(
     claim: Any, given: Any, invariant: Any, squares: Any, deadline: float
-) -> tuple[Tree, tuple[Formula, ...], tuple[Formula, ...], tuple[sympy.Expr, ...]]:
-    """The tree with its hypotheses, the strengthening, the claims and the squares, in named symbols."""
+) -> tuple[Tree, tuple[Formula, ...], tuple[Formula, ...], tuple[sympy.Expr, ...], int]:
+    """The tree, the strengthening, the claims and the squares; and how many claims came as sympy.true."""
     vocabulary = Vocabulary()
     count = arity(claim=claim, given=given, invariant=invariant, squares=squares)
     buses = [GenericBus(vocabulary, suffix) for suffix in ([""] if count == 1 else ["_a", "_b"])]
@@ -147,8 +148,11 @@ def _read(
     given = (*assumed(reader.symbols), *given)
     tree = Tree(r, x, p, q, u_slack, tuple(flows), tuple(named), numbers, given, tuple(reader.definitions))
     bare = replace(tree, definitions=())
-    require_defined(conjuncts(*_at_a_bus(bare, [])), tree.definitions, deadline, tree.definitions[count:])
-    return tree, helping, wanted, tuple(hints)
+    inside = {s.symbol: s.term for s in named}
+    branches = in_one_branch([*given, *wanted], tree.definitions, inside)
+    known = conjuncts(*_at_a_bus(bare, []))
+    require_defined(known, tree.definitions, deadline, branches, tree.definitions[count:], inside)
+    return tree, helping, wanted, tuple(hints), sum(claim is sympy.true for claim in claims)
 
 
 def _at_a_bus(tree: Tree, lemmas: Sequence[Lemma]) -> tuple[Formula, ...]:

@@ -70,20 +70,26 @@ def prove(
         raise Refused(f"a claim is decided on at most {MAX_BUSES} buses; see prove_for_trees and envelope")
     deadline = deadline_in(timeout)
     question = Question(*pose(without_floats(network), claim, given, squares, deadline), deadline)
+    problem = question.problem
     if exists:
-        return replace(existence(question.problem, question.sampler, deadline), network=network)
-    found = settle(question.problem, deadline, question)
+        verdict = existence(problem, question.sampler, deadline)
+        if not problem.claims:  # the usual way to ask for a solution, which needs no warning
+            problem = replace(problem, trivial=0)
+            verdict = replace(verdict, evidence=f"{verdict.evidence} The claim asks only for a solution.")
+        return replace(verdict, network=network, _problem=problem)
+    found = settle(problem, deadline, question)
     if isinstance(found, Verdict):
-        return replace(found, network=network)
+        return replace(found, network=network, _problem=problem)
     evidence = (
         "Proved: the claim holds, by exact identities."
         if found.method == "identity"
         else "Decided by z3: the claim holds. This rests on that solver, and there is no identity to check."
     )
-    if not question.problem.claims:
+    if not problem.claims:
         evidence = "Proved: the claim is true as it is written, with no use of the network."
+    vacuous = question.vacuous(deadline)
     return Verdict(
-        True, found.method, evidence, found.proof, vacuous=question.vacuous(deadline), network=network
+        True, found.method, evidence, found.proof, vacuous=vacuous, network=network, _problem=problem
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from radialflow.algebra.theorems import equations
-from radialflow.algebra.theorems.comparisons import without_python_equality
+from radialflow.algebra.theorems.comparisons import LOGIC, symbolic_only
 from radialflow.algebra.theorems.decisions import Problem, posed, squares_of
 from radialflow.algebra.theorems.formulas import listed
 from radialflow.algebra.theorems.quantities import Quantities
@@ -39,14 +39,11 @@ def applied(function: Any, solutions: list[Any], role: str) -> list[Any]:
         return [] if function is None else [function]
     try:
         both = _arity(function, role) == 2
-        with without_python_equality(role):
+        with symbolic_only(role):
             return [function(*solutions)] if both else list(map(function, solutions))
     except TypeError as error:
         if "truth value" in str(error):
-            raise InputError(
-                f"{role}: join relations with &, | and ~ or in a list, since Python's and, or, not and"
-                " a <= b <= c do not work on symbols"
-            ) from None
+            raise InputError(f"{role}: {LOGIC}") from None
         if "non-real" in str(error):
             raise InputError(f"{role}: a complex quantity has no order; compare its re, im or abs") from None
         raise

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -12,8 +12,8 @@ import sympy
 from radialflow.algebra.solution_set import Solution
 from radialflow.algebra.theorems.exposition import Labels, definition_lines, labelled, step_lines
 from radialflow.algebra.theorems.formulas import Formula, conjuncts, symbols_in, truth
-from radialflow.algebra.theorems.scheme import Lemma, Tree, follows
-from radialflow.algebra.theorems.verdicts import counterexample_lines
+from radialflow.algebra.theorems.scheme import Lemma, Tree, follows, twin
+from radialflow.algebra.theorems.verdicts import counterexample_lines, trivial_lines
 from radialflow.algebra.theorems.writing import (
     Line,
     Math,
@@ -133,6 +133,7 @@ class TreeVerdict(Written):
     values: Mapping[str, Fraction] | None = None
     witness: Solution | tuple[Solution, ...] | None = None
     vacuous: bool | None = False
+    _trivial: int = field(default=0, compare=False)  # how many claims came as sympy.true
 
     @property
     def method(self) -> str | None:
@@ -153,6 +154,7 @@ class TreeVerdict(Written):
             lines = ["Proved for every tree, by induction and exact identities."]
             if not self.proof.exact:
                 lines = ["Decided for every tree, by an induction in which some steps rest on z3."]
+            lines += [*trivial_lines(self._trivial), *_scope(self.proof)]
             if self.vacuous:
                 lines.append(
                     "It holds only because the hypotheses contradict each other: no tree meets them."
@@ -173,6 +175,17 @@ class TreeVerdict(Written):
             "Proved: the claim fails on a tree. Bus 1 hangs from the slack 0, and any other bus from bus 1."
         )
         return [tree, *counterexample_lines(self.values, self.witness)]
+
+
+def _scope(proof: Induction) -> list[Line]:
+    """The trees that the proof does not cover, where its statement does not show them."""
+    tree, lines = proof.tree, list[Line]()
+    if any(d.kind == "reciprocal" for d in tree.definitions):
+        lines.append("A tree is left out if a denominator is zero at any of its buses.")
+    flowing = {s for f in tree.flows for s in (*f, twin(f.u, "_parent"))}
+    if flowing and flowing.isdisjoint(symbols_in(*proof.claims, *tree.hypotheses)):
+        lines.append("The power flow equations are assumed, so a tree with no solution is left out.")
+    return lines
 
 
 def _notation(tree: Tree) -> list[Line]:

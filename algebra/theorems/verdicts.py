@@ -1,15 +1,17 @@
 """What `prove` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal
 
 import sympy
 
 from radialflow.algebra.solution_set import Solution
+from radialflow.algebra.theorems.decisions import Problem
+from radialflow.algebra.theorems.exposition import definition_lines
 from radialflow.algebra.theorems.proofs import Proof
-from radialflow.algebra.theorems.writing import Line, Written, equal, series
+from radialflow.algebra.theorems.writing import Line, Written, equal, series, stated
 from radialflow.network.model import Network
 
 
@@ -36,6 +38,7 @@ class Verdict(Written):
     vacuous: bool | None = False
     condition: Proof | None = None
     network: Network | None = None
+    _problem: Problem | None = field(default=None, compare=False)
 
     def __bool__(self) -> bool:
         return self.holds
@@ -45,6 +48,9 @@ class Verdict(Written):
 
     def _lines(self) -> list[Line]:
         lines: list[Line] = [self.evidence]
+        if self.holds and self._problem is not None:
+            lines += trivial_lines(self._problem.trivial)
+            lines += _as_read(self._problem) if self.method in ("z3", "enclosure") else []
         if self.vacuous:
             lines.append("It holds only because the hypotheses contradict each other: nothing meets them.")
         elif self.vacuous is None:
@@ -55,6 +61,21 @@ class Verdict(Written):
         if self.condition is not None:
             lines += [*self.condition._lines(), "That solution meets the claim."]
         return lines + (self.proof._lines() if self.proof is not None else [])
+
+
+def trivial_lines(count: int) -> list[Line]:
+    """A warning for the claims that were no longer there to be proved."""
+    which = "A claim was" if count == 1 else f"{count} claims were"
+    advice = "If you did not mean that, look for Python's == or a float."
+    return [f"{which} already sympy.true, and so not examined. {advice}"] if count else []
+
+
+def _as_read(problem: Problem) -> list[Line]:
+    """The question, for an answer that has no proof to show it."""
+    lines = definition_lines(problem.definitions)
+    for title, formulas in (("The hypotheses are", problem.given), ("The claim is", problem.claims)):
+        lines += [title, [series(map(stated, formulas))]] if formulas else []
+    return lines
 
 
 def counterexample_lines(
