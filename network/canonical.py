@@ -4,17 +4,25 @@ import hashlib
 import json
 from dataclasses import fields
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from radialflow.network.parts import Bus, Generator, Line
-
-if TYPE_CHECKING:
-    from radialflow.network.model import Network
 
 _ASSUMED = ("integer", "nonnegative", "nonpositive", "nonzero")
 
 
-def canonical(network: "Network") -> dict[str, Any]:
+class _Network(Protocol):
+    """What is read of a `Network`. The model imports this module, so it is not imported here."""
+
+    @property
+    def buses(self) -> tuple[Bus, ...]: ...
+    @property
+    def lines(self) -> tuple[Line, ...]: ...
+    @property
+    def base_mva(self) -> Fraction | None: ...
+
+
+def canonical(network: _Network) -> dict[str, Any]:
     """The buses, lines and base, in their order. The network's name and notes do not count.
 
     A field at its default is left out, so a field that is added later changes no digest. A number is
@@ -28,7 +36,7 @@ def canonical(network: "Network") -> dict[str, Any]:
     return parts if network.base_mva is None else parts | {"base_mva": _plain(network.base_mva)}
 
 
-def digest(network: "Network") -> str:
+def digest(network: _Network) -> str:
     """The SHA-256, in hexadecimal, of `canonical(network)` as ASCII JSON with sorted keys and no spaces."""
     text = json.dumps(canonical(network), sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode("ascii")).hexdigest()
