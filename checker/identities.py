@@ -7,7 +7,7 @@ from itertools import chain
 from math import prod
 from typing import Any
 
-from .reading import index, limit, number, require
+from .reading import index, limit, number, only, quoted, require
 
 Formula = tuple[str, Any]  # (">=", f), (">", f) or ("=", f) compare f with 0; ("all", parts); ("any", parts)
 
@@ -31,7 +31,7 @@ class Polynomial(frozenset):
     def __str__(self) -> str:
         words = []
         for monomial, a in sorted(self):
-            powers = [(s if s.isidentifier() else repr(s), n) for s, n in Counter(monomial).items()]
+            powers = [(quoted(s) if s.isidentifier() else ascii(s), n) for s, n in Counter(monomial).items()]
             factors = [str(abs(a))] * (abs(a) != 1 or not monomial)
             factors += [f"{s}^{n}" if n > 1 else s for s, n in powers]
             words += ["-" if a < 0 else "+", "*".join(factors)]
@@ -59,12 +59,14 @@ def expression(tree: Any) -> Any:
     if type(tree) is not dict:
         return number(tree)
     if "symbol" in tree:
-        return lifted("" + tree["symbol"])
+        return lifted("" + only(tree, "symbol assumed")["symbol"])
     [(kind, parts)] = tree.items()
-    parts = [expression(parts[0])] * index(int(parts[1]), 201) if kind == "pow" else [*map(expression, parts)]
     if kind == "add":
-        return collected(term for part in parts for term in lifted(part))
-    return prod(parts, start=lifted({"mul": 1, "pow": 1}[kind]))
+        return collected(term for part in parts for term in lifted(expression(part)))
+    if kind == "pow":
+        base, exponent = parts
+        return prod([expression(base)] * index(int(str(number(exponent))), 201), start=lifted(1))
+    return prod(map(expression, only(tree, "mul")["mul"]), start=lifted(1))
 
 
 def formula(tree: list) -> Formula:

@@ -31,7 +31,7 @@ def record(part: dict, zeros: str, options: str, value: Callable = number, **oth
 
 def buses_of(network: dict, value: Callable = number) -> list[Bus]:
     """The buses depth first, each with its `parent`, `children` and `line`, and r, x, ratio, g and b."""
-    only(network, "buses lines base_mva")
+    value(only(network, "buses lines base_mva").get("base_mva", "1"))
     limit(max(len(network["buses"]), len(network["lines"]) // 2), MAX_BUSES, "buses")
     others: dict[str, Any] = {"name": "", "kind": "pq", "free": "", "generators": [], "unheld": []}
     listed = [record(part, BUS_ZEROS, BUS_OPTIONS, value, **others) for part in network["buses"]]

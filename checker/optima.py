@@ -8,7 +8,7 @@ from .arithmetic import ONE, ZERO, Interval, enclosed
 from .narrowing import box_of, replayed
 from .network import RATINGS, Bus, buses_of
 from .program import FREE, SET_POINTS, Program, program_of, sources
-from .reading import decimal, index, limit, number, only, require
+from .reading import decimal, index, limit, number, only, quoted, require
 
 
 def solved(rows: dict[int, dict], pivots: list, size: int) -> dict[int, dict]:
@@ -121,8 +121,11 @@ def _covered(program: Program, buses: list[Bus], forms: dict, X: dict, cell: dic
 
 def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     buses, spread = buses_of(network), number(only(claim, "kind spread vm current loss")["spread"])
+    lines = [f"With the spread {decimal(spread)}, the injections that leave their set points have the ranges"]
     for bus in buses:  # The program of the bare power flow, with the injections free in their ranges.
-        spans = ranges(bus, spread)
+        for x, (low, high) in (spans := ranges(bus, spread)).items():
+            if not low == high == getattr(bus, x):
+                lines.append(f"  {x} at bus {quoted(bus.name)} from {decimal(low)} to {decimal(high)}")
         (bus.p_min, bus.p_max), (bus.q_min, bus.q_max) = (spans.get(x, FREE) for x in "pq")
         vars(bus).update(v_min=None, v_max=None, p_gen=None, q_gen=None, generators=[], free="", p=0, q=0)
         vars(bus.line or bus).update(dict.fromkeys(RATINGS.split()))
@@ -135,10 +138,11 @@ def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     require(state, "the pivots do not solve for the state")
     boxes = list(_covered(program, buses, forms, inputs, evidence["cell"]))
     bands = [("the loss", program.goal, 1, claim["loss"])]
-    bands += [(f"|V| at bus {name}", named[name].u, 1, band) for name, band in claim["vm"].items()]
+    bands += [(f"|V| at bus {quoted(name)}", named[name].u, 1, band) for name, band in claim["vm"].items()]
     for name, band in claim["current"].items():
-        bands.append((f"the current to bus {name}", named[name].ell or -1, named[name].turns ** 2, band))
-    lines = [f"Every injection in the ranges, with the loads within ±{decimal(spread)}, has a solution with"]
+        bus = named[name]
+        bands.append((f"the current to bus {quoted(name)}", bus.ell or -1, bus.turns**2, band))
+    lines.append("For every choice of injections in the ranges, the power flow has a solution with")
     for what, j, scale, (first, last) in bands:
         low, high = (x if j == program.goal else x * abs(x) for x in map(number, (first, last)))
         within = all(low * ONE <= -box[j, -1] * scale and box[j, 1] * scale <= high * ONE for box in boxes)

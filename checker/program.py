@@ -46,6 +46,11 @@ def sources(bus: Bus) -> tuple[list[Bus], list[Fraction], list[Range]]:
     found = [record(g, "p q", BOUNDS + " q_per_p", consumer=False, **more) for g in bus.generators]
     for i, g in enumerate(found):
         g.cost, g.ranges = [*map(number, g.cost)], [stated(g, x, "pq" if i else bus.kind) for x in "pq"]
+        if (
+            g.q_per_p is not None and (g.q_min, g.q_max) == FREE != g.ranges[1]
+        ):  # q follows p, not its set point
+            ends = [None if p is None and g.q_per_p else g.q_per_p * (p or 0) for p in g.ranges[0]]
+            g.ranges[1] = tuple(ends[::-1] if g.q_per_p < 0 else ends)
     firm = [
         drawn + sum(getattr(g, x) for g in found if g.consumer)
         for x, drawn in zip("pq", load(bus), strict=True)

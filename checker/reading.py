@@ -47,6 +47,11 @@ def decimal(value: Fraction) -> str:
     return text if rest.denominator == 1 else str(value)
 
 
+def quoted(name: str) -> str:
+    """A name from the file, so that it reads neither as words of the theorem nor as another name."""
+    return name if re.fullmatch("[A-Za-z0-9_]+", name) else ascii(name)
+
+
 def index(value: Any, size: int) -> int:
     require(type(value) is int and 0 <= value < size, "an index or a count is out of range")
     return value
@@ -65,6 +70,8 @@ def read(path: str | PathLike[str]) -> dict:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             data = stream.read(MAX_BYTES + 1)
         limit(len(data), MAX_BYTES, "bytes")
+        limit(sum(map(data.count, b"[]{}\\")), 10_000_000, "brackets and escapes")
+        limit(sum(map(data.count, b',"')), 20_000_000, "commas and quotation marks")
         brackets = b"".join(re.sub(rb"\\.", b"", data).translate(None, _NOT_BRACKETS).split(b'"')[::2])
         for depth in accumulate(1 if c in b"[{" else -1 for c in brackets):
             limit(depth, MAX_NESTING, "levels of nesting")

@@ -8,7 +8,7 @@ from .arithmetic import ONE, Interval, enclosed
 from .cells import Box, Cell, cover, narrowed
 from .feeders import Node, NoSolution, bound, feeders_of, weigh
 from .network import Bus, buses_of, load
-from .reading import decimal, index, limit, number, only, require
+from .reading import decimal, index, limit, number, only, quoted, require
 
 MAX_SWEEPS, MAX_SWEPT = 40, 10_000_000
 
@@ -100,10 +100,13 @@ def margin(network: dict, claim: dict, evidence: dict) -> list[str]:
         box = {node: enclosed(*map(number, evidence["box"][node.name])) for node in feeder[1:]}
         boxes = (settled(feeder, top, evidence["sweeps"], Fraction(1)) for top in cover(feeder, box, {}))
         require(any(boxes), f"the box holds no solution of the feeder of bus {name} at the lower end")
-    change = "the claim's growth added {} times" if "growth" in claim else "the loads multiplied by {}"
+    change = "the growth added {} times" if "growth" in claim else "the loads multiplied by {}"
     lines = [f"With {change.format(decimal(lower))}, the power flow has a solution."]
     if claim["upper"] is not None:
         found = every(at(upper := number(claim["upper"])), evidence["feeders"], everywhere, Fraction(1))
         require(found is None, "there is a solution at the upper end")
         lines.append(f"With {change.format(decimal(upper))}, it has none.")
+    for name, step in claim.get("growth", {}).items():
+        p, q = (decimal(number(x)) for x in step)
+        lines.append(f"The growth raises the injection at bus {quoted(name)}: p by {p} and q by {q}.")
     return lines

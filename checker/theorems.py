@@ -4,7 +4,7 @@ from typing import Any
 
 from .identities import Formula, conjuncts, expression, follow, formula, lifted, names, put, shown
 from .network import buses_of
-from .reading import only, require
+from .reading import limit, only, require
 
 ENDS = {"below": "_children", "above": "_parent"}
 LETTERS = ("u", "P", "Q", "ell", "e", "f", "a", "b")
@@ -25,6 +25,7 @@ def prove(network: dict, claim: dict, evidence: dict) -> list[str]:
         return expression(tree)
 
     buses = buses_of(network, parameter)
+    limit(len(str(ends)), 100, "characters in the list of endings")
     unknowns = [f"{letter}_{bus.name}{end}" for end in ends for bus in buses for letter in LETTERS]
     require(len({*unknowns} - symbols) == len(unknowns), "two quantities have the same name")
     laws: list[Formula] = []
@@ -49,12 +50,18 @@ def prove(network: dict, claim: dict, evidence: dict) -> list[str]:
     return [
         "Take any real values of the symbols. Bus k has the voltage e + if, without phase shifts, and draws",
         "the current a + ib and the power P + iQ from its line. The squared magnitudes are u and ell.",
-        *(f"Take any solution, and call these u_k{end}, P_k{end} and so on." for end in ends),
+        "Each slack has the angle 0, and a line's charging counts as shunts at its two buses.",
+        *(f"Take any solution, and call these {_names(f'u_k{end}', f'P_k{end}')} and so on." for end in ends),
         *_statement(given, holds),
     ]
 
 
+def _names(*symbols: str) -> str:
+    return ", ".join(str(lifted(s)) for s in symbols) or "none"
+
+
 def _statement(given: list[Formula], holds: list[Formula]) -> list[str]:
+    require(conjuncts(*holds), "there is no conclusion")
     return [*(f"Suppose {shown(f)}." for f in given), *(f"Then {shown(f)}." for f in holds)]
 
 
@@ -66,6 +73,12 @@ def induction(network: dict, claim: dict, evidence: dict) -> list[str]:
     listed = [*data, *claim["numbers"], *(s for s, _, _ in sums), *(s for flow in flows for s in flow)]
     twins = [s + end for s in listed for end in ("_children", "_parent", "_left", "_right")]
     require(network is None and len({*listed, *twins}) == 5 * len(listed), "two quantities share a name")
+    # A sum's law is a definition only if its term is known first. Otherwise it could be a false hypothesis.
+    waiting = [({s, s + ENDS[key]}, names(formula(["=", term]))) for s, key, term in sums]
+    while waiting:
+        before, undefined = len(waiting), {s for defined, _ in waiting for s in defined}
+        waiting = [(defined, used) for defined, used in waiting if used & undefined]
+        require(len(waiting) < before, "a sum depends on itself")
     sent, at_slack = {s: lifted(s) for s in claim["below"]}, dict.fromkeys(claim["above"], lifted(0))
     laws = [("=", lifted(s) - expression(term) - lifted(s + ENDS[key])) for s, key, term in sums]
     for u, P, Q, ell in flows:
@@ -99,10 +112,18 @@ def induction(network: dict, claim: dict, evidence: dict) -> list[str]:
     require(conjuncts(*holds) <= conjuncts(proved), "a claim is that of no lemma")
     return [
         f"Take any tree with no shunt or tap, whose slack has the squared voltage {source} > 0. Every other",
-        f"bus consumes {p} + i{q} behind its line {r} + i{x}. All that follows is at every such bus.",
-        *("In a solution it has |V|² = {} and draws {} + i{}, with |I|² = {}.".format(*f) for f in flows),
-        *(f"{s} is the sum of {expression(t)} over it and such buses {key} it." for s, key, t in sums),
-        "A name that ends in _parent is the parent's, and one in _children is the total that these send.",
-        f"Each bus has its own {', '.join(data[:4] + claim['numbers'])}. Any other symbol is one constant.",
+        f"bus consumes {p} + i{q} behind its line {r} + i{x}. The names below belong to such a bus.",
+        *(
+            "In a solution it has |V|² = {} and draws {} + i{}, with |I|² = {}.".format(*map(lifted, f))
+            for f in flows
+        ),
+        *(
+            f"{lifted(s)} is the sum of {expression(t)} over it and such buses {key} it."
+            for s, key, t in sums
+        ),
+        f"The parent has {_names(*parent.values())}.",
+        f"The children send the totals {_names(*children.values())}.",
+        f"Each bus has its own {_names(*data[:4], *claim['numbers'])}. Any other symbol is one constant.",
+        "If the hypotheses hold at all such buses, then so do the conclusions.",
         *_statement(given, holds),
     ]

@@ -65,6 +65,9 @@ NO_CERTIFICATES = {
     "not an object with": [b"[]", b"{}", edited({"remark": "proved stable too"})],
     "version is not 1": [edited({"version": 2}), edited({"version": True})],
     "levels of nesting": [b"[" * 100_000, b'["\\"",' + b"[" * 200],
+    "brackets and escapes": [gzip.compress(b"]" * 10_000_001, 1), gzip.compress(b"\\" * 10_000_001, 1)],
+    "commas and quotation marks": [gzip.compress(b'"' * 20_000_001, 1)],
+    "endings": [edited({"claim.solutions": [str(n) for n in range(999)]}, "prove")],
     "digits": [b"9" * 5000, edited({"claim.radius": "1/" + "9" * 5000})],
     "buses": [edited({"network.buses": [{}] * 20_001})],
     "splits within": [edited({"evidence.steps": [["split", 2, "1"]] * 400}, "opf")],
@@ -88,6 +91,14 @@ def test_the_limit_on_size_counts_what_a_file_unpacks_to(tmp_path, monkeypatch):
         2,
         "No certificate: more than 100,000 bytes, which is the limit.",
     )
+
+
+def test_a_file_that_exhausts_the_memory_gives_no_traceback(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("radialflow.checker.solutions.cover", exhausted)
+    assert replay(FOLDER / "solve.json").status == 2
 
 
 def test_the_limit_on_cells(monkeypatch):
