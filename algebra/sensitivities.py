@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb
 
@@ -19,13 +19,10 @@ from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
 from radialflow.algebra.series.intervals import Name
 from radialflow.algebra.series.linear import ACTIVE, ELL, HELD, REACTIVE, P, Q, Singular, Sweep, U, linearised
-from radialflow.algebra.series.points import state_of
+from radialflow.algebra.series.points import Refinable, state_of
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
-
-if TYPE_CHECKING:
-    from radialflow.algebra.solution_set import Solution
 
 DIGITS = (50, 300)
 
@@ -68,7 +65,7 @@ class Sensitivities(Report):
     """How a solution moves with the injections and the held voltages, in per unit."""
 
     network: Network
-    _solution: Solution
+    _solution: Refinable
     _digits: int
     _kept: list[tuple[Circuit, State, Sweep]] = field(default_factory=list)  # Balls do not pickle.
 
@@ -141,7 +138,7 @@ class Sensitivities(Report):
         return View([summary], ["bus", "|V| by p", "|V| by q", "loss by p", "loss by q"], rows)
 
 
-def sensitivities(solution: Solution) -> Sensitivities:
+def sensitivities(solution: Refinable) -> Sensitivities:
     """Enclosures of the derivatives of voltages and of the loss, at any solution of `solve`.
 
     >>> from radialflow.algebra.solutions import solve

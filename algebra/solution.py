@@ -27,6 +27,7 @@ from radialflow.algebra.jacobian import (
     jacobian_of,
 )
 from radialflow.algebra.precision import to_mpmath, working_precision
+from radialflow.algebra.sensitivities import Sensitivities, sensitivities
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
@@ -35,8 +36,6 @@ from radialflow.network.report import View
 
 if TYPE_CHECKING:
     import mpmath
-
-    from radialflow.algebra.sensitivities import Sensitivities
 
 MAX_DIGITS = 100_000
 # Work is measured as the size of a matrix cubed. Any matrix costs OVERHEAD, and a Cholesky factor a 50th.
@@ -85,8 +84,6 @@ class Solution(OperatingPoint):
 
     def sensitivities(self) -> Sensitivities:
         """Proved derivatives of the voltages and the loss in each set point."""
-        from radialflow.algebra.sensitivities import sensitivities
-
         return sensitivities(self)
 
     @property

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
 from operator import add
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from flint import acb, arb, ctx
 
@@ -14,11 +15,27 @@ from radialflow.algebra.series.linear import ACTIVE, CURRENT, DROP, HELD, REACTI
 from radialflow.algebra.series.majorant import majorant
 from radialflow.algebra.series.recurrence import taylor
 from radialflow.network.errors import Undecided
+from radialflow.network.model import Network
 
 if TYPE_CHECKING:
-    from radialflow.algebra.solution_set import Solution
+    import mpmath
 
 SHORTEST_STEP = 2.0**-12
+
+
+class Refinable(Protocol):
+    """A proved solution, such as one of `solve`."""
+
+    @property
+    def network(self) -> Network:
+        """The network that it solves."""
+
+    @property
+    def vm(self) -> Mapping[str, float]:
+        """Voltage magnitudes."""
+
+    def refine(self, digits: int) -> dict[str, mpmath.mpc]:
+        """The phasors by bus, each with a proved relative error below 10^−digits."""
 
 
 def residuals(circuit: Circuit, state: State) -> dict[tuple[int, int], Any]:
@@ -89,7 +106,7 @@ def _newton(circuit: Circuit, state: State, bits: int, left: dict[tuple[int, int
     return None
 
 
-def state_of(solution: Solution, circuit: Circuit, digits: int) -> State:
+def state_of(solution: Refinable, circuit: Circuit, digits: int) -> State:
     """Balls around a solution of `solve`, from its phasors to that many digits."""
     forest, n = circuit.forest, len(circuit.forest)
     phasors, error = solution.refine(digits), arb(0, 2) / 10**digits
