@@ -1,6 +1,6 @@
 """What the enclosures leave open on a small network, such as a double root, settled by elimination."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,16 +16,18 @@ from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 
-BITS = 80
+# Enough for the Jacobian's sharper discs too, so that showing a result starts no second elimination.
+BITS = 100
 
 
 @dataclass(frozen=True)
 class _Eliminated:
-    """Disjoint enclosures of all real solutions."""
+    """Disjoint enclosures of all real solutions, by their bits. Finer ones are sought within `clock`."""
 
     network: Network
-    enclosures: list[Enclosure]
+    enclosures: dict[int, list[Enclosure]]
     rounded: Columns
+    clock: Clock | None = None
 
     def columns(self, indices: Array) -> Columns:
         return self.rounded.pick(indices)
@@ -34,9 +36,9 @@ class _Eliminated:
         return columns
 
     def voltages(self, index: int, bits: int) -> dict[int, acb]:
-        old = self.enclosures[index]
+        old = self.enclosures[BITS][index]
         # The solution is in its old box and its new one, so a single overlap identifies it.
-        matches = [new for new in real_solutions(self.network, bits + 2) if new.overlaps(old)]
+        matches = [new for new in self._finer(bits + 2) if new.overlaps(old)]
         if len(matches) != 1:
             raise Undecided("the solution could not be told from its neighbour at the higher precision")
         with working_precision(bits + 64):
@@ -45,10 +47,17 @@ class _Eliminated:
     def squares(self, index: int) -> dict[int, Fraction] | None:
         return None
 
+    def _finer(self, bits: int) -> list[Enclosure]:
+        """One elimination serves all the solutions."""
+        if enough := [known for known in list(self.enclosures) if known >= bits]:
+            return self.enclosures[min(enough)]
+        seconds = None if self.clock is None else max(self.clock.left, 0)
+        return self.enclosures.setdefault(bits, real_solutions(self.network, bits, seconds))
+
 
 def eliminated_factor(network: Network, window: Window, known: dict[int, Fraction], timeout: float) -> Factor:
-    """All buses as one factor. The errors of `real_solutions` pass through."""
-    forest = rooted(network)
+    """All buses as one factor, within `timeout` seconds. The errors of `real_solutions` pass through."""
+    forest, clock = rooted(network), Clock(timeout)
     found = real_solutions(network, BITS, timeout)
     v = Disc(np.zeros((len(forest), len(found)), complex), np.zeros((len(forest), len(found))))
     for column, enclosure in enumerate(found):
@@ -57,8 +66,9 @@ def eliminated_factor(network: Network, window: Window, known: dict[int, Fractio
             v.mid[k, column], v.rad[k, column] = disc.mid, disc.rad
     pv = [k for k, bus in enumerate(forest.buses) if bus.kind == "pv"]
     q = {k: Disc(np.array([float(e.q[k][0]) for e in found]), np.full(len(found), np.inf)) for k in pv}
-    source, buses = _Eliminated(network, found, Columns(v, q)), list(range(len(forest)))
+    source, buses = _Eliminated(network, {BITS: found}, Columns(v, q), clock), list(range(len(forest)))
     degree = len(forest) - len(forest.slacks)
-    return within(
-        window, forest, known, buses, source, np.arange(len(found)), source.columns, [], degree, Clock(None)
-    )
+    indices = np.arange(len(found))
+    factor = within(window, forest, known, buses, source, indices, source.columns, [], degree, clock)
+    # What the user refines later has no deadline.
+    return replace(factor, source=replace(source, clock=None))

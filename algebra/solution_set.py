@@ -6,7 +6,7 @@ import math
 import operator
 import random
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
@@ -19,9 +19,10 @@ from radialflow.algebra.enclosure.factors import Factor, Window
 from radialflow.algebra.enclosure.gaussian import Gaussian
 from radialflow.algebra.solution import Solution as Solution
 from radialflow.algebra.solution import Types
-from radialflow.network.errors import InputError
+from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View
+from radialflow.network.table import Table, Tabular
 from radialflow.network.values import spell
 
 # The eigenvalues that a table or the JSON form works out, as the sum of the matrices' sizes cubed.
@@ -29,6 +30,9 @@ TABLE_WORK, JSON_WORK = 2e9, 2.5e10
 # Where the search had a timeout, they get about a tenth of it.
 WORK_A_SECOND = 4e7
 ABOVE_DIGITS = 6
+# An exported table has at most this many rows, and its rows take at most this many voltages to work out.
+MAX_ROWS, MAX_VOLTAGES = 100_000, 20_000_000
+TYPE_FIELDS = ("type", "type_proved", "determinant_sign")
 MARKS = {
     "": "",
     "?": "A type with ? is computed but not proved.",
@@ -37,7 +41,7 @@ MARKS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SolutionSet(Report):
+class SolutionSet(Tabular, Report):
     """`count` distinct solutions, highest lowest-voltage first. `result[i]` gives any of them.
 
     If `complete` is false there may be more, and `undecided` says where and why.
@@ -184,14 +188,35 @@ class SolutionSet(Report):
             columns.append(column)
         return columns
 
-    def _json(self) -> dict[str, Any]:
-        solutions, work = [], min(JSON_WORK, self._work)
-        for solution in self.solutions:
+    def _with_types(self, solutions: Iterable[Solution]) -> Iterator[tuple[Solution, dict[str, Any]]]:
+        """Each solution with its TYPE_FIELDS, which are None once they would take too long."""
+        work = min(JSON_WORK, self._work)
+        for solution in solutions:
             typed, work = solution._typed(work)
-            names = ("type", "type_proved", "determinant_sign")
-            solutions.append(
-                solution._json() | {name: getattr(solution, name) if typed else None for name in names}
+            yield solution, {name: getattr(solution, name) if typed else None for name in TYPE_FIELDS}
+
+    def _table(self) -> Table:
+        listed, rows = min(self.count, self._limit), []
+        most = min(MAX_ROWS, MAX_VOLTAGES // len(self.network.buses))
+        if listed > most:
+            raise Refused(
+                f"{Decimal(listed):,} solutions are listed, and a table for this network holds at most"
+                f" {most:,}; give `solve` a smaller limit or a window"
             )
+        whole = self.complete and listed == self.count
+        for i, (solution, kind) in enumerate(self._with_types(self[i] for i in range(listed))):
+            vm = solution.vm
+            low, high = min(vm, key=vm.__getitem__), max(vm, key=vm.__getitem__)
+            rows.append(
+                (i, *kind.values(), vm[low], low, vm[high], high, solution.loss, solution.radius, whole)
+            )
+        voltages = ("vm_min", "bus_min", "vm_max", "bus_max")
+        columns = ("solution", *TYPE_FIELDS, *voltages, "loss", "radius", "all_listed")
+        units = {"vm_min": ("kV", "bus_min"), "vm_max": ("kV", "bus_max"), "loss": ("kW", None)}
+        return Table(columns, tuple(rows), self.network, units, _indexed=True)
+
+    def _json(self) -> dict[str, Any]:
+        solutions = [solution._json() | kind for solution, kind in self._with_types(self.solutions)]
         above = self.complete_above
         return {
             "count": self.count,

@@ -46,7 +46,7 @@ def solve(
             if any(factor.gaps for factor in factors) and clock.left > 0:
                 settled = _settled(network, reduced, window, clock)
                 if isinstance(settled, Factor):
-                    return SolutionSet.product(network, window, [settled], {}, limit)
+                    return SolutionSet.product(network, window, [settled], {}, limit, clock.timeout)
                 factors[0] = replace(
                     factors[0], gaps=(*factors[0].gaps, *(Gap(text, Fraction(0)) for text in settled))
                 )
@@ -71,8 +71,10 @@ def _settled(network: Network, reduced: Reduced, window: Window, clock: Clock) -
     from radialflow.algebra.elimination.quotient import Continuum
     from radialflow.algebra.settling import eliminated_factor
 
+    if (seconds := min(clock.left, ELIMINATION_SECONDS)) <= 0:
+        return []
     try:
-        factor = eliminated_factor(network, window, reduced.known, min(clock.left, ELIMINATION_SECONDS))
+        factor = eliminated_factor(network, window, reduced.known, seconds)
     except (Continuum, Refused, Undecided) as error:
         return [f"Exact elimination did not settle it: {error}"]
     if not len(factor.indices) and not factor.gaps:

@@ -68,20 +68,32 @@ class Census:
 
     def factors(self, feeders: list[Feeder]) -> list[Factor]:
         """What can be proved of each feeder. Raises `NoSolution` as soon as one is proved to have none."""
-        counts, done = [], {}
+        counts, done = dict[int, _Count](), dict[int, Factor]()
         for number, feeder in enumerate(feeders):
-            counts.append(count := self._begin(feeder, f"feeder {number + 1} of {len(feeders)}"))
+            if self.clock.left <= 0:
+                done[number] = self._unsearched(feeder)
+                continue
+            count = counts[number] = self._begin(feeder, f"feeder {number + 1} of {len(feeders)}")
             # Half of the time is kept for the windows.
             with self.clock.share(0.5):
                 self._advance(count, SHORT)
             if not count.search.parts:
                 done[number] = self._factor(count)
-        hard = [count for count in counts if count.search.parts]
+        hard = [count for count in counts.values() if count.search.parts]
         self._descend(hard, SHORT)
         for count in hard:
             self._advance(count, WHOLE)
         self._descend([count for count in hard if count.search.parts], WINDOW)
-        return [done.get(number) or self._factor(count) for number, count in enumerate(counts)]
+        return [done.get(number) or self._factor(counts[number]) for number in range(len(feeders))]
+
+    def _unsearched(self, feeder: Feeder) -> Factor:
+        """A feeder that the deadline leaves no time for, not even to bound its voltages."""
+        equations = Equations(feeder, Disc)
+        gap = Gap(
+            f"The search in the feeder of bus {self._name(feeder, 0)} was stopped by {TOO_SLOW}.", math.inf
+        )
+        store = Store(len(feeder.nodes), [_operating(equations)])
+        return factor_of(self.forest, self.reduced, equations, store, self.window, [gap], self.clock)
 
     def _begin(self, feeder: Feeder, label: str) -> _Count:
         ranges, capped = self._ranges(feeder, self.window.v_min)
@@ -134,11 +146,7 @@ class Census:
         feeder, search, name = count.feeder, count.search, self._name(count.feeder, 0)
         store, regions = search.proved, [*search.singular, *(part.region for part in search.parts)]
         if regions:
-            # An unfinished search should still have the solution that plain Newton finds.
-            loads = np.array([[complex(node.load)] for node in feeder.nodes])
-            t, converged = converge(feeder, flat_start(feeder), loads, lambda: None)
-            first = prove_one(count.equations, t[:, converged])
-            store = Store(store.nodes, [*store.batches, *count.best, first])
+            store = Store(store.nodes, [*store.batches, *count.best, _operating(count.equations)])
         indices, doubtful = store.different(count.equations)
         gaps = []
         if count.capped:
@@ -193,3 +201,11 @@ class Census:
         least = [ball(s * (v_min or 0)) for s in scale]
         most = [ceiling(ball(s * v_max)) if v_max else math.inf for s in scale]
         return bounds.ranges(least, most), capped
+
+
+def _operating(equations: Equations[Disc]) -> Boxes:
+    """The solution that plain Newton finds, if it is proved. An unfinished search should still have it."""
+    feeder = equations.feeder
+    loads = np.array([[complex(node.load)] for node in feeder.nodes])
+    t, converged = converge(feeder, flat_start(feeder), loads, lambda: None)
+    return prove_one(equations, t[:, converged])

@@ -67,7 +67,8 @@ def isolate(equations: Equations[Disc], boxes: Boxes, check: Callable[[], None])
     scale, (low, high) = np.maximum(np.abs(t), equations.pv[:, None]), boxes.pick(which)
     radius = up(np.maximum(t - low, high - t) + 3e-7 * scale)
     step = step_bound(equations, t, radius, check)
-    keep = np.flatnonzero((step < radius).all(axis=0))
+    # The box that is kept is rounded outward, and must still lie where the solution is the only one.
+    keep = np.flatnonzero((up(step + 2 * ROUND * (scale + step)) < radius).all(axis=0))
     which, t, scale, radius, step = which[keep], *(x.take(keep, 1) for x in (t, scale, radius, step))
     if (loose := np.flatnonzero((step > TIGHT * scale).any(axis=0))).size:
         # The solution is within `step`, so it is in the image of that box too.
