@@ -20,8 +20,9 @@ from radialflow.algebra.enclosure.factors import Factor, Gap, Window, factor_of
 from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.enclosure.guesses import converge, flat_start
+from radialflow.algebra.enclosure.isolation import isolate
 from radialflow.algebra.enclosure.search import FINE_STEP, Budget, Search, TooMany, search_of
-from radialflow.algebra.enclosure.sharp import prove_one
+from radialflow.algebra.enclosure.sharp import LOOSE, prove_one
 from radialflow.algebra.enclosure.slots import TooLarge
 from radialflow.algebra.enclosure.store import Store
 from radialflow.network.forest import Forest
@@ -208,4 +209,7 @@ def _operating(equations: Equations[Disc]) -> Boxes:
     feeder = equations.feeder
     loads = np.array([[complex(node.load)] for node in feeder.nodes])
     t, converged = converge(feeder, flat_start(feeder), loads, lambda: None)
-    return prove_one(equations, t[:, converged])
+    t = t[:, converged]
+    # This may run after the deadline, so the quick test comes first.
+    quick = isolate(equations, Boxes(t, t), lambda: None).boxes
+    return quick if (quick.widths(equations.pv) < LOOSE).any() else prove_one(equations, t)
