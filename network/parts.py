@@ -191,8 +191,7 @@ _DEFAULTS = {
 
 def _nested(value: Any) -> Any:
     """Lists as tuples and numbers as fractions, at any depth."""
-    is_list = isinstance(value, list | tuple)
-    if is_list or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         return tuple(map(_nested, value))
     with suppress(ValueError):
         return exact(value)
