@@ -94,7 +94,8 @@ def across(arcs: Arcs, z: Disc) -> tuple[Arcs, Array]:
     base, rate = m * square + half, kappa * square + m * rho
     run = np.abs(kappa)
     u, top = np.abs(m) + run + TINY, most * most
-    error = up(np.abs(half) + run * bend + 2 * u * (most * blur) + (arcs.error + SLIP * u) * top)
+    # u·top is at least |base| and |rate|. It is formed first, so their overflow makes the error infinite.
+    error = up(np.abs(half) + run * bend + 2 * u * (most * blur) + arcs.error * top + SLIP * (u * top))
     reach = up(np.abs(rate) + error)
     low = np.fmax(below(base - reach), down(arcs.low * least * least))
     high = np.fmin(above(base + reach), up((arcs.high + TINY) * top))
