@@ -6,8 +6,10 @@ from fractions import Fraction
 from typing import Any
 
 from radialflow.network.errors import InputError, Refused
+from radialflow.network.generators import supplied
 from radialflow.network.model import Network, rooted
-from radialflow.network.parts import Bus
+from radialflow.network.parts import Bus, Generator
+from radialflow.network.ranges import firm_load
 from radialflow.network.values import exact
 
 Power = tuple[Fraction, Fraction]
@@ -42,6 +44,14 @@ class Growth:
         if bus.name not in self.load and bus.name not in self.generation:
             return bus
         drawn, made = self.load.get(bus.name, NONE), self.generation.get(bus.name, NONE)
+        if bus.generators:
+            # The bus's own fields must stay the sums of its generators', so the added power is one more.
+            name = "growth"
+            while any(generator.name == name for generator in bus.generators):
+                name += "+"
+            added = [Generator(bus.name, name=name, p=factor * made[0], q=factor * made[1])] * any(made)
+            load = firm_load(bus, "p") + factor * drawn[0], firm_load(bus, "q") + factor * drawn[1]
+            return supplied(bus, [*bus.generators, *added], load)
         changes = {}
         for i, quantity in enumerate("pq"):
             injection = getattr(bus, quantity)
@@ -74,8 +84,9 @@ def _powers(network: Network, what: str, given: Mapping[Any, Any] | None) -> dic
         parts = (value.real, value.imag) if isinstance(value, complex) else value
         try:
             p, q = map(exact, parts if isinstance(parts, tuple | list) else (parts, 0))
-        except (TypeError, ValueError):
-            raise InputError(f"{what} of bus {bus.name}: {value!r} is not p or (p, q)") from None
+        except (TypeError, ValueError) as error:
+            cause = f": {error}" if not isinstance(parts, tuple | list) or len(parts) == 2 else ""
+            raise InputError(f"{what} of bus {bus.name}: {value!r} is not p or (p, q){cause}") from None
         if bus.name in powers:
             raise InputError(f"{what} of bus {bus.name} is given twice")
         if bus.kind == "slack":
