@@ -218,7 +218,7 @@ def reliability() -> Finding:
 def table_1() -> Finding:
     return not_checkable(
         f"{OUR_DATA} Nor does the text say how the absolute values of the objective were given to MATPOWER."
-        " radialflow.studies.perturbation_study runs the experiment on any network, against PYPOWER."
+        " radialflow.perturbation_study runs the experiment on any network, against PYPOWER."
     )
 
 
