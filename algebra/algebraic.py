@@ -13,9 +13,9 @@ from typing import Any
 
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
-from radialflow.algebra.expanded import Expanded, ring_of
+from radialflow.algebra.formulas.expanded import Expanded, ring_of
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.precision import working_precision
-from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import InputError
 
 MAX_DIGITS = 100_000

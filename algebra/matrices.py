@@ -9,9 +9,9 @@ from typing import Any
 import sympy
 
 from radialflow.algebra.elimination.functions import labels, without_floats
+from radialflow.algebra.formulas.typesetting import Page
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
 from radialflow.algebra.series.printing import is_long, readable, write_legend
-from radialflow.algebra.typesetting import Page
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 

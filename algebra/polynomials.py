@@ -20,7 +20,7 @@ from typing import Any
 from flint import fmpz
 
 from radialflow.algebra.elimination.functions import fresh, labels, without_floats, without_losses
-from radialflow.algebra.typesetting import Page, Typeset
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View

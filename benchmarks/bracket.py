@@ -18,9 +18,9 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from harness import isolated, table
 
 from radialflow import Bus, Line, Network, flow, load, opf
-from radialflow.numeric.bracket.discs import Discs, Frame
+from radialflow.numeric.bracket.polyhedral_restriction import Discs, Frame
+from radialflow.numeric.bracket.polyhedral_step import Step
 from radialflow.numeric.bracket.problem import Problem
-from radialflow.numeric.bracket.step import Step
 
 MOST_RUNS, SECONDS = 7, 4  # no further run of a job starts after this long
 

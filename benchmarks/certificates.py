@@ -16,7 +16,7 @@ from harness import table, timed
 
 import radialflow as rf
 from radialflow import certificates
-from radialflow.optimise import global_opf
+from radialflow.optimisation.methods import global_opf
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from opf_feeders import FEEDERS

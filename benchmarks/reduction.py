@@ -20,8 +20,8 @@ from branch_flow import ipopt_model, scip
 from harness import agree, isolated, table, timed
 
 from radialflow import Bus, Line, Network, load
-from radialflow.local import local_opf
 from radialflow.numeric.reduction.opf import tree_opf
+from radialflow.studies.pypower_opf import local_opf
 
 BECK = Path(__file__).resolve().parents[2] / "shared/reference/networks/beck-123b"
 TURNS = 15

@@ -12,12 +12,12 @@ import pytest
 NO_LIMIT = 1_000_000
 # A constant, or a function whose keyword `timeout` has a default.
 DEFAULT_LIMITS = {
-    "radialflow.algebra.solutions": "ELIMINATION_SECONDS",
+    "radialflow.algebra.solving.solve": "ELIMINATION_SECONDS",
     "radialflow.algebra.theorems.decisions": "decide",
     "radialflow.algebra.theorems.identities": "identity",
     "radialflow.algebra.theorems.induction": "prove_for_trees",
     "radialflow.algebra.theorems.inequalities": "prove",
-    "radialflow.comparison": "SECONDS",
+    "radialflow.comparison.compare": "SECONDS",
     "radialflow.numeric.switching.reconfiguration": "TIME_LIMIT",
     "radialflow.plots.noses": "SECONDS",
 }

@@ -1,7 +1,6 @@
 # The public names. `lazy_loader` reads this list, and so do type checkers and the manual.
 
 from . import plots as plots
-from .algebra.collapse import margin as margin
 from .algebra.curves.regions import discriminant as discriminant
 from .algebra.curves.transfer import transfer as transfer
 from .algebra.elimination.eliminant import eliminate as eliminate
@@ -11,9 +10,10 @@ from .algebra.matrices import impedance_matrix as impedance_matrix
 from .algebra.polynomials import polynomials as polynomials
 from .algebra.series.expansion import series as series
 from .algebra.series.lindistflow import lindistflow as lindistflow
-from .algebra.solution_set import Solution as Solution
-from .algebra.solution_set import SolutionSet as SolutionSet
-from .algebra.solutions import solve as solve
+from .algebra.solving.margin import margin as margin
+from .algebra.solving.solution_set import Solution as Solution
+from .algebra.solving.solution_set import SolutionSet as SolutionSet
+from .algebra.solving.solve import solve as solve
 from .algebra.theorems.counterexamples import Trees as Trees
 from .algebra.theorems.counterexamples import counterexample as counterexample
 from .algebra.theorems.identities import identity as identity
@@ -22,8 +22,7 @@ from .algebra.theorems.inequalities import prove as prove
 from .algebra.theorems.library import theorem as theorem
 from .certificates import certify as certify
 from .certificates import check as check
-from .comparison import compare as compare
-from .hosting import hosting_capacity as hosting_capacity
+from .comparison.compare import compare as compare
 from .network import Bus as Bus
 from .network import Generator as Generator
 from .network import InputError as InputError
@@ -36,22 +35,23 @@ from .network import Undecided as Undecided
 from .network import load as load
 from .network import save as save
 from .numeric.batch import flow_batch as flow_batch
-from .numeric.bracket.discs import PolyhedralRestriction as PolyhedralRestriction
-from .numeric.bracket.printed import PrintedRestriction as PrintedRestriction
-from .numeric.bracket.printed import WangRegion as WangRegion
-from .numeric.bracket.printed import printed_opf as printed_opf
-from .numeric.bracket.sines import ConvexRestriction as ConvexRestriction
+from .numeric.bracket.convex_restriction import ConvexRestriction as ConvexRestriction
+from .numeric.bracket.polyhedral_restriction import PolyhedralRestriction as PolyhedralRestriction
+from .numeric.bracket.published_regions import PrintedRestriction as PrintedRestriction
+from .numeric.bracket.published_regions import WangRegion as WangRegion
+from .numeric.bracket.published_regions import printed_opf as printed_opf
 from .numeric.powerflow import flow as flow
 from .numeric.reduction.tree import reduce_tree as reduce_tree
-from .numeric.switching.curve import exchange_curve as exchange_curve
 from .numeric.switching.exchange import branch_exchange as branch_exchange
+from .numeric.switching.exchange_curve import exchange_curve as exchange_curve
 from .numeric.switching.reconfiguration import reconfigure as reconfigure
-from .optimise import opf as opf
+from .optimisation.hosting import hosting_capacity as hosting_capacity
+from .optimisation.methods import opf as opf
 from .papers.ledger import verify as verify
-from .solution_counts import count_study as count_study
-from .studies import density_study as density_study
-from .studies import impedance_study as impedance_study
-from .studies import perturbation_study as perturbation_study
-from .sweeps import sweep as sweep
+from .studies.solution_counts import count_study as count_study
+from .studies.sweeps import sweep as sweep
+from .studies.tree_method import density_study as density_study
+from .studies.tree_method import impedance_study as impedance_study
+from .studies.tree_method import perturbation_study as perturbation_study
 
 __version__: str

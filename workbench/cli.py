@@ -2,14 +2,14 @@
 
 import sys
 from importlib import import_module
-from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
-from radialflow import __version__, commands
-from radialflow.terminal import BAD_INPUT, UNDECIDED
+from radialflow import __version__
+from radialflow.commands.terminal import BAD_INPUT, UNDECIDED
 
+# Each command is the module of its name in `commands`. Its help ends with these arguments.
 EXAMPLES = {
     "cases": [""],
     "check": ["proof.json"],
@@ -48,11 +48,11 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
     app.callback()(_program)
-    for module in iter_modules(commands.__path__):
+    for name in EXAMPLES:
         # A paragraph that starts with a backspace is not wrapped.
-        examples = "".join(f"\n  radialflow {module.name} {line}".rstrip() for line in EXAMPLES[module.name])
-        app.command(module.name, epilog=f"\b\nExamples:{examples}")(
-            import_module(f"radialflow.commands.{module.name}").command
+        examples = "".join(f"\n  radialflow {name} {line}".rstrip() for line in EXAMPLES[name])
+        app.command(name, epilog=f"\b\nExamples:{examples}")(
+            import_module(f"radialflow.commands.{name}").command
         )
     try:
         typer.main.get_command(app).main(arguments, prog_name="radialflow")

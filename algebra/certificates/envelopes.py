@@ -17,7 +17,7 @@ from radialflow.algebra.envelopes.result import Envelope
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.relaxation import Relaxation, linear_solver
 from radialflow.algebra.optimum.steps import Box, Step, first_box
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solve import solve
 from radialflow.network.branch_flow import stated
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Indices, Reals

@@ -8,9 +8,9 @@ import numpy as np
 from radialflow.algebra.certificates.cuts import cuts_of, lines_of
 from radialflow.algebra.certificates.feeders import Feeder, feeders
 from radialflow.algebra.certificates.weights import at_the_nose, bounding
-from radialflow.algebra.collapse import Margin
-from radialflow.algebra.growth import NONE, Growth
-from radialflow.algebra.solution_set import SolutionSet
+from radialflow.algebra.solving.growth import NONE, Growth
+from radialflow.algebra.solving.margin import Margin
+from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted

@@ -9,7 +9,7 @@ from radialflow.algebra.curves.curve import Curve, as_mpoly, plane_model, resona
 from radialflow.algebra.elimination.functions import Field, Ratio, fresh, to_sympy, whole
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, junction
 from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes
-from radialflow.algebra.typesetting import Page, inline
+from radialflow.algebra.formulas.typesetting import Page, inline
 from radialflow.network.model import Network
 
 # By powers of the unknown and of v, then by powers of the symbols.

@@ -24,11 +24,11 @@ from radialflow.algebra.curves.excesses import Bound, bounds_of, quantity_of
 from radialflow.algebra.curves.taylor_models import Cell, Chain, Model, Tracer, cells
 from radialflow.algebra.curves.uniqueness import Slopes, Span, slopes
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import Circuit, circuit_of
 from radialflow.algebra.series.intervals import Interval, Name, above, decimal, interval
 from radialflow.algebra.series.printing import rounded, signed_terms
-from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted

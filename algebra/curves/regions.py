@@ -25,8 +25,8 @@ from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.resultants import leading, resultant
 from radialflow.algebra.elimination.squarefree import squarefree_parts
 from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes, symbolic_operators
-from radialflow.algebra.expanded import Expanded
-from radialflow.algebra.typesetting import Page, Typeset, plain
+from radialflow.algebra.formulas.expanded import Expanded
+from radialflow.algebra.formulas.typesetting import Page, Typeset, plain
 from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted

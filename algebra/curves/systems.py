@@ -11,10 +11,10 @@ import sympy
 
 from radialflow.algebra.curves.formulas import variables
 from radialflow.algebra.elimination.functions import Field, Ratio, fresh, labels, without_floats
-from radialflow.algebra.expanded import to_sympy
+from radialflow.algebra.formulas.expanded import to_sympy
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
 from radialflow.algebra.series.printing import legend, write_legend
-from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 

@@ -27,12 +27,12 @@ from radialflow.algebra.curves.piecewise import Piecewise, piecewise
 from radialflow.algebra.curves.values import Enclosed, by_solving, candidates, on_curve, within_limits
 from radialflow.algebra.elimination.nodes import degree_text, nodes_of
 from radialflow.algebra.elimination.symbolic import check_size
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.precision import to_mpmath, working_precision
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.expansion import series
 from radialflow.algebra.series.intervals import Interval, Name, Number, above, number, voltage
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
-from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused, Undecided, listing, printable
 from radialflow.network.model import Network, rooted

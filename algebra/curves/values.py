@@ -18,8 +18,8 @@ from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import circuit_of
 from radialflow.algebra.series.points import state_of
-from radialflow.algebra.solution_set import Solution, SolutionSet
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solution_set import Solution, SolutionSet
+from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network, rooted
 

@@ -10,8 +10,8 @@ from typing import Any, overload
 from radialflow.algebra.elimination.functions import spare
 from radialflow.algebra.elimination.plan import ELIMINANT, Equations, Move, moves, named
 from radialflow.algebra.elimination.working import Removed, Work, work
-from radialflow.algebra.expanded import Expanded, by_powers, to_sympy
-from radialflow.algebra.typesetting import Page, PlainPage, Typeset, plain
+from radialflow.algebra.formulas.expanded import Expanded, by_powers, to_sympy
+from radialflow.algebra.formulas.typesetting import Page, PlainPage, Typeset, plain
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View

@@ -32,9 +32,9 @@ from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.symbolic import symbolic_eliminant
-from radialflow.algebra.expanded import Expanded, by_powers, ring_of, to_sympy
+from radialflow.algebra.formulas.expanded import Expanded, by_powers, ring_of, to_sympy
+from radialflow.algebra.formulas.typesetting import Page, Typeset, inline, plain
 from radialflow.algebra.precision import working_precision
-from radialflow.algebra.typesetting import Page, Typeset, inline, plain
 from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted

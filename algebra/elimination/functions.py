@@ -10,8 +10,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from radialflow.algebra.expanded import ring_of
-from radialflow.algebra.expanded import to_sympy as to_sympy
+from radialflow.algebra.formulas.expanded import ring_of
+from radialflow.algebra.formulas.expanded import to_sympy as to_sympy
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network
 from radialflow.network.values import exact, is_symbolic

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from radialflow.algebra.elimination.functions import fresh, labels
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
 from radialflow.algebra.elimination.tower import walk
-from radialflow.algebra.expanded import Expanded
+from radialflow.algebra.formulas.expanded import Expanded
 from radialflow.network.model import Network, rooted
 
 ROUTES = ("branch-flow", "alpha-beta")

@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mpoly
 
 from radialflow.algebra.elimination.functions import whole
 from radialflow.algebra.elimination.modular import Terms, height, modular_resultant
-from radialflow.algebra.expanded import by_powers, ring_of
+from radialflow.algebra.formulas.expanded import by_powers, ring_of
 
 
 def resultant(f: fmpq_mpoly, g: fmpq_mpoly, i: int) -> fmpq_mpoly:

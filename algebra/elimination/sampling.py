@@ -18,7 +18,7 @@ from radialflow.algebra.elimination.nodes import Node, nodes_of
 from radialflow.algebra.elimination.quadrics import Quadrics
 from radialflow.algebra.elimination.spine import shape
 from radialflow.algebra.elimination.subtree import Resonance
-from radialflow.algebra.expanded import ring_of
+from radialflow.algebra.formulas.expanded import ring_of
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 

@@ -21,8 +21,8 @@ from radialflow.algebra.elimination.sizes import predicted, sampling_seconds, to
 from radialflow.algebra.elimination.spine import Spine
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.tower import TooLarge, by_tower
-from radialflow.algebra.expanded import Expanded
-from radialflow.algebra.expanded import by_powers as by_powers
+from radialflow.algebra.formulas.expanded import Expanded
+from radialflow.algebra.formulas.expanded import by_powers as by_powers
 from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted

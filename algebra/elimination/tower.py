@@ -16,7 +16,7 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 from radialflow.algebra.elimination.functions import Field, whole
 from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.resultants import content, leading, resultant, without
-from radialflow.algebra.expanded import ring_of
+from radialflow.algebra.formulas.expanded import ring_of
 
 
 class TooLarge(Exception):

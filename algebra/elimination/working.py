@@ -19,7 +19,7 @@ from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.plan import Equations, Move
 from radialflow.algebra.elimination.resultants import content, degree_bound, resultant, substituted, without
 from radialflow.algebra.elimination.tower import TooLarge, afford
-from radialflow.algebra.expanded import Expanded, ring_of
+from radialflow.algebra.formulas.expanded import Expanded, ring_of
 
 PRODUCT_BUDGET, RESULTANT_BUDGET = 2 * 10**6, 10**7
 GCD_BUDGET = 2 * 10**5

@@ -11,7 +11,6 @@ from fractions import Fraction
 import numpy as np
 
 from radialflow.algebra.enclosure.bounds import Bounds, Ranges, ceiling
-from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.enclosure.cover import Crowded, Region
 from radialflow.algebra.enclosure.discs import Disc, up
@@ -20,9 +19,10 @@ from radialflow.algebra.enclosure.factors import Factor, Gap, Window, factor_of
 from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.enclosure.guesses import converge, flat_start
+from radialflow.algebra.enclosure.ill_conditioned import LOOSE, prove_one
 from radialflow.algebra.enclosure.isolation import isolate
+from radialflow.algebra.enclosure.newton_test import Boxes
 from radialflow.algebra.enclosure.search import FINE_STEP, Budget, Search, TooMany, search_of
-from radialflow.algebra.enclosure.sharp import LOOSE, prove_one
 from radialflow.algebra.enclosure.slots import TooLarge
 from radialflow.algebra.enclosure.store import Store
 from radialflow.network.forest import Forest

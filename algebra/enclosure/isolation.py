@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.discs import GROW, ROUND, SLIP, Array, Disc, up
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.guesses import newton_step
+from radialflow.algebra.enclosure.newton_test import Boxes
 
 TIGHT = 1e-10
 # A child whose du/dτ is in doubt by more than this share is near its turning point.

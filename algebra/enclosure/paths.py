@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radialflow.algebra.enclosure.cells import MIXER, Cells
-from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.cover import Cover, Layer, Name
 from radialflow.algebra.enclosure.discs import Array
+from radialflow.algebra.enclosure.newton_test import Boxes
 from radialflow.algebra.enclosure.slots import Slots, runs, spread
 
 

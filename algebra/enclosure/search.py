@@ -13,14 +13,14 @@ import numpy as np
 
 from radialflow.algebra.enclosure.bounds import Ranges
 from radialflow.algebra.enclosure.cells import Cells
-from radialflow.algebra.enclosure.certificates import Boxes, decide, unexplained
 from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.enclosure.cover import Cover, Crowded, Name, Region, Setting, cover_of
 from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.equations import Equations
+from radialflow.algebra.enclosure.ill_conditioned import sharpened
 from radialflow.algebra.enclosure.isolation import isolate
+from radialflow.algebra.enclosure.newton_test import Boxes, decide, unexplained
 from radialflow.algebra.enclosure.paths import Bundles, bundles
-from radialflow.algebra.enclosure.sharp import sharpened
 from radialflow.algebra.enclosure.slots import Slots, TooLarge
 from radialflow.algebra.enclosure.spines import is_empty
 from radialflow.algebra.enclosure.store import Store

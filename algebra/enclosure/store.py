@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radialflow.algebra.enclosure.certificates import BATCH_ENTRIES, Boxes, injective
 from radialflow.algebra.enclosure.discs import Array, Disc, above, below
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.isolation import step_bound
+from radialflow.algebra.enclosure.newton_test import BATCH_ENTRIES, Boxes, injective
 from radialflow.algebra.enclosure.slots import runs
 
 # Past this many numbers, boxes are kept in single precision where that is proved to lose nothing.

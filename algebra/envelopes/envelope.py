@@ -16,7 +16,7 @@ from radialflow.algebra.envelopes.result import Band, Envelope, Evidence, Extrem
 from radialflow.algebra.envelopes.search import SIGNS, ends, tighten
 from radialflow.algebra.envelopes.steps import GROW
 from radialflow.algebra.envelopes.truncation import series_error
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted

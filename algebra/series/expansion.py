@@ -13,6 +13,7 @@ from flint import arb, arb_poly
 
 from radialflow.algebra.elimination.functions import labels
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of, no_load, unloaded
@@ -26,7 +27,6 @@ from radialflow.algebra.series.printing import fraction_text, legend, rounded, w
 from radialflow.algebra.series.quantities import Expansion, Quantity
 from radialflow.algebra.series.recurrence import injections, taylor
 from radialflow.algebra.series.symbols import Packing, at_zero
-from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted

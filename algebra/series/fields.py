@@ -11,7 +11,7 @@ from flint import fmpq
 
 from radialflow.algebra.algebraic import fraction, rational
 from radialflow.algebra.elimination.functions import Field, Ratio, without_floats
-from radialflow.algebra.expanded import to_sympy
+from radialflow.algebra.formulas.expanded import to_sympy
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest

@@ -9,6 +9,7 @@ from typing import Any
 
 from radialflow.algebra.elimination.functions import fresh, labels
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.formulas.typesetting import Page, Typeset, plain
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
@@ -23,7 +24,6 @@ from radialflow.algebra.series.printing import (
     write_legend,
 )
 from radialflow.algebra.series.recurrence import injections
-from radialflow.algebra.typesetting import Page, Typeset, plain
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View

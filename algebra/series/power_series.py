@@ -14,10 +14,10 @@ from flint import fmpq_mat, fmpq_poly
 from radialflow.algebra.algebraic import fraction, rational
 from radialflow.algebra.elimination.functions import fresh
 from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.formulas.typesetting import Page, Typeset, inline, plain
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.intervals import Interval, Number, above, number, voltage, whole_number
 from radialflow.algebra.series.printing import is_long, plain_terms, power_of, rounded, signed_terms
-from radialflow.algebra.typesetting import Page, Typeset, inline, plain
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
 

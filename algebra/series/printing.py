@@ -8,8 +8,8 @@ from fractions import Fraction
 from typing import Any
 
 from radialflow.algebra.algebraic import rational
-from radialflow.algebra.notation import inline, joined, pieces
-from radialflow.algebra.typesetting import Page
+from radialflow.algebra.formulas.notation import inline, joined, pieces
+from radialflow.algebra.formulas.typesetting import Page
 from radialflow.network.values import spell
 
 LONGEST, DIGITS = 10**12, 9

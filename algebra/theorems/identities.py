@@ -21,8 +21,8 @@ from sympy.core.assumptions import check_assumptions
 from radialflow.algebra.elimination.functions import without_floats
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
-from radialflow.algebra.solution_set import Solution
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solution_set import Solution
+from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
 from radialflow.algebra.theorems.ideals import MAX_POWER, Question, assigned, evaluate
 from radialflow.algebra.theorems.quantities import Quantities

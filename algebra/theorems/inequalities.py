@@ -13,7 +13,7 @@ from fractions import Fraction
 import sympy
 
 from radialflow.algebra.elimination.functions import without_floats
-from radialflow.algebra.solution_set import Solution
+from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.theorems.decisions import (
     Problem,
     contradictory,

@@ -51,7 +51,7 @@ def moved(case: Case, regime: str, below: Below) -> Case:
 
 def near_collapse(case: Case, gap: Fraction) -> Case | None:
     """With every load scaled to about 1 − gap times the factor at which `margin` finds collapse."""
-    from radialflow.algebra.collapse import margin
+    from radialflow.algebra.solving.margin import margin
 
     network = case.instance()[0]
     try:

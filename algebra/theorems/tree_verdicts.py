@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from radialflow.algebra.solution_set import Solution
+from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.theorems.exposition import Labels, definition_lines, labelled, step_lines
 from radialflow.algebra.theorems.formulas import Formula, conjuncts, symbols_in, truth
 from radialflow.algebra.theorems.scheme import Lemma, Tree, follows, twin

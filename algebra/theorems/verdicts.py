@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import sympy
 
-from radialflow.algebra.solution_set import Solution
+from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.theorems.decisions import Problem
 from radialflow.algebra.theorems.exposition import definition_lines
 from radialflow.algebra.theorems.proofs import Proof

@@ -16,8 +16,8 @@ from flint import acb, arb
 
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
-from radialflow.algebra.solution_set import Solution, SolutionSet
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solution_set import Solution, SolutionSet
+from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.formulas import (
     All,
     Definition,

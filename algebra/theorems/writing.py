@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from radialflow.algebra.notation import joined, pieces, text, width
+from radialflow.algebra.formulas.notation import joined, pieces, text, width
+from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.theorems.formulas import All, Fact, Formula
-from radialflow.algebra.typesetting import Page, Typeset
 from radialflow.network.errors import printable
 
 UNBROKEN = 16  # em; a line does not break inside a shorter product or relation

@@ -16,7 +16,7 @@ from radialflow.network.model import Network
 from radialflow.network.optimum import Status
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
-from radialflow.numeric.bracket.branchflow import BranchFlow
+from radialflow.numeric.bracket.branch_flow import BranchFlow
 from radialflow.numeric.bracket.generators import cost
 from radialflow.numeric.bracket.problem import TOLERANCE, Problem, path_sums
 from radialflow.numeric.bracket.result import Bracket, meets

@@ -64,7 +64,7 @@ def minimise(objective: Any, constraints: Iterable[Any], gap: float = ENOUGH, **
 
 
 def minimise_over_sums(objective: Any, constraints: list[Any], buses: int) -> State:
-    """`minimise`, for an objective of size 1 over the tree sums of `sums`. The caller checks the solution.
+    """`minimise`, for an objective of size 1 over `tree_sums`. The caller checks the solution.
 
     Those sums are variables that only equations hold. Clarabel factors without pivoting, so it divides
     by its regularisation ε both for such a variable and for its equation. At the default of 1e-8,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radialflow.network.forest import Complexes, Reals
-from radialflow.numeric.reduction.downward import States
+from radialflow.numeric.reduction.expansion import States
 
 
 class Blend(NamedTuple):

@@ -12,7 +12,7 @@ from radialflow.network.forest import Complexes, Forest, Reals
 from radialflow.network.generators import convex_terms, has_one_cost, offers
 from radialflow.network.optimum import cost_polynomial, voltage_target
 from radialflow.network.parts import Bus
-from radialflow.numeric.reduction.downward import States
+from radialflow.numeric.reduction.expansion import States
 from radialflow.numeric.reduction.interpolant import Blend
 
 UserFunction = Callable[[Mapping[Any, complex], Mapping[Any, complex]], Any]

@@ -14,9 +14,9 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import Optimum, check_held, check_objective
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
-from radialflow.numeric.reduction.clashes import limit_clash
+from radialflow.numeric.reduction.conflicts import limit_clash
 from radialflow.numeric.reduction.curves import TOLERANCE, Arc
-from radialflow.numeric.reduction.downward import Expansion, States
+from radialflow.numeric.reduction.expansion import Expansion, States
 from radialflow.numeric.reduction.interpolant import Blend, interpolant
 from radialflow.numeric.reduction.objectives import Score, UserFunction, named, supplied
 from radialflow.numeric.reduction.problem import LeafCurve

@@ -16,9 +16,9 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
+from radialflow.numeric.reduction.bus_curves import MAX_COMBINATIONS, SLOP
 from radialflow.numeric.reduction.curves import Arc
-from radialflow.numeric.reduction.downward import Expansion
-from radialflow.numeric.reduction.pieces import MAX_COMBINATIONS, SLOP
+from radialflow.numeric.reduction.expansion import Expansion
 from radialflow.numeric.reduction.problem import NEAR_ZERO, WINDOW, LeafCurve, Node, leaf_curves, nodes_of
 from radialflow.numeric.reduction.search import union
 from radialflow.numeric.reduction.upward import MAX_SAMPLES, Reduced, reduce

@@ -8,12 +8,12 @@ import numpy as np
 
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Forest
-from radialflow.numeric.reduction.clashes import limit_clash, voltage_clash
+from radialflow.numeric.reduction.batched_curves import trace_together
+from radialflow.numeric.reduction.bus_curves import SLOP, Piece, pieces_of, too_many
+from radialflow.numeric.reduction.conflicts import limit_clash, voltage_clash
 from radialflow.numeric.reduction.curves import Arc, Curve, gridded, monotone, traced
-from radialflow.numeric.reduction.pieces import SLOP, Piece, pieces_of, too_many
 from radialflow.numeric.reduction.problem import LeafCurve, Node, flat
 from radialflow.numeric.reduction.search import Span, feasible
-from radialflow.numeric.reduction.together import trace_together
 
 LEVEL = 128  # the most buses that are taken together
 MAX_SAMPLES = 10_000_000  # knots in all, of about 80 bytes each

@@ -24,7 +24,7 @@ from radialflow.network.report import Report, View, power_text
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration, Grid, Loop, Pair, exchanged, spelt
-from radialflow.numeric.switching.holding import LimitReport, holding, report
+from radialflow.numeric.switching.held_limits import LimitReport, holding, report
 from radialflow.numeric.switching.relaxation import Aim, Cost, Relaxation, supplies
 from radialflow.numeric.switching.states import State
 

@@ -15,7 +15,7 @@ from radialflow.numeric.powerflow import flow
 from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.exchange import Choice
 from radialflow.numeric.switching.grid import Configuration, Grid, Pair, exchanged, spelt
-from radialflow.numeric.switching.holding import LimitReport, holding, report
+from radialflow.numeric.switching.held_limits import LimitReport, holding, report
 from radialflow.numeric.switching.search import search
 from radialflow.numeric.switching.states import State
 

@@ -15,7 +15,7 @@ import numpy as np
 from radialflow.network.errors import InputError
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.generators import tied
-from radialflow.numeric.bracket.branchflow import Branches, BranchFlow
+from radialflow.numeric.bracket.branch_flow import Branches, BranchFlow
 from radialflow.numeric.bracket.problem import Box, Problem
 from radialflow.numeric.bracket.solver import minimise
 from radialflow.numeric.switching.grid import Configuration, Loop

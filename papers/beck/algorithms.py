@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 from radialflow.network import Bus, Network, OperatingPoint, Undecided, load
 from radialflow.network.optimum import objective_value

@@ -7,7 +7,7 @@ import sympy
 from sympy import I, Rational
 
 from radialflow.network.model import Network
-from radialflow.numeric.bracket.printed import printed_opf
+from radialflow.numeric.bracket.published_regions import printed_opf
 from radialflow.papers.christianen.examples import three_nodes
 from radialflow.papers.christianen.region import as_ball, distances, in_p, loads_at, rows
 from radialflow.papers.claims import (

@@ -9,12 +9,12 @@ import numpy as np
 import sympy
 from sympy import I, Rational
 
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.identities import identity
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
-from radialflow.numeric.bracket.printed import PrintedRestriction, WangRegion, printed_opf
+from radialflow.numeric.bracket.published_regions import PrintedRestriction, WangRegion, printed_opf
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.papers.christianen.region import rows
 from radialflow.papers.claims import Finding, Part, not_checkable, proved, refuted, reproduced

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 from flint import acb, arb, fmpq
 
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 

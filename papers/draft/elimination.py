@@ -12,8 +12,8 @@ from flint.utils.flint_exceptions import DomainError
 from radialflow.algebra.algebraic import primitive, rational, real_roots
 from radialflow.algebra.elimination.eliminant import eliminate
 from radialflow.algebra.elimination.recovery import enclosures
-from radialflow.algebra.solution_set import Solution
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.solution_set import Solution
+from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 from radialflow.network import Network, Undecided
 from radialflow.network.model import rooted

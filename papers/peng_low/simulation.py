@@ -7,8 +7,8 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from radialflow.network import load
-from radialflow.numeric.switching.curve import ExchangeCurve, exchange_curve
 from radialflow.numeric.switching.exchange import Candidate, branch_exchange
+from radialflow.numeric.switching.exchange_curve import ExchangeCurve, exchange_curve
 from radialflow.papers.claims import Finding, Part, not_checkable, reproduced
 from radialflow.papers.peng_low.model import loops_of
 

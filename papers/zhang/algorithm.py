@@ -7,7 +7,7 @@ from sympy import Rational
 
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
-from radialflow.numeric.bracket.convex import convex_opf
+from radialflow.numeric.bracket.convex_opf import convex_opf
 from radialflow.papers.claims import Finding, Part, not_checkable, out_of_scope, refuted, tested
 from radialflow.papers.zhang import seeded
 from radialflow.papers.zhang.convexity import above_tangents, powers, versine

@@ -14,8 +14,8 @@ from scipy.optimize import minimize
 from radialflow.algebra.theorems.counterexamples import Trees, counterexample
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
-from radialflow.numeric.bracket.convex import convex_opf
-from radialflow.numeric.bracket.sines import ConvexRestriction
+from radialflow.numeric.bracket.convex_opf import convex_opf
+from radialflow.numeric.bracket.convex_restriction import ConvexRestriction
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.numeric.powerflow import flow
 

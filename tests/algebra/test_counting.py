@@ -16,7 +16,6 @@ from support import SMALL_TREES, mismatch, shared, small_tree
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra import solutions
 from radialflow.algebra.enclosure import census, clock, factors, search, store
 from radialflow.algebra.enclosure.bounds import Bounds
 from radialflow.algebra.enclosure.discs import Disc
@@ -24,6 +23,7 @@ from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.search import Budget
 from radialflow.algebra.enclosure.spines import is_empty
 from radialflow.algebra.precision import working_precision
+from radialflow.algebra.solving import solve as solutions
 
 LATERALS = [(k / 7, 0.003 + k / 4000) for k in range(5, 13)]
 

@@ -7,9 +7,9 @@ from planting import planted
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra import solution_set
 from radialflow.algebra.enclosure.discs import Disc
-from radialflow.algebra.jacobian import determinant_sign, inertia, is_positive
+from radialflow.algebra.solving import solution_set
+from radialflow.algebra.solving.jacobian import determinant_sign, inertia, is_positive
 
 
 def injections(network, va, vm):

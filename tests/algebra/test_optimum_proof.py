@@ -17,7 +17,7 @@ from radialflow.algebra.optimum.steps import Branch, Cut, Multipliers, Scale, do
 from radialflow.network.branch_flow import _cotangent, stated
 from radialflow.network.program import Guess
 from radialflow.numeric.local.ipopt import Ipopt
-from radialflow.optimise import global_opf
+from radialflow.optimisation.methods import global_opf
 
 LINE = Network.from_lines([(1, 2, 0.1, 0)], {2: 0.5})
 

@@ -14,7 +14,7 @@ from radialflow.algebra.algebraic import primitive, squarefree
 from radialflow.algebra.curves import regions
 from radialflow.algebra.elimination import modular
 from radialflow.algebra.elimination import squarefree as parts
-from radialflow.algebra.expanded import ring_of
+from radialflow.algebra.formulas.expanded import ring_of
 
 
 def product(powers, seed=0):

@@ -9,7 +9,7 @@ from exact_support import tree, varied
 
 import radialflow as rf
 from radialflow import Network, Undecided
-from radialflow.algebra.sensitivities import sensitivities
+from radialflow.algebra.solving.sensitivities import sensitivities
 
 STEP = Fraction(1, 10**25)
 SWITCHED = tree([0, 1, 1]).with_bus(2, kind="pv", v=1, q=0).with_line(1, 2, r=0, x=0, tap=1.01)

@@ -12,13 +12,14 @@ import pytest
 from support import ROOT
 
 import radialflow as rf
-from radialflow.algebra import settling, solutions
 from radialflow.algebra.elimination.recovery import enclosures
 from radialflow.algebra.enclosure import census, clock, factors, isolation, store
-from radialflow.algebra.enclosure.certificates import Boxes
 from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import reduce
+from radialflow.algebra.enclosure.newton_test import Boxes
+from radialflow.algebra.solving import multiple_solutions as settling
+from radialflow.algebra.solving import solve as solutions
 from radialflow.network.model import rooted
 
 
@@ -57,7 +58,7 @@ def test_too_many_rows_are_refused():
 def test_what_a_solution_imports_does_not_import_it(name):
     tree = ast.parse((ROOT / "algebra" / name).read_text(encoding="utf-8"))
     modules = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    assert not [module for module in modules if module.startswith("radialflow.algebra.solution")]
+    assert not [module for module in modules if module.startswith("radialflow.algebra.solving.solution")]
 
 
 def test_no_feeder_is_bounded_after_the_deadline(monkeypatch):

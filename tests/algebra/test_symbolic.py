@@ -20,7 +20,7 @@ from radialflow.algebra.elimination.functions import Field
 from radialflow.algebra.elimination.resultants import resultant
 from radialflow.algebra.elimination.sampling import by_sampling, samples
 from radialflow.algebra.elimination.tower import is_tower
-from radialflow.algebra.expanded import ring_of, to_sympy
+from radialflow.algebra.formulas.expanded import ring_of, to_sympy
 from radialflow.network.model import rooted
 
 A, B = sympy.symbols("a b", positive=True)

@@ -16,7 +16,7 @@ from radialflow import Network
 from radialflow.checker.network import buses_of
 from radialflow.checker.program import sources
 from radialflow.network.canonical import canonical, digest
-from radialflow.optimise import global_opf
+from radialflow.optimisation.methods import global_opf
 
 LINE = Network.from_lines([(1, 2, 1, 0)], {2: 0.16})
 LONG = 1e6  # seconds

@@ -15,7 +15,7 @@ from radialflow.checker.program import program_of
 from radialflow.network.branch_flow import _cotangent, stated
 from radialflow.network.canonical import canonical
 from radialflow.network.program import Cone, Row
-from radialflow.optimise import global_opf
+from radialflow.optimisation.methods import global_opf
 
 # The generator's set points are 0, and it may make any p from 0.1 to 0.2, with q = p/2.
 TIED = rf.Network.from_lines([(1, 2, 0.1, 0.1)], {2: 0.5}).with_generator(

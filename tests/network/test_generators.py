@@ -11,7 +11,7 @@ import radialflow as rf
 from radialflow import InputError, Network
 from radialflow.network.dispatch import share
 from radialflow.network.ranges import allowed
-from radialflow.studies import perturbed
+from radialflow.studies.tree_method import perturbed
 
 LINE = Network.from_lines([(1, 2, 0.02, 0.04)], {2: (0.5, 0.2)})
 TWO = LINE.with_generator(2, p_min=0, p_max=0.2, cost=[0, 10]).with_generator(

@@ -230,7 +230,7 @@ def test_the_local_method_takes_a_start():
 
 
 def test_the_polyhedral_method_starts_from_the_local_point(monkeypatch):
-    monkeypatch.setattr("radialflow.numeric.bracket.polyhedral._first_point", lambda *_: None)
+    monkeypatch.setattr("radialflow.numeric.bracket.polyhedral_opf._first_point", lambda *_: None)
     result = rf.opf(kocuk2(1)[0], "polyhedral", "cost")
     assert result.value == pytest.approx(564.844829) and "method local" in result.message
 

@@ -9,8 +9,8 @@ import radialflow as rf
 from radialflow import Network
 from radialflow.plots.histograms import count_histogram
 from radialflow.plots.noses import nose_curves
-from radialflow.solution_counts import count_study
-from radialflow.sweeps import Study
+from radialflow.studies.solution_counts import count_study
+from radialflow.studies.sweeps import Study
 
 matplotlib.use("agg")
 # There are two solutions if r·p < 1/4, and none past it.

@@ -6,7 +6,7 @@ import pytest
 from exact_support import tree
 
 import radialflow as rf
-from radialflow.spline_error import proved_curves, spline_error
+from radialflow.comparison.spline_error import proved_curves, spline_error
 
 matplotlib.use("agg")
 

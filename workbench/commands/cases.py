@@ -1,6 +1,6 @@
 """`radialflow cases`."""
 
-from radialflow.terminal import Json, show
+from radialflow.commands.terminal import Json, show
 
 
 def command(as_json: Json = False) -> None:

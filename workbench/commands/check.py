@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from radialflow.terminal import Json, show
+from radialflow.commands.terminal import Json, show
 
 
 def command(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.terminal import FAILED_CHECK, Json, show, takes_case
+from radialflow.commands.terminal import FAILED_CHECK, Json, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -17,7 +17,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Every applicable method beside the rigorous answer."""
-    from radialflow.comparison import compare
+    from radialflow.comparison.compare import compare
 
     result = compare(network, objective)
     show(result, as_json, 0 if result.agree else FAILED_CHECK)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.terminal import takes_case, warnings_printed
+from radialflow.commands.terminal import takes_case, warnings_printed
 
 if TYPE_CHECKING:
     from radialflow.network import Network

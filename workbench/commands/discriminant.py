@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.terminal import Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
-    from radialflow.algebra.typesetting import Typeset
+    from radialflow.algebra.formulas.typesetting import Typeset
     from radialflow.network import Bus, Network
 
 Vary = Annotated[

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from radialflow.commands.discriminant import varied_bus
-from radialflow.terminal import Plot, drawing, takes_case
+from radialflow.commands.terminal import Plot, drawing, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radialflow.commands.discriminant import Latex, Vary, check_output, show_latex, with_symbols
-from radialflow.terminal import Json, show, takes_case
+from radialflow.commands.terminal import Json, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network

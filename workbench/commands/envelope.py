@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network

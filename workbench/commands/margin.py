@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.certificate_option import Certificate, certifying
-from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.certificate_option import Certificate, certifying
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -29,7 +29,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """The load factor at voltage collapse, between two proved ends."""
-    from radialflow.algebra.collapse import margin
+    from radialflow.algebra.solving.margin import margin
 
     result = margin(
         network, load=_powers("load", load), generation=_powers("generation", generation), timeout=timeout

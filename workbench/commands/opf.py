@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.certificate_option import Certificate, certifying
-from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.certificate_option import Certificate, certifying
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """An optimal power flow under the network's limits."""
     from radialflow.network import InputError
-    from radialflow.optimise import opf
+    from radialflow.optimisation.methods import opf
 
     if certificate is not None and (method := method or "global") != "global":
         raise InputError(f"--certificate needs the method global, not {method}")

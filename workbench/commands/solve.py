@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.certificate_option import Certificate, certifying
-from radialflow.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.certificate_option import Certificate, certifying
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
-    from radialflow.algebra.solution_set import SolutionSet
+    from radialflow.algebra.solving.solution_set import SolutionSet
     from radialflow.network import Network
 
 AGREEMENT = 1e-8
@@ -26,7 +26,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Every real solution, with proof."""
-    from radialflow.algebra.solutions import solve
+    from radialflow.algebra.solving.solve import solve
 
     result = solve(network, limit=1000 if limit is None else limit, v_min=v_min, v_max=v_max, timeout=timeout)
     status = 0 if result.complete else UNDECIDED

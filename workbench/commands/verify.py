@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from radialflow.terminal import FAILED_CHECK, Json, show
+from radialflow.commands.terminal import FAILED_CHECK, Json, show
 
 
 def command(

@@ -8,7 +8,7 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.numeric.bracket.result import Descent
 from radialflow.numeric.switching.reconfiguration import Reconfiguration
 from radialflow.plots.style import BLUE, GREY, expect, finish, legend, panel, series, titled
-from radialflow.sweeps import Study
+from radialflow.studies.sweeps import Study
 
 UNITS = {"cost": "cost", "stability": "Σ ||V| − target| (pu)", "estimation": "squared error (pu²)"}
 UNITS |= dict.fromkeys(("max-load", "min-load"), "total net load (pu)")

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from radialflow.network.errors import InputError
 from radialflow.plots.style import BLUE, ORANGE, expect, finish, legend, panel
-from radialflow.sweeps import Study
+from radialflow.studies.sweeps import Study
 
 MOST_BARS = 40
 DECADES = 2

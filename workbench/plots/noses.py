@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from radialflow.algebra.collapse import Margin, margin
-from radialflow.algebra.growth import Growth
-from radialflow.algebra.solution_set import SolutionSet
-from radialflow.algebra.solutions import solve
+from radialflow.algebra.solving.growth import Growth
+from radialflow.algebra.solving.margin import Margin, margin
+from radialflow.algebra.solving.solution_set import SolutionSet
+from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import exact

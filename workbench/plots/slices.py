@@ -13,11 +13,11 @@ from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
 from radialflow.network.point import OperatingPoint
+from radialflow.numeric.bracket.convex_restriction import ConvexRestriction, Sines
 from radialflow.numeric.bracket.problem import Box, Problem, path_sums
-from radialflow.numeric.bracket.sines import ConvexRestriction, Sines
 from radialflow.numeric.powerflow import flow
+from radialflow.plots.injection_grid import Sheet
 from radialflow.plots.outlines import Mask, Test, by_rays, by_support, framed, sampled
-from radialflow.plots.sheet import Sheet
 from radialflow.plots.style import GREY, expect, finish, legend, literal, panel, series, titled, window_of
 
 FEASIBLE, RELAXED = "#bdbdbd", "#fdf5dc"
@@ -51,8 +51,8 @@ def feasible_set(
     to convex sets with `contains`; by default the polyhedral one around the centre.
     `window` is ((x_low, x_high), (y_low, y_high)).
     """
-    from radialflow.numeric.bracket.branchflow import BranchFlow
-    from radialflow.numeric.bracket.discs import PolyhedralRestriction, adopted
+    from radialflow.numeric.bracket.branch_flow import BranchFlow
+    from radialflow.numeric.bracket.polyhedral_restriction import PolyhedralRestriction, adopted
 
     problem = Problem(network, "loss")
     (j, first), (k, second) = chosen = [_coordinate(problem, given) for given in (x, y)]
@@ -112,7 +112,7 @@ def feasible_angles(
     `z` is feasible, with an entry for each closed line. The two `lines` are pairs of buses, by
     default the first two; the others keep their z.
     """
-    from radialflow.numeric.bracket.branchflow import BranchFlow
+    from radialflow.numeric.bracket.branch_flow import BranchFlow
 
     region, problem = ConvexRestriction(network, z), Problem(network, "loss")
     sines, given = Sines(problem), np.array(z, float)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from radialflow.algebra.growth import Growth
+from radialflow.algebra.solving.growth import Growth
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint

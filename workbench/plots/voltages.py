@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from radialflow.algebra.solution_set import SolutionSet
+from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.network.model import Network, rooted
 from radialflow.plots.style import MARKERS, expect, finish, legend, literal, panel, series, titled
 

@@ -1,0 +1,1 @@
+"""Formulas that a reader can follow: kept in FLINT, shortened, and typeset."""

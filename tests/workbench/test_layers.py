@@ -1,0 +1,69 @@
+"""Imports run one way, so that the agreement of the two layers means something."""
+
+import ast
+import subprocess
+import sys
+
+import networkx
+import pytest
+from support import ROOT
+
+MAY_IMPORT = {
+    "network": {"network"},
+    "algebra": {"network", "algebra"},
+    "numeric": {"network", "numeric"},
+    "papers": {"network", "algebra", "numeric", "papers"},
+}
+
+
+def imported(source):
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "import absolutely"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return names
+
+
+def layers_imported(source):
+    names = imported(source)
+    return {[*name.split("."), "workbench"][1] for name in names if name.split(".")[0] == "radialflow"}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    for path in (ROOT / layer).rglob("*.py"):
+        assert layers_imported(path.read_text(encoding="utf-8")) <= MAY_IMPORT[layer], path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    sources = {
+        ".".join(("radialflow", *path.relative_to(ROOT).with_suffix("").parts[folder == "workbench" :])): path
+        for folder in (*MAY_IMPORT, "workbench")
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    graph = networkx.DiGraph(
+        (module, target)
+        for module, path in sources.items()
+        for name in imported(path.read_text(encoding="utf-8"))
+        if (target := name if name in sources else name.rpartition(".")[0]) in sources
+    )
+    assert graph.has_edge("radialflow.network.model", "radialflow.network.parts")
+    assert [part for part in networkx.strongly_connected_components(graph) if len(part) > 1] == []
+
+
+def test_the_check_sees_every_form_of_import():
+    source = "import radialflow\nfrom radialflow import numeric\ndef f():\n import radialflow.algebra.x"
+    assert layers_imported(source) == {"workbench", "numeric", "algebra"}
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import sys, radialflow.cli\n"
+        "try: radialflow.cli.main(['--help'])\n"
+        "except SystemExit: print(sorted({'numpy', 'sympy', 'flint', 'cvxpy'} & set(sys.modules)))"
+    )
+    output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert output.splitlines()[-1] == "[]"

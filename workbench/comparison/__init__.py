@@ -1,0 +1,1 @@
+"""The numeric methods beside what is proved."""

@@ -1,0 +1,1 @@
+"""One entry to the OPF methods of both layers, and hosting capacity."""
