@@ -22,6 +22,8 @@ from radialflow.numeric.bracket.problem import TOLERANCE, Problem, path_sums
 from radialflow.numeric.bracket.result import Bracket, meets
 from radialflow.numeric.bracket.solver import Outcome, magnification, minimise
 
+RUNAWAY = 1e4
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Relaxation(Bracket):
@@ -94,6 +96,9 @@ def relax(problem: Problem) -> Relaxation:
     others.insert(0 if problem.loss_weight else 2, guess / 30)
     for scale in (guess, *others):
         solve = _solve(problem, scale)
+        if solve.outcome.state == "solved" and _runs_away(problem, solve.model):
+            states.add("unbounded")
+            break
         if solve.outcome.state == "solved":
             return _refined(problem, solve)
         if solve.outcome.state == "infeasible" and _infeasible(problem, scale):
@@ -106,6 +111,23 @@ def relax(problem: Problem) -> Relaxation:
     else:
         message = "The solver did not reach its accuracy. That says nothing on whether a point exists."
     return _unsolved(problem, "undecided", message)
+
+
+def _runs_away(problem: Problem, model: BranchFlow) -> bool:
+    """Whether a line with no impedance carries far more than any datum of the network can explain.
+
+    Its cone holds any flow, but along no ray. So the solver cannot show that such a program is
+    unbounded, and calls it solved wherever its own precision ends.
+    """
+    a, b = problem.arrays, model.branches
+    if b.z.all():
+        return False
+    data = np.abs(
+        np.r_[
+            1, *problem.limits.p, *problem.limits.q, b.current, b.terminals.limit, a.shunt, 1 / b.z[b.z != 0]
+        ]
+    )
+    return bool(np.abs(model.power()[b.z == 0]).max() > RUNAWAY * data[np.isfinite(data)].sum())
 
 
 def _refined(problem: Problem, first: _Solve) -> Relaxation:

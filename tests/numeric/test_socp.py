@@ -205,3 +205,11 @@ def test_results_print_pickle_and_serialise():
         copy = pickle.loads(pickle.dumps(result))
         assert json.loads(json.dumps(copy._json(), allow_nan=False))["bound"] == result.bound
         assert "bound 0.19179" in repr(copy) and "gap" in repr(copy)
+
+
+@pytest.mark.parametrize("objective", ["min-load", "slack-power"])
+def test_unlimited_power_behind_no_impedance_gives_no_bound(objective):
+    switch = Network.from_lines([(1, 2, 0, 0)]).with_bus(2, free="p")
+    result = socp_opf(switch, objective)
+    assert (result.status, result.bound) == ("undecided", None) and "unbounded" in result.message
+    assert socp_opf(switch.with_bus(2, p_max=3, p_min=0), objective).bound == pytest.approx(-3, rel=1e-4)
