@@ -17,7 +17,8 @@ DEFAULT_LIMITS = {
     "radialflow.algebra.theorems.identities": "identity",
     "radialflow.algebra.theorems.induction": "prove_for_trees",
     "radialflow.algebra.theorems.inequalities": "prove",
-    "radialflow.comparison.compare": "SECONDS",
+    "radialflow.comparison.opf": "GLOBAL_SECONDS",
+    "radialflow.comparison.runs": "SECONDS",
     "radialflow.numeric.switching.reconfiguration": "TIME_LIMIT",
     "radialflow.plots.noses": "SECONDS",
 }

@@ -12,7 +12,7 @@ from support import small_tree
 
 from radialflow import Bus, Line, Network, OperatingPoint, Undecided, flow
 from radialflow.cli import main
-from radialflow.comparison import compare as comparison
+from radialflow.comparison import opf, power_flow, runs
 from radialflow.comparison.compare import compare
 from radialflow.numeric.lindistflow import lindistflow, overestimate
 
@@ -80,10 +80,10 @@ def test_no_solution_is_an_answer():
 
 
 def test_without_a_proof_nothing_agrees(monkeypatch):
-    solve = comparison.solve
-    monkeypatch.setattr(comparison, "solve", lambda *a, **k: replace(solve(*a, **k), count=0, complete=False))
+    solve = runs.solve
+    monkeypatch.setattr(runs, "solve", lambda *a, **k: replace(solve(*a, **k), count=0, complete=False))
     assert repr(compare(LINE)).startswith("Not every method could be judged: nothing proves the power flow.")
-    monkeypatch.setattr(comparison, "global_opf", gives_up)
+    monkeypatch.setattr(opf, "global_opf", gives_up)
     with pytest.raises(Undecided, match="nothing was proved"):
         compare(LINE)
 
@@ -93,7 +93,7 @@ def gives_up(*_, **__):
 
 
 def test_without_a_proved_optimum_no_opf_method_agrees(monkeypatch):
-    monkeypatch.setattr(comparison, "global_opf", gives_up)
+    monkeypatch.setattr(opf, "global_opf", gives_up)
     result = compare(three_bus())
     assert result.agree and not result.proved and "agree." not in repr(result).splitlines()[0]
     assert {row.verdict for row in result.rows if row.problem == "least loss"} == {"not judged", "left out"}
@@ -114,8 +114,8 @@ def test_a_feeder_with_generators_is_judged_by_the_proved_optimum():
 def test_a_maximum_is_judged_in_its_own_sense(monkeypatch):
     network = LINE.with_bus(2, p_min=-3, p_max=0, q_min=-0.2, q_max=0)
     assert compare(network, "max-load").agree
-    right = comparison.socp_opf
-    monkeypatch.setattr(comparison, "socp_opf", lambda *a: replace(right(*a), bound=0.99 * right(*a).bound))
+    right = opf.socp_opf
+    monkeypatch.setattr(opf, "socp_opf", lambda *a: replace(right(*a), bound=0.99 * right(*a).bound))
     assert "upper bound" in rows(compare(network, "max-load"))["max-load", "socp"].note
 
 
@@ -146,16 +146,17 @@ def at_slack(v):
     ],
 )
 def test_a_perturbed_method_is_caught(monkeypatch, function, spoil, network, method, complaint):
-    right = getattr(comparison, function)
-    monkeypatch.setattr(comparison, function, lambda *given, **options: spoil(right(*given, **options)))
+    module = opf if function.endswith("_opf") else power_flow
+    right = getattr(module, function)
+    monkeypatch.setattr(module, function, lambda *given, **options: spoil(right(*given, **options)))
     result = compare(network)
     (caught,) = (row for row in result.rows if row.verdict == "disagrees")
     assert not result.agree and caught.method == method and complaint in caught.note
 
 
 def test_a_perturbed_reduction_is_caught_at_every_density(monkeypatch):
-    right = comparison.reduce_tree
-    monkeypatch.setattr(comparison, "reduce_tree", lambda network, d: right(network.scaled(1.001), d=d))
+    right = power_flow.reduce_tree
+    monkeypatch.setattr(power_flow, "reduce_tree", lambda network, d: right(network.scaled(1.001), d=d))
     caught = [row.method for row in compare(LINE).rows if row.verdict == "disagrees"]
     assert caught == ["spline d=8", "spline d=32", "spline d=128", "spline adaptive"]
 
@@ -163,7 +164,7 @@ def test_a_perturbed_reduction_is_caught_at_every_density(monkeypatch):
 def test_a_sweep_that_lands_low_or_invents_a_solution_is_caught(monkeypatch):
     line = Network.from_lines([(1, 2, 1, 0)], {2: 0.16})
     monkeypatch.setattr(
-        comparison, "flow", lambda n: OperatingPoint(n, np.array([1, 0.2 + 0j]), flow(line)._s)
+        power_flow, "flow", lambda n: OperatingPoint(n, np.array([1, 0.2 + 0j]), flow(line)._s)
     )
     for network in (line, line.scaled(2)):
         assert rows(compare(network))["power flow", "sweep"].verdict == "disagrees"
@@ -172,13 +173,13 @@ def test_a_sweep_that_lands_low_or_invents_a_solution_is_caught(monkeypatch):
 def test_a_wrong_optimum_is_caught_by_the_proved_one(monkeypatch):
     network = three_node().with_bus(2, p_min=-2, p_max=-1)
     worse = flow(network.with_bus(2, p=-2))
-    claim = replace(comparison.socp_opf(network), point=worse, value=worse.loss, bound=None)
-    monkeypatch.setattr(comparison, "socp_opf", lambda *_: claim)
+    claim = replace(opf.socp_opf(network), point=worse, value=worse.loss, bound=None)
+    monkeypatch.setattr(opf, "socp_opf", lambda *_: claim)
     assert "says optimal" in rows(compare(network))["least loss", "socp"].note
 
 
 def test_disagreement_exits_with_1(monkeypatch, capsys):
-    monkeypatch.setattr(comparison, "flow", lambda network: flow(network.scaled(1.0001)))
+    monkeypatch.setattr(power_flow, "flow", lambda network: flow(network.scaled(1.0001)))
     status, text = command(capsys, "case10ba")
     assert status == 1 and text.startswith("Disagreement: sweep (power flow).")
 

@@ -1,0 +1,48 @@
+"""What both halves of `compare` use: a timed run of a method, and a proof within a time limit."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radialflow.algebra.solving.solution_set import SolutionSet
+from radialflow.algebra.solving.solve import solve
+from radialflow.network.errors import Refused, Undecided
+from radialflow.network.model import Network
+from radialflow.network.point import OperatingPoint
+
+SECONDS = 20  # for each call of `solve`
+
+
+class Run(NamedTuple):
+    """What a method returned, or None and why."""
+
+    result: Any
+    seconds: float
+    reason: str
+
+
+def run_timed(method: Callable[..., Any], *arguments: Any, **options: Any) -> Run:
+    """Call a method. A refusal is a reason, and no error."""
+    start, result, reason = time.perf_counter(), None, ""
+    try:
+        result = method(*arguments, **options)
+    except (Refused, Undecided) as error:
+        reason = str(error).rstrip(".") + "."
+    return Run(result, time.perf_counter() - start, reason)
+
+
+def solve_in_time(network: Network, v_min: str | None = None) -> SolutionSet:
+    """`solve`, stopped after SECONDS."""
+    return solve(network, v_min=v_min, timeout=SECONDS)
+
+
+def distance(one: OperatingPoint, other: OperatingPoint) -> float:
+    """The largest difference between the voltages of two points."""
+    return float(np.abs(one._v - other._v).max())
+
+
+def window_below(point: OperatingPoint) -> str:
+    """The lower end of a window that holds a point, and is quick to search."""
+    return f"{0.95 * np.abs(point._v).min():.2g}"
