@@ -7,6 +7,7 @@ import numpy as np
 
 from radialflow.algebra.certificates.cuts import cuts_of, lines_of
 from radialflow.algebra.certificates.feeders import Feeder, feeders
+from radialflow.algebra.certificates.magnitudes import RADIUS, cuts_around, rows_of
 from radialflow.algebra.certificates.weights import at_the_nose, bounding
 from radialflow.algebra.solving.growth import NONE, Growth
 from radialflow.algebra.solving.margin import Margin
@@ -18,7 +19,6 @@ from radialflow.network.point import OperatingPoint
 
 Json = dict[str, Any]
 Parts = tuple[Network | None, Json, Json]  # the network, the claim and the evidence
-RADIUS = Fraction(1, 10**8)
 SWEEPS = 30  # more than the rehearsal allows itself, since the checker rounds differently
 HALF_WIDTH = 1e-7  # of the box around the solution at the lower end of a margin
 
@@ -28,35 +28,47 @@ def of_solutions(result: SolutionSet) -> Parts:
     if not result.complete:
         raise Refused("the list of solutions is not proved complete; a higher v_min may complete it")
     low, high = result._window
-    evidence, rows = every(result.network, (low or Fraction(0)) ** 2, high and high**2, bool(result.count))
+    window = (low or Fraction(0)) ** 2, high and high**2
+    evidence, rows = ({} if result.count else _none(result.network, *window)), {}
+    for feeder in (result.count and feeders(result.network, *window)) or ():
+        evidence[feeder.name], _ = _covered(feeder, *window)
+        rows[feeder.name] = rows_of(result, feeder)
+        for name, cut in cuts_around(feeder, rows[feeder.name]):
+            evidence[feeder.name]["cuts"].setdefault(name, []).append(cut)
     claim = {"kind": "solve", "count": result.count}
     claim |= {name: str(end) for name, end in (("v_min", low), ("v_max", high)) if end}
     return result.network, claim | {"radius": str(RADIUS), "vm": rows}, {"feeders": evidence}
 
 
-def every(network: Network, low: Fraction, high: Fraction | None, solvable: bool) -> tuple[Json, Json]:
-    """By feeder, the evidence and the magnitudes. If there is no solution, one feeder's evidence shows it."""
-    evidence, rows, obstacle = {}, {}, None
+def _none(network: Network, low: Fraction, high: Fraction | None) -> Json:
+    """The evidence that there is no solution. One feeder's is enough."""
+    evidence, obstacle = {}, None
     for feeder in feeders(network, low, high) or ():
         try:
-            evidence[feeder.name], rows[feeder.name] = _solved(feeder, low, high)
+            evidence[feeder.name], solvable = _covered(feeder, low, high)
         except Undecided as reason:
-            obstacle = Undecided(f"no evidence was found for the feeder of bus {feeder.name}: {reason}")
-            if solvable:
-                break
+            obstacle = reason
             continue
-        if not rows[feeder.name]:
-            return {feeder.name: evidence[feeder.name]}, {}
+        if not solvable:
+            return {feeder.name: evidence[feeder.name]}
     if obstacle:
         raise obstacle
-    return evidence, rows
+    return evidence
 
 
-def _solved(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json, list[dict[str, str]]]:
+def _covered(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json, bool]:
+    """A feeder's evidence, and whether the rehearsal in floating point met a solution."""
+    try:
+        return _rehearsed(feeder, low, high)
+    except Undecided as reason:
+        raise Undecided(f"no evidence was found for the feeder of bus {feeder.name}: {reason}") from None
+
+
+def _rehearsed(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json, bool]:
     nodes, weights = feeder.nodes, bounding(feeder)
     evidence: Json = {"weights": weights.evidence} if weights else {}
     if weights and weights.total < 0:
-        return evidence, []
+        return evidence, False
     tops = []
     for k, node in enumerate(nodes):
         known = [high / max(node.buses.values())] if high else []
@@ -68,16 +80,7 @@ def _solved(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json,
     evidence["cuts"] = {
         n.name: [f"{x:.12g}" for x in at] for n, at in zip(nodes, cuts, strict=True) if len(at)
     }
-    rows = [
-        {
-            name: f"{float((node.held or t) * share) ** 0.5:.10f}"
-            for node, t in zip(nodes[1:], column[1:], strict=True)
-            for name, share in node.buses.items()
-        }
-        for column in found.T.tolist()
-    ]
-    rows.sort(key=lambda row: -min(map(float, row.values())))
-    return evidence | {"sweeps": SWEEPS}, rows
+    return evidence | {"sweeps": SWEEPS}, bool(found.size)
 
 
 def of_margin(result: Margin) -> Parts:
@@ -107,7 +110,7 @@ def _past_the_nose(network: Network, near: OperatingPoint) -> Json:
         with np.errstate(all="ignore"):
             if weights := at_the_nose(feeder, _state(feeder, near)):
                 return {feeder.name: {"weights": weights.evidence}}
-    return every(network, Fraction(0), None, solvable=False)[0]
+    return _none(network, Fraction(0), None)
 
 
 def _state(feeder: Feeder, point: OperatingPoint) -> Reals:
