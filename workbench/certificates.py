@@ -7,6 +7,7 @@ import json
 import os
 import tempfile
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -65,8 +66,9 @@ def certify(result: object, path: str | os.PathLike[str]) -> Check:
     """Write the certificate of a result, gzipped if the name ends in .gz, and return its check.
 
     The result is one of `solve`, `margin`, `opf` by the method global, `envelope`, `prove` or
-    `prove_for_trees`. `Refused` says why a result has no certificate, and `Undecided` that no evidence
-    was found. Only a file that the checker accepts is written.
+    `prove_for_trees`; or a `theorem` with a single computed proof, or one of the `proofs` of any theorem.
+    `Refused` says why a result has no certificate, and `Undecided` that no evidence was found. Only a
+    file that the checker accepts is written.
 
     >>> from radialflow import Network, solve
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -116,7 +118,7 @@ def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"the certificate {path} cannot be written: {error.strerror}")
 
 
-def _path(path: Any) -> Path:
+def _path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a certificate, not {type(path).__name__}")
     return Path(path)
@@ -143,21 +145,24 @@ def _parts(result: object) -> Parts:
         if result.proof is None:
             raise Refused("the claim was not proved for every tree")
         result = result.proof
-    if isinstance(result, Induction):
-        return theorems.of_induction(result)
+    if isinstance(result, Induction | theorems.Proof):
+        return theorems.of_part(result)
+    if isinstance(result, theorems.Theorem):
+        return theorems.of_theorem(result)
     raise Refused(
-        "only the results of solve, margin, opf by the method global, envelope, prove and prove_for_trees"
-        f" have one, and this is a {type(result).__name__}"
+        "only the results of solve, margin, opf by the method global, envelope, prove, prove_for_trees and"
+        f" theorem have one, and this is a {type(result).__name__}"
     )
 
 
 def _warn_of_wider_bounds(result: Envelope, claim: dict[str, Any]) -> None:
-    def excess(bands: Any, stated: Any) -> float:
+    def excess(bands: Mapping[str, Sequence[str]], stated: Mapping[str, Sequence[float]]) -> float:
         pairs = ((ends, stated[name]) for name, ends in bands.items())
         return max(
             (abs(float(Fraction(a)) - b) for pair in pairs for a, b in zip(*pair, strict=True)), default=0
         )
 
+    assert result.vm is not None and result.current is not None and result.loss is not None
     most = {
         "|V|": excess(claim["vm"], result.vm),
         "a current": excess(claim["current"], result.current),

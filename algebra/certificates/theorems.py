@@ -1,4 +1,4 @@
-"""The claims and the evidence for `prove` and `prove_for_trees`, from their proofs."""
+"""The claims and the evidence for `prove`, `prove_for_trees` and `theorem`, from their proofs."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,6 +8,7 @@ import sympy
 from radialflow.algebra.certificates.solutions import Json, Parts
 from radialflow.algebra.theorems import equations
 from radialflow.algebra.theorems.formulas import All, Fact, Formula, Reader, conjuncts, symbols_in
+from radialflow.algebra.theorems.library import Theorem
 from radialflow.algebra.theorems.proofs import Argument, Proof, Split
 from radialflow.algebra.theorems.tree_verdicts import Induction
 from radialflow.algebra.theorems.verdicts import Verdict
@@ -74,6 +75,38 @@ def of_induction(proof: Induction) -> Parts:
         for lemma in proof.lemmas
     ]
     return None, claim, {"lemmas": lemmas}
+
+
+def of_proof(proof: Proof) -> Parts:
+    """An implication between real numbers. The format states it of constants, in a tree that it ignores."""
+    claim: Json = {
+        "kind": "induction",
+        "data": ["r_line", "x_line", "p_bus", "q_bus", "u_slack"],
+        "flows": [],
+        "numbers": [],
+        "given": _formulas([*proof.hypotheses, *(fact for d in proof.definitions for fact in d.facts)]),
+        "holds": _formulas(step.claim for step in proof.steps),
+        "below": {},
+        "above": {},
+    }
+    lemma = {"claim": ["all", claim["holds"]], "direction": "down", "invariant": ["all", []]}
+    return None, claim, {"lemmas": [lemma | {"slack": [], "line": _steps(proof)}]}
+
+
+def of_part(proof: Induction | Proof) -> Parts:
+    """One of a theorem's computed proofs."""
+    return of_induction(proof) if isinstance(proof, Induction) else of_proof(proof)
+
+
+def of_theorem(theorem: Theorem) -> Parts:
+    """A theorem with a single computed proof has the certificate of that proof."""
+    if len(theorem.proofs) != 1:
+        raise Refused(
+            f"the theorem joins {len(theorem.proofs)} computed proofs by sentences, which the checker cannot"
+            f" read. Certify each of them, with certify(theorem({theorem.name!r}).proofs[i], path) for i"
+            f" from 0 to {len(theorem.proofs) - 1} and a path for each"
+        )
+    return of_part(theorem.proofs[0])
 
 
 def _steps(proof: Proof) -> list[Any]:
