@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -17,7 +17,17 @@ from radialflow.network.parallel import combined
 from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, LINE_NUMBERS, Bus, Generator, Line, Value
 from radialflow.network.report import Report, View
 from radialflow.network.validation import faults
-from radialflow.network.values import BusName, Number, bus_name, exact, is_symbolic
+from radialflow.network.values import (
+    BusName,
+    Number,
+    PerBus,
+    PerLine,
+    Power,
+    Symbolic,
+    bus_name,
+    exact,
+    is_symbolic,
+)
 
 if TYPE_CHECKING:
     import networkx
@@ -51,7 +61,7 @@ class Network(Report):
         lines: Iterable[Line] = (),
         *,
         base_mva: Number | None = None,
-        base_kv: Number | Mapping[Any, Number] | None = None,
+        base_kv: Number | PerBus[Number] | None = None,
         name: str = "",
         notes: Iterable[str] = (),
     ) -> None:
@@ -83,11 +93,11 @@ class Network(Report):
     @classmethod
     def from_lines(
         cls,
-        lines: Iterable[Sequence[Any]],
-        loads: Mapping[Any, Any] | None = None,
+        lines: Iterable[Iterable[BusName | Symbolic]],
+        loads: PerBus[Power] | None = None,
         *,
         slack: BusName | None = None,
-        v: Value = 1,
+        v: Symbolic = 1,
     ) -> Network:
         """A tree from (from, to, r, x) rows and the *consumption* (p, q) or p + qj of each bus.
 
@@ -97,7 +107,7 @@ class Network(Report):
         >>> net.buses
         (Bus('1', 'slack', v=1), Bus('2', 'pq'), Bus('3', 'pq', p=-0.5, q=-0.2))
         """
-        rows = [tuple(row) if isinstance(row, Iterable) else (row,) for row in lines]
+        rows: list[tuple[Any, ...]] = [tuple(row) if isinstance(row, Iterable) else (row,) for row in lines]
         found = [Fault(f"{row!r} is not (from, to, r, x)") for row in rows if len(row) != 4]
         names = dict.fromkeys(bus_name(end) for row in rows for end in row[:2])
         root = next(iter(names), None) if slack is None else bus_name(slack)
@@ -167,7 +177,7 @@ class Network(Report):
         bus = self.bus(name)
         return replace(self, buses=_swapped(self.buses, bus, editing.changed_bus(bus, changes)))
 
-    def with_buses(self, changes: Mapping[Any, Mapping[str, Any]] | None = None, /, **fields: Any) -> Network:
+    def with_buses(self, changes: PerBus[Mapping[str, object]] | None = None, /, **fields: Any) -> Network:
         """A copy with many buses changed.
 
         `changes` maps buses to their new fields. A keyword gives a field one value at every bus, or maps
@@ -183,7 +193,7 @@ class Network(Report):
             buses.append(editing.changed_bus(bus, wanted[bus.name]) if bus.name in wanted else bus)
         return replace(self, buses=tuple(buses))
 
-    def with_lines(self, changes: Mapping[Any, Mapping[str, Any]] | None = None, /, **fields: Any) -> Network:
+    def with_lines(self, changes: PerLine[Mapping[str, object]] | None = None, /, **fields: Any) -> Network:
         """A copy with many lines changed, as in `with_buses`. A line is named by its pair of buses.
 
         The result is checked only at the end, so one call can close a tie and open another line.
@@ -249,7 +259,7 @@ class Network(Report):
             name=f"{self.name or 'Network'} from bus {top.name}",
         )
 
-    def scaled(self, factor: Value) -> Network:
+    def scaled(self, factor: Symbolic) -> Network:
         """A copy with every load multiplied by `factor`. `Bus` says what counts as load.
 
         Where a bus states its generation, its power limits move with the load, so that they stay
@@ -261,7 +271,7 @@ class Network(Report):
             raise InputError(f"scale: {error}") from None
         return replace(self, buses=tuple(editing.scaled_bus(bus, extra) for bus in self.buses))
 
-    def subs(self, values: Mapping[Any, Any]) -> Network:
+    def subs(self, values: Mapping[Any, Symbolic]) -> Network:
         """A copy with numbers, or other expressions, in place of symbols, which may be given by name."""
         try:
             values = {symbol: _number(value) for symbol, value in values.items()}

@@ -1,6 +1,5 @@
 """What an optimal power flow asks and answers, whichever layer solves it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -18,6 +17,7 @@ from radialflow.network.ranges import Range as Range
 from radialflow.network.ranges import allowed as allowed
 from radialflow.network.report import SHOWN_ROWS, Report, View
 from radialflow.network.table import Table, Tabular
+from radialflow.network.values import ByBus
 
 OBJECTIVES = ("loss", "slack-power", "cost", "stability", "max-load", "min-load")
 Status = Literal["optimal", "feasible", "bound", "infeasible", "unbounded", "undecided"]
@@ -134,12 +134,12 @@ class Optimum(Tabular, Report):
         )
 
     @property
-    def vm(self) -> Mapping[str, float] | None:
+    def vm(self) -> ByBus[float] | None:
         """The voltage magnitudes of `point`."""
         return self.point.vm if self.point else None
 
     @property
-    def va_deg(self) -> Mapping[str, float] | None:
+    def va_deg(self) -> ByBus[float] | None:
         """The voltage angles of `point`."""
         return self.point.va_deg if self.point else None
 

@@ -1,6 +1,5 @@
 """A state of a network in floating point, with the quantities that follow from it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,23 +30,23 @@ class OperatingPoint(Tabular, Report):
     _s: Complexes
 
     @property
-    def vm(self) -> Mapping[str, float]:
+    def vm(self) -> ByBus[float]:
         """Voltage magnitudes."""
         return self._named(np.abs(self._v))
 
     @property
-    def va_deg(self) -> Mapping[str, float]:
+    def va_deg(self) -> ByBus[float]:
         """Voltage angles in (−180, 180]."""
         angle = np.angle(self._v, deg=True) + rooted(self.network).arrays.turn_deg
         return self._named(angle - 360 * np.ceil((angle - 180) / 360))
 
     @property
-    def voltage(self) -> Mapping[str, complex]:
+    def voltage(self) -> ByBus[complex]:
         """Voltage phasors."""
         return self._named(self._v * np.exp(1j * np.radians(rooted(self.network).arrays.turn_deg)))
 
     @property
-    def injection(self) -> Mapping[str, complex]:
+    def injection(self) -> ByBus[complex]:
         """p + iq of every bus, slacks and pv buses included."""
         return self._named(self._injections)
 
@@ -145,7 +144,7 @@ class OperatingPoint(Tabular, Report):
     def _injections(self) -> Complexes:
         return np.where(rooted(self.network).arrays.slack, self._v * np.conj(self._currents), self._s)
 
-    def _named(self, values: Reals | Complexes) -> dict[str, Any]:
+    def _named(self, values: Reals | Complexes) -> ByBus[Any]:
         index, entries = rooted(self.network).index, values.tolist()
         return ByBus((bus.name, entries[index[bus.name]]) for bus in self.network.buses)
 

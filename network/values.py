@@ -1,23 +1,40 @@
 """Exact numbers: what a caller's value means, and how it is written back."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from numbers import Rational, Real
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, SupportsIndex, TypeAlias, TypeVar
 from unicodedata import normalize
 
 from radialflow.network.limits import MAX_DIGITS, MAX_EXPONENT
 
-Number: TypeAlias = int | float | str | Fraction | Decimal
-BusName: TypeAlias = str | int
+# SupportsFloat admits Fraction, Decimal and the numbers of numpy and sympy; SupportsIndex, their integers.
+Number: TypeAlias = float | str | SupportsFloat
+Symbolic: TypeAlias = Number  # or a sympy expression, which is a SupportsFloat too
+Power: TypeAlias = complex | Symbolic | Iterable[Symbolic]  # p + qj, p alone, or (p, q)
+BusName: TypeAlias = int | str | SupportsIndex
 Entry = TypeVar("Entry")
+Given = TypeVar("Given", covariant=True)
 
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _LARGEST = 10**MAX_EXPONENT
 _LONGEST = 10**MAX_DIGITS
+
+
+class PerBus(Protocol[Given]):
+    """A caller's values by bus. `Mapping[BusName, ...]` would refuse a dict whose keys are all ints."""
+
+    def items(self) -> Iterable[tuple[BusName, Given]]: ...
+
+
+class PerLine(Protocol[Given]):
+    """A caller's values by pair of buses."""
+
+    def items(self) -> Iterable[tuple[tuple[BusName, BusName], Given]]: ...
 
 
 def exact(value: Any) -> Fraction:
@@ -99,7 +116,11 @@ def spell(number: Fraction) -> str:
 class ByBus(dict[str, Entry]):
     """A dict from bus names that takes 3 for "3", as `Network.bus` does."""
 
-    def __missing__(self, name: Any) -> Entry:
+    if TYPE_CHECKING:
+
+        def __getitem__(self, name: BusName) -> Entry: ...
+
+    def __missing__(self, name: BusName) -> Entry:
         if not super().__contains__(bus_name(name)):
             raise KeyError(f"there is no bus {bus_name(name)!r}")
         return self[bus_name(name)]
@@ -107,5 +128,5 @@ class ByBus(dict[str, Entry]):
     def __contains__(self, name: object) -> bool:
         return super().__contains__(bus_name(name))
 
-    def get(self, name: Any, default: Any = None) -> Any:  # type: ignore[override]
+    def get(self, name: BusName, default: Any = None) -> Any:  # type: ignore[override]
         return super().get(bus_name(name), default)

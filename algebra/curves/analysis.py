@@ -14,10 +14,11 @@ from radialflow.algebra.curves.curve import Curve, State
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
 from radialflow.algebra.precision import to_mpmath, working_precision
-from radialflow.algebra.series.intervals import Number, voltage
+from radialflow.algebra.series.intervals import voltage
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
 from radialflow.network.optimum import Range
+from radialflow.network.values import Number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

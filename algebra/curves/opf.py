@@ -6,7 +6,6 @@ The objective is linear in the branch flow unknowns. With its stationary points 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,6 +25,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import Optimum, allowed, check_held, check_objective
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
+from radialflow.network.values import ByBus
 
 MAX_DEGREE = 16
 MAX_FIXED_DEGREE = 64
@@ -36,8 +36,8 @@ INSTEAD = "`opf --method tree` takes restricted radial networks of any size"
 class ExactOptimum(Optimum):
     """For each slack: its feasible voltages, and the optimal one, as algebraic numbers."""
 
-    slack_voltages: Mapping[str, tuple[Span, ...]] = field(default_factory=dict)
-    optimal_voltages: Mapping[str, Algebraic] = field(default_factory=dict)
+    slack_voltages: ByBus[tuple[Span, ...]] = field(default_factory=ByBus)
+    optimal_voltages: ByBus[Algebraic] = field(default_factory=ByBus)
 
     @property
     def slack_voltage(self) -> tuple[Span, ...]:
@@ -114,8 +114,8 @@ def exact_opf(network: Network, objective: str = "loss") -> ExactOptimum:
             np.concatenate([b.s for b in found.values()]),
         ),
         message=" ".join([*doubts, *(best.tie for best in found.values() if best.tie)]),
-        slack_voltages={name: best.spans for name, best in found.items()},
-        optimal_voltages={name: best.voltage for name, best in found.items()},
+        slack_voltages=ByBus({name: best.spans for name, best in found.items()}),
+        optimal_voltages=ByBus({name: best.voltage for name, best in found.items()}),
     )
 
 

@@ -27,13 +27,13 @@ from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import Circuit, circuit_of
-from radialflow.algebra.series.intervals import Interval, Name, above, decimal, interval
+from radialflow.algebra.series.intervals import Interval, above, decimal, interval
 from radialflow.algebra.series.printing import rounded, signed_terms
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
-from radialflow.network.values import bus_name, spell
+from radialflow.network.values import BusName, ByBus, bus_name, spell
 
 STARTS = (1, 1.1, 0.9, 1.25, 0.8, 1.5, 2, 3, 5, 10)  # times the voltage that the limits suggest
 Polynomial = tuple[Fraction, ...]
@@ -47,7 +47,7 @@ class Piece(NamedTuple):
     centre: Fraction
     p: Polynomial
     q: Polynomial
-    u: Mapping[str, Polynomial]
+    u: ByBus[Polynomial]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +70,7 @@ class Piecewise(Typeset, Report):
         """φ at a voltage or an array of them, in floating point; NaN outside the pieces."""
         return self._values(v, [x.p for x in self.pieces]) + 1j * self._values(v, [x.q for x in self.pieces])
 
-    def vm(self, v: ArrayLike, bus: Name | None = None) -> Any:
+    def vm(self, v: ArrayLike, bus: BusName | None = None) -> Any:
         """|V| in the same way, of the line's own bus or of any bus below it."""
         name = self.bus if bus is None else bus_name(bus)
         if self.pieces and name not in self.pieces[0].u:
@@ -310,4 +310,4 @@ def _piece(
     )
     u = {forest.buses[k].name: shortened(terms.u[k], tails.u[k]) for k in range(1, len(forest))}
     error = max(above(a + b), *(above(error) for _, error in u.values()))
-    return Piece(*span, model.centre, p, q, {name: f for name, (f, _) in u.items()}), error
+    return Piece(*span, model.centre, p, q, ByBus({name: f for name, (f, _) in u.items()})), error

@@ -31,6 +31,7 @@ from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
+from radialflow.network.values import Number
 
 MAX_DEGREE = {1: 16, 2: 8}  # by the number of symbols
 
@@ -70,7 +71,7 @@ class Discriminant(Typeset, Report):
         """In the same form."""
         return _product(self._degenerate)
 
-    def count(self, values: Mapping[Any, Any]) -> int:
+    def count(self, values: Mapping[Any, Number]) -> int:
         """The exact number of distinct real solutions at these values, on a boundary too."""
         from radialflow.algebra.elimination.recovery import enclosures
 

@@ -31,7 +31,7 @@ from radialflow.algebra.formulas.typesetting import Page, Typeset
 from radialflow.algebra.precision import to_mpmath, working_precision
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.expansion import series
-from radialflow.algebra.series.intervals import Interval, Name, Number, above, number, voltage
+from radialflow.algebra.series.intervals import Interval, above, number, voltage
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
 from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused, Undecided, listing, printable
@@ -39,7 +39,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY
 from radialflow.network.parts import Bus
 from radialflow.network.report import Report, View
-from radialflow.network.values import bus_name, spell
+from radialflow.network.values import BusName, Number, bus_name, spell
 
 if TYPE_CHECKING:
     from radialflow.algebra.curves.systems import Parametrisation, TriangularSystem
@@ -170,7 +170,7 @@ class Transfer(Typeset, Report):
         """φ(v) of each solution that holds the limits, as mpmath numbers with errors below 10^−digits."""
         return tuple(to_mpmath(x.phi) for x in self._enclosed(v, bits_for(digits)))
 
-    def vm(self, v: Number, bus: Name | None = None, digits: int = 15) -> tuple[Any, ...]:
+    def vm(self, v: Number, bus: BusName | None = None, digits: int = 15) -> tuple[Any, ...]:
         """|V| of the line's own bus, or of any bus below it, at the same solutions and in the same way."""
         k = self._below(bus)
         return tuple(to_mpmath(acb(x.vm[k])).real for x in self._enclosed(v, bits_for(digits)))
@@ -185,7 +185,7 @@ class Transfer(Typeset, Report):
                 found.append(Value(p, q, vm, above(sum(abs(part - float(part.mid())) for part in balls))))
         return Values(self.bus, voltage(v), tuple(found), self.notes)
 
-    def series(self, order: int = 6, bus: Name | None = None) -> ComplexSeries | PowerSeries:
+    def series(self, order: int = 6, bus: BusName | None = None) -> ComplexSeries | PowerSeries:
         """φ of the operating solution as v² times a series in 1/v²; or with `bus`, its |V|² in that form.
 
         Multiplying every voltage by c multiplies every power by c². So this is the series in the load.
@@ -225,7 +225,7 @@ class Transfer(Typeset, Report):
                 f" {limit}; `system`, `at`, `series` and `piecewise` take any size"
             )
 
-    def _below(self, bus: Name | None) -> int:
+    def _below(self, bus: BusName | None) -> int:
         k = 1 if bus is None else rooted(self._part, symbolic=True).index.get(bus_name(bus), 0)
         if not k:
             raise InputError(f"bus {bus_name(bus)} is not at or below bus {self.bus}")
@@ -356,7 +356,7 @@ class Transfer(Typeset, Report):
         return View(summary, ["branch", "v", "within the limits"], rows, footer)
 
 
-def transfer(network: Network, bus: Name) -> Transfer:
+def transfer(network: Network, bus: BusName) -> Transfer:
     """The transfer function of the line from `bus` to its parent.
 
     >>> phi = transfer(Network.from_lines([(1, 2, 1, 0)], {2: (0.25, 0)}), 2)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial
@@ -39,6 +38,7 @@ from radialflow.algebra.worker import run
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
+from radialflow.network.values import BusName, ByBus
 
 SHOWN_CHARACTERS, SHOWN_ROOTS = 600, 16
 Coefficients = tuple[int, ...]
@@ -181,31 +181,31 @@ class ExactSolution(Report):
     _enclosure: Enclosure
 
     @property
-    def vm(self) -> Mapping[str, float]:
+    def vm(self) -> ByBus[float]:
         """Voltage magnitudes, rounded."""
         with working_precision(64):
-            return {bus.name: float(abs(self._ball(bus.name))) for bus in self.network.buses}
+            return ByBus({bus.name: float(abs(self._ball(bus.name))) for bus in self.network.buses})
 
     @property
-    def va_deg(self) -> Mapping[str, float]:
+    def va_deg(self) -> ByBus[float]:
         """Voltage angles, rounded."""
         with working_precision(64):
             angles = {bus.name: self._ball(bus.name).mid().arg() for bus in self.network.buses}
-            return {name: float(angle * 180 / arb.pi()) for name, angle in angles.items()}
+            return ByBus({name: float(angle * 180 / arb.pi()) for name, angle in angles.items()})
 
-    def voltage(self, bus: Any) -> tuple[Interval, Interval]:
+    def voltage(self, bus: BusName) -> tuple[Interval, Interval]:
         """Rational bounds on the real and on the imaginary part of V."""
         ball = self._ball(bus)
         return ends(ball.real), ends(ball.imag)
 
-    def reactive_power(self, bus: Any) -> Interval:
+    def reactive_power(self, bus: BusName) -> Interval:
         """Rational bounds on the reactive injection of a pq or pv bus."""
         found = self.network.bus(bus)
         if found.kind == "slack":
             raise Refused(f"bus {found.name} is a slack; its power follows from the voltages")
         return self._enclosure.q.get(rooted(self.network).index[found.name], (found.q, found.q))
 
-    def squared_magnitude(self, bus: Any) -> Algebraic:
+    def squared_magnitude(self, bus: BusName) -> Algebraic:
         """|V|² as an algebraic number: a root of that bus's eliminant."""
         k = rooted(self.network).index[self.network.bus(bus).name]
 
@@ -223,7 +223,7 @@ class ExactSolution(Report):
 
         return root_in(eliminate(self.network, bus).real_roots, enclose)
 
-    def _ball(self, bus: Any) -> acb:
+    def _ball(self, bus: BusName) -> acb:
         forest = rooted(self.network)
         k = forest.index[self.network.bus(bus).name]
         with working_precision(bits_for(self.digits) + 64):
@@ -237,7 +237,9 @@ class ExactSolution(Report):
         )
 
 
-def eliminate(network: Network, bus: Any, *, form: str = "branch-flow", lossless: bool = False) -> Eliminant:
+def eliminate(
+    network: Network, bus: BusName, *, form: str = "branch-flow", lossless: bool = False
+) -> Eliminant:
     """The polynomial in |V|² of `bus`, with its real roots, the solutions and its derivation.
 
     The feeder of a bus is all that hangs with it from the nearest slack or pv bus above it. The derivation

@@ -21,6 +21,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
 from radialflow.network.table import Table, Tabular, Units
+from radialflow.network.values import ByBus
 
 Band = tuple[float, float]
 
@@ -81,8 +82,8 @@ class Envelope(Tabular, Report):
     network: Network
     solvable: bool | None
     message: str
-    vm: Mapping[str, Band] | None = None
-    current: Mapping[str, Band] | None = None
+    vm: ByBus[Band] | None = None
+    current: ByBus[Band] | None = None
     loss: Band | None = None
     lindistflow_error: float | None = None
     order: int | None = None

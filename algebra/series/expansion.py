@@ -18,7 +18,7 @@ from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of, no_load, unloaded
 from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circuit, seconds, shunted_bits
-from radialflow.algebra.series.intervals import Interval, Name, Number, decimal, interval, whole_number
+from radialflow.algebra.series.intervals import Interval, decimal, interval, whole_number
 from radialflow.algebra.series.linear import Singular, linearised
 from radialflow.algebra.series.majorant import Majorant, majorant
 from radialflow.algebra.series.points import operating
@@ -31,7 +31,7 @@ from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
-from radialflow.network.values import spell
+from radialflow.network.values import BusName, ByBus, Symbolic, spell
 
 MAX_ORDER = 500
 PROOF_ORDER = 24  # The proofs use at least this many terms, since known terms may cancel and bounds cannot.
@@ -52,9 +52,9 @@ class Series(Typeset, Report):
     _kept: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
-    def coefficients(self) -> Mapping[str, tuple[Any, ...]]:
+    def coefficients(self) -> ByBus[tuple[Any, ...]]:
         """Those of |V|² at each bus, lowest order first."""
-        return {bus.name: self.u(bus.name).coefficients for bus in self.network.buses}
+        return ByBus({bus.name: self.u(bus.name).coefficients for bus in self.network.buses})
 
     @cached_property
     def loss(self) -> PowerSeries:
@@ -66,12 +66,12 @@ class Series(Typeset, Report):
         """A proved lower bound on the radius of convergence of every quantity."""
         return float(self._disc[0])
 
-    def u(self, bus: Name) -> PowerSeries:
+    def u(self, bus: BusName) -> PowerSeries:
         """|V|² at a bus."""
         k = self._bus(bus)
         return self._series(f"u_{self._label(k)}", partial(quantities.squared_voltage, k))
 
-    def voltage(self, bus: Name) -> ComplexSeries:
+    def voltage(self, bus: BusName) -> ComplexSeries:
         """The voltage phasor of a bus. Below a phase shift its coefficients are not exact."""
         k = self._bus(bus)
         turned = rooted(self.network, symbolic=True).turn_deg[k] != 0
@@ -79,22 +79,22 @@ class Series(Typeset, Report):
             raise Refused(f"a phase shift or the slack's angle turns bus {bus}, so its phasor needs numbers")
         return self._complex(f"V_{self._label(k)}", partial(quantities.phasor, k), turned)
 
-    def injection(self, bus: Name) -> ComplexSeries:
+    def injection(self, bus: BusName) -> ComplexSeries:
         """p + iq of a bus of any kind, without its shunt."""
         k = self._bus(bus)
         return self._complex(f"s_{self._label(k)}", partial(quantities.injection, k))
 
-    def power(self, start: Name, end: Name) -> ComplexSeries:
+    def power(self, start: BusName, end: BusName) -> ComplexSeries:
         """P + iQ that leaves the bus `start` into its line to `end`, the charging included."""
         k, a, b = self._line(start, end), self._bus(start), self._bus(end)
         return self._complex(f"S_{self._label(a)}_{self._label(b)}", partial(quantities.entering, k, a))
 
-    def ell(self, start: Name, end: Name) -> PowerSeries:
+    def ell(self, start: BusName, end: BusName) -> PowerSeries:
         """The squared current in a line's r + ix."""
         k, a, b = self._line(start, end), self._bus(start), self._bus(end)
         return self._series(f"ell_{self._label(a)}_{self._label(b)}", partial(quantities.squared_current, k))
 
-    def subs(self, values: Mapping[Any, Number]) -> Series:
+    def subs(self, values: Mapping[Any, Symbolic]) -> Series:
         """The same series with numbers in place of symbols. With none left, it has a radius and errors."""
         network = self.network.subs(values)
         if self._start is None:
@@ -105,10 +105,10 @@ class Series(Typeset, Report):
             )
         return Series(network, self.order, False, self.notes, self._start)
 
-    def _bus(self, name: Name) -> int:
+    def _bus(self, name: BusName) -> int:
         return rooted(self.network, symbolic=True).index[self.network.bus(name).name]
 
-    def _line(self, start: Name, end: Name) -> int:
+    def _line(self, start: BusName, end: BusName) -> int:
         if not (line := self.network.line(start, end)).closed:
             raise InputError(f"{line.label} is open")
         return max(self._bus(start), self._bus(end))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -12,10 +12,7 @@ from flint import arb
 from radialflow.algebra.algebraic import ends, fraction
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.network.errors import InputError, Undecided
-from radialflow.network.values import exact
-
-Number: TypeAlias = int | float | str | Fraction
-Name: TypeAlias = int | str
+from radialflow.network.values import Number, exact
 
 
 class Interval(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,7 @@ from radialflow.algebra.series.recurrence import injections
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View
+from radialflow.network.values import ByBus
 
 AFFORDABLE = 10  # by `fields.seconds`
 DIGITS = 30
@@ -41,23 +42,23 @@ class LinDistFlow(Typeset, Report):
     """
 
     network: Network
-    u: Mapping[str, Any]
-    P: Mapping[str, Any]
-    Q: Mapping[str, Any]
+    u: ByBus[Any]
+    P: ByBus[Any]
+    Q: ByBus[Any]
     exact: bool
 
     @property
-    def vm(self) -> Mapping[str, Any]:
+    def vm(self) -> ByBus[Any]:
         """The voltage magnitudes: floats, or sympy's square roots."""
         if self.network.symbols:
             import sympy
 
-            return {name: sympy.sqrt(u) for name, u in self.u.items()}
+            return ByBus({name: sympy.sqrt(u) for name, u in self.u.items()})
         if (u := self.u[lowest := min(self.u, key=self.u.__getitem__)]) < 0:
             raise Refused(
                 f"the linear equations give |V|² = {rounded(u, 3)} at bus {lowest}, which has no root"
             )
-        return {name: math.sqrt(u) for name, u in self.u.items()}
+        return ByBus({name: math.sqrt(u) for name, u in self.u.items()})
 
     def _sympy_(self) -> Any:
         import sympy
@@ -128,5 +129,5 @@ def _solved(network: Network, circuit: Circuit, public: Callable[[Any], Any], *,
     except Singular as error:
         raise Refused(f"LinDistFlow has no single solution: {error}") from None
     places = {bus.name: forest.index[bus.name] for bus in network.buses}
-    u, p, q = ({name: public(part[k]) for name, k in places.items()} for part in state[:3])
+    u, p, q = (ByBus({name: public(part[k]) for name, k in places.items()}) for part in state[:3])
     return LinDistFlow(network, u, p, q, exact)

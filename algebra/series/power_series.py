@@ -16,10 +16,11 @@ from radialflow.algebra.elimination.functions import fresh
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.formulas.typesetting import Page, Typeset, inline, plain
 from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.intervals import Interval, Number, above, number, voltage, whole_number
+from radialflow.algebra.series.intervals import Interval, above, number, voltage, whole_number
 from radialflow.algebra.series.printing import is_long, plain_terms, power_of, rounded, signed_terms
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
+from radialflow.network.values import Number
 
 if TYPE_CHECKING:
     import sympy

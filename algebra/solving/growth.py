@@ -1,5 +1,7 @@
 """A direction in which the injections of a network grow with one factor."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,7 +12,7 @@ from radialflow.network.generators import supplied
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus, Generator
 from radialflow.network.ranges import firm_load
-from radialflow.network.values import exact
+from radialflow.network.values import PerBus, exact
 
 Power = tuple[Fraction, Fraction]
 NONE: Power = (Fraction(0), Fraction(0))
@@ -60,9 +62,7 @@ class Growth:
         return replace(bus, **changes)
 
 
-def growth_of(
-    network: Network, load: Mapping[Any, Any] | None, generation: Mapping[Any, Any] | None
-) -> Growth:
+def growth_of(network: Network, load: PerBus[Any] | None, generation: PerBus[Any] | None) -> Growth:
     """Check a user's direction."""
     buses = rooted(network).buses
     if load is None and generation is None:
@@ -75,7 +75,7 @@ def growth_of(
     return Growth(network, drawn, made)
 
 
-def _powers(network: Network, what: str, given: Mapping[Any, Any] | None) -> dict[str, Power]:
+def _powers(network: Network, what: str, given: PerBus[Any] | None) -> dict[str, Power]:
     if given is not None and not hasattr(given, "items"):
         raise InputError(f"{what} must map each growing bus to p or (p, q)")
     powers = {}

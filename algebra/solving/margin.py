@@ -6,7 +6,9 @@ proves that this feeder has none; where that is not sharp, the search of `solve`
 search finds a solution instead, its branch is followed in turn.
 """
 
-from collections.abc import Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -30,7 +32,7 @@ from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
-from radialflow.network.values import exact, spell
+from radialflow.network.values import PerBus, Power, exact, spell
 
 HALF_WIDTHS = (2e-8, 4e-7)
 LARGEST = 2.0**40
@@ -73,8 +75,8 @@ class Margin(Report):
 def margin(
     network: Network,
     *,
-    load: Mapping[Any, Any] | None = None,
-    generation: Mapping[Any, Any] | None = None,
+    load: PerBus[Power] | None = None,
+    generation: PerBus[Power] | None = None,
     timeout: float | None = None,
 ) -> Margin:
     """Bracket the factor by which all loads can grow, to a relative width below 1e-6.

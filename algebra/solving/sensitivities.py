@@ -8,7 +8,6 @@ then encloses all the derivatives of one quantity.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,12 +16,12 @@ from flint import arb
 from radialflow.algebra.enclosure.gaussian import ball
 from radialflow.algebra.precision import working_precision
 from radialflow.algebra.series.circuit import Circuit, State, circuit_of
-from radialflow.algebra.series.intervals import Name
 from radialflow.algebra.series.linear import ACTIVE, ELL, HELD, REACTIVE, P, Q, Singular, Sweep, U, linearised
 from radialflow.algebra.series.points import Refinable, state_of
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
+from radialflow.network.values import BusName, ByBus
 
 DIGITS = (50, 300)
 
@@ -45,9 +44,9 @@ class Gradient(Report):
     """
 
     quantity: str
-    p: Mapping[str, Bounds]
-    q: Mapping[str, Bounds]
-    v: Mapping[str, Bounds]
+    p: ByBus[Bounds]
+    q: ByBus[Bounds]
+    v: ByBus[Bounds]
 
     def _view(self) -> View:
         parts = (self.p, self.q, self.v)
@@ -69,13 +68,13 @@ class Sensitivities(Report):
     _digits: int
     _kept: list[tuple[Circuit, State, Sweep]] = field(default_factory=list)  # Balls do not pickle.
 
-    def vm(self, bus: Name) -> Gradient:
+    def vm(self, bus: BusName) -> Gradient:
         """Of |V| at a bus."""
         k, (_, state, _) = self._bus(bus), self._linear()
         with self._precision():
             return self._gradient(f"|V| at bus {bus}", {(k, U): 1 / (2 * state.u[k].sqrt())})
 
-    def va_deg(self, bus: Name) -> Gradient:
+    def va_deg(self, bus: BusName) -> Gradient:
         """Of the angle at a bus, in degrees. Each line adds arg(u + conj(z)·(P + iQ))."""
         k, (circuit, state, _), weights = self._bus(bus), self._linear(), {}
         with self._precision():
@@ -94,7 +93,7 @@ class Sensitivities(Report):
         with self._precision():
             return self._gradient("the loss", {(k, ELL): r for k, r in enumerate(self._linear()[0].r)})
 
-    def _bus(self, name: Name) -> int:
+    def _bus(self, name: BusName) -> int:
         return rooted(self.network).index[self.network.bus(name).name]
 
     def _precision(self) -> Any:
@@ -111,7 +110,7 @@ class Sensitivities(Report):
     def _gradient(self, quantity: str, weights: dict[tuple[int, int], arb]) -> Gradient:
         circuit, _, sweep = self._linear()
         found, index = sweep.gradient(weights), circuit.forest.index
-        p, q, v = {}, {}, {}
+        p, q, v = ByBus[Bounds](), ByBus[Bounds](), ByBus[Bounds]()
         for bus in self.network.buses:
             k = index[bus.name]
             if bus.kind != "slack":

@@ -33,6 +33,7 @@ from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
+from radialflow.network.values import ByBus
 
 if TYPE_CHECKING:
     import mpmath
@@ -65,7 +66,7 @@ class Solution(OperatingPoint):
     _radii: Reals
     _types: Types
 
-    def refine(self, digits: int) -> dict[str, mpmath.mpc]:
+    def refine(self, digits: int) -> ByBus[mpmath.mpc]:
         """The phasors by bus, each with a proved relative error below 10^−digits.
 
         mpmath prints and computes at its own precision: set `mpmath.mp.dps` to see all the digits.
@@ -79,7 +80,9 @@ class Solution(OperatingPoint):
                 balls = self._balls(bits)
                 turned = {k: v * acb(ball(forest.turn_deg[k] / 180 % 2)).exp_pi_i() for k, v in balls.items()}
                 if all(v.rad() * 2**wanted < abs(v) for v in turned.values()):
-                    return {bus.name: to_mpmath(turned[forest.index[bus.name]]) for bus in self.network.buses}
+                    return ByBus(
+                        {bus.name: to_mpmath(turned[forest.index[bus.name]]) for bus in self.network.buses}
+                    )
         raise Undecided("the solution could not be refined: its voltages differ too much in size")
 
     def sensitivities(self) -> Sensitivities:

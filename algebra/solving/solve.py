@@ -1,5 +1,7 @@
 """`solve`: every real power flow solution, with proof. docs/proof.md has the theorem."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -15,14 +17,19 @@ from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
-from radialflow.network.values import exact
+from radialflow.network.values import Number, exact
 
 MAX_ELIMINATED = 9
 ELIMINATION_SECONDS = 30
 
 
 def solve(
-    network: Network, *, limit: int = 1000, v_min: Any = None, v_max: Any = None, timeout: float | None = None
+    network: Network,
+    *,
+    limit: int = 1000,
+    v_min: Number | None = None,
+    v_max: Number | None = None,
+    timeout: float | None = None,
 ) -> SolutionSet:
     """Every real solution with no zero voltage, and with v_min ≤ |V| ≤ v_max at every bus.
 

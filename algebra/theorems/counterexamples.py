@@ -81,7 +81,7 @@ class Search(Report):
 
 
 def counterexample(
-    predicate: Callable[..., Any], family: Trees | None = None, *, cases: int = CASES, seed: int = 0
+    predicate: Callable[..., object], family: Trees | None = None, *, cases: int = CASES, seed: int = 0
 ) -> Search:
     """Try `predicate(network, **parameters)` on `cases` trees, and shrink the first on which it is false.
 

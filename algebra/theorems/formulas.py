@@ -360,11 +360,6 @@ def fresh(name: str, taken: set[str]) -> sympy.Symbol:
     return sympy.Symbol(name, real=True)
 
 
-def fraction(number: fmpq) -> Fraction:
-    """A rational of FLINT as one of Python."""
-    return Fraction(int(number.p), int(number.q))
-
-
 def expanded(expression: sympy.Expr, most: int | None = None) -> sympy.Expr:
     """A real polynomial, multiplied out, unless it has more than `most` terms."""
     ring = Ring(sorted(expression.free_symbols, key=str))

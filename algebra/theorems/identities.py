@@ -7,7 +7,7 @@ the polynomial's ball excludes 0. With neither, the question is undecided.
 import math
 import random
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -82,7 +82,12 @@ class Identity(Written):
         return lines + ["Its member cofactors has the combination."] * (self._proof is not None)
 
 
-def identity(network: Network, zero: Callable[[Quantities], Any], *, timeout: float = 30) -> Identity:
+def identity(
+    network: Network,
+    zero: Callable[[Quantities], sympy.Basic | int | Fraction | Sequence[sympy.Basic]],
+    *,
+    timeout: float = 30,
+) -> Identity:
     """Whether `zero(quantities)` vanishes on every solution, for all real values of the symbols.
 
     It may be complex, a sympy.Eq, or a list of these. Values at which a denominator vanishes are left

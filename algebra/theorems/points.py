@@ -9,6 +9,7 @@ import sympy
 from flint import fmpq
 from sympy.core.assumptions import check_assumptions
 
+from radialflow.algebra.algebraic import fraction
 from radialflow.algebra.theorems.candidates import Sparse, sparse
 from radialflow.algebra.theorems.formulas import (
     All,
@@ -17,7 +18,6 @@ from radialflow.algebra.theorems.formulas import (
     Ring,
     conjuncts,
     facts_in,
-    fraction,
     symbols_in,
     truth,
 )

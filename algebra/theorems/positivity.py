@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
+from radialflow.algebra.algebraic import fraction
 from radialflow.algebra.theorems.arguments import Refutation, Term, refutes
 from radialflow.algebra.theorems.candidates import (
     MAX_DEGREE,
@@ -26,7 +27,7 @@ from radialflow.algebra.theorems.candidates import (
     halves,
     sparse,
 )
-from radialflow.algebra.theorems.formulas import Fact, Ring, fraction, symbols_in
+from radialflow.algebra.theorems.formulas import Fact, Ring, symbols_in
 from radialflow.algebra.theorems.squares import proposed_squares
 
 MAX_SUPPORT = 1500  # terms of an identity

@@ -9,6 +9,8 @@ variables, and lists polynomials that vanish at every solution. Charts compute o
 imaginary part) with + and × alone, so the same code runs on polynomials and on balls.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ import sympy
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
+from radialflow.network.values import BusName
 
 Pair = tuple[Any, Any]
 Convert = Callable[[Any], Any]  # a parameter of the network, as a polynomial or a ball
@@ -45,16 +48,16 @@ class Quantities:
             for bus in self._forest.buses
         ]
 
-    def u(self, bus: Any) -> Any:
+    def u(self, bus: BusName) -> Any:
         """|V|² at a bus."""
         return self._unknowns[self._bus(bus)].u
 
-    def voltage(self, bus: Any) -> Any:
+    def voltage(self, bus: BusName) -> Any:
         """The voltage phasor of a bus."""
         at = self._unturned(self._bus(bus))
         return at.e + sympy.I * at.f
 
-    def injection(self, bus: Any) -> Any:
+    def injection(self, bus: BusName) -> Any:
         """p + iq of a bus of any kind, without its shunt."""
         k, forest = self._bus(bus), self._forest
         at, data = self._unknowns[k], forest.buses[k]
@@ -62,18 +65,18 @@ class Quantities:
         shunt = (sympy.S(data.g_shunt) - sympy.I * data.b_shunt) * at.u
         return shunt + sympy.Add(*(self._entering(line, k) for line in lines))
 
-    def power(self, start: Any, end: Any) -> Any:
+    def power(self, start: BusName, end: BusName) -> Any:
         """P + iQ that leaves the bus `start` into its line to `end`, the charging included."""
         return self._entering(self._line(start, end), self._bus(start))
 
-    def current(self, start: Any, end: Any) -> Any:
+    def current(self, start: BusName, end: BusName) -> Any:
         """The phasor of the current in a line's r + ix, from `start` towards `end`."""
         k = self._line(start, end)
         self._unturned(self._forest.parent[k])
         at, sign = self._unturned(k), 1 if k == self._bus(end) else -1
         return (at.a + sympy.I * at.b) * sign * self._forest.current_ratio[k]
 
-    def ell(self, start: Any, end: Any) -> Any:
+    def ell(self, start: BusName, end: BusName) -> Any:
         """The squared magnitude of that current."""
         k = self._line(start, end)
         return self._unknowns[k].ell * self._forest.current_ratio[k] ** 2

@@ -19,6 +19,8 @@ A shunt y adds a current in the disc y·D. Taps vanish when each voltage is meas
 product of the ratios above it. The arithmetic is floating point: this is no interval proof.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -28,6 +30,7 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Indices, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
+from radialflow.network.values import ByBus, PerBus
 from radialflow.numeric.bracket.problem import Problem, by_bus, count, path_sums
 from radialflow.numeric.bracket.tree_sums import Numbers, Program, diagonal, pick, split, times
 
@@ -77,7 +80,7 @@ class Frame:
         total = np.abs(path_sums(problem.forest, self.z))
         self.rise = np.where(a.slack, 0, total - total[a.parent])
 
-    def loads(self, injections: Mapping[Any, complex]) -> Complexes:
+    def loads(self, injections: PerBus[complex]) -> Complexes:
         """A user's injections as loads. Buses that are left out keep those of the centre."""
         given = by_bus(self.problem.forest, injections, "injections")
         for k in np.flatnonzero(self.problem.arrays.slack & ~np.isnan(given)):
@@ -236,7 +239,7 @@ class PolyhedralRestriction:
         network: Network,
         centre: OperatingPoint | None = None,
         *,
-        radii: float | Mapping[Any, float] | None = None,
+        radii: float | PerBus[float] | None = None,
         facets: int | None = FACETS,
     ) -> None:
         problem = Problem(network, "loss")
@@ -258,11 +261,11 @@ class PolyhedralRestriction:
         return self._discs.frame.centre
 
     @property
-    def radii(self) -> Mapping[str, float]:
+    def radii(self) -> ByBus[float]:
         """Δ: the radius of each disc, as a share of its centre's magnitude."""
         return self.centre._named(self._discs.radii)
 
-    def contains(self, injections: Mapping[Any, complex]) -> bool:
+    def contains(self, injections: PerBus[complex]) -> bool:
         """Whether these p + qj are in the set. Buses that are left out keep those of the centre."""
         discs, frame = self._discs, self._discs.frame
         dispatch = frame.dispatch(frame.loads(injections), discs.facets)

@@ -7,6 +7,8 @@ Arrays follow the order of `rooted(network)`. Whatever its name, the quantity mi
 plus the generators' costs at the `priced` buses, and the value reported is `sense` times that.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -22,6 +24,7 @@ from radialflow.network.generators import convex_terms, has_one_cost, offers, ti
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed, check_held, check_objective, cost_polynomial, voltage_target
 from radialflow.network.point import OperatingPoint
+from radialflow.network.values import PerBus
 from radialflow.numeric.powerflow import flow, sweep
 from radialflow.numeric.terminals import Terminals
 
@@ -57,7 +60,7 @@ class Limits(NamedTuple):
     terminals: Terminals
 
     @classmethod
-    def of(cls, forest: Forest) -> "Limits":
+    def of(cls, forest: Forest) -> Limits:
         """The limits that the network states."""
 
         def box(quantity: Literal["v", "p", "q"], least: float) -> Box:
@@ -75,7 +78,7 @@ class Limits(NamedTuple):
             Terminals.of_forest(forest),
         )
 
-    def widened(self, by: float) -> "Limits":
+    def widened(self, by: float) -> Limits:
         """With every limit moved outward by that share of itself. Fixed values stay."""
         v, p, q = (
             Box(*np.where(b.fixed, b, (b.low - by * abs(b.low), b.high + by * abs(b.high)))) for b in self[:3]
@@ -268,7 +271,7 @@ def path_sums(forest: Forest, values: np.ndarray) -> np.ndarray:
     return np.array(sums)
 
 
-def by_bus(forest: Forest, values: Mapping[Any, Any], what: str) -> Complexes:
+def by_bus(forest: Forest, values: PerBus[Any], what: str) -> Complexes:
     """A user's mapping from buses to numbers, as an array with NaN at the buses left out."""
     if not isinstance(values, Mapping):
         raise InputError(f"{what} must map bus names to numbers")

@@ -9,7 +9,8 @@ Multiplied out, the four blocks of the paper's (14) say that, at every bus,
     ‖Z·conj(s − ŝ)‖ + Δ(R + X)(‖s‖ + ‖ŝ‖) + Δ(1 − Δ)|Z|·‖ŝ‖ ≤ Δ(1 − Δ)²·min|V̂|³.
 """
 
-from collections.abc import Mapping
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
 from radialflow.network.point import OperatingPoint
+from radialflow.network.values import PerBus
 from radialflow.numeric.bracket.polyhedral_restriction import Dispatch, Frame
 from radialflow.numeric.bracket.polyhedral_step import Step
 from radialflow.numeric.bracket.problem import Problem, count, positive
@@ -57,7 +59,7 @@ class PrintedRestriction:
     def __init__(self, network: Network, centre: OperatingPoint | None = None, *, delta: float) -> None:
         self._region = _Printed(_plain_frame(Problem(network, "loss"), centre), _share(delta))
 
-    def contains(self, injections: Mapping[Any, complex]) -> bool:
+    def contains(self, injections: PerBus[complex]) -> bool:
         """Whether these p + qj are in P. Buses that are left out keep those of the centre."""
         frame = self._region.frame
         dispatch = frame.dispatch(frame.loads(injections), self._region.facets)
@@ -78,7 +80,7 @@ class WangRegion:
     def __init__(self, network: Network, centre: OperatingPoint | None = None) -> None:
         self._frame = _plain_frame(Problem(network, "loss"), centre)
 
-    def radius(self, injections: Mapping[Any, complex]) -> float | None:
+    def radius(self, injections: PerBus[complex]) -> float | None:
         """How far the solution for these p + qj can be from the centre; None outside the region."""
         frame = self._frame
         v0 = frame.c[0].real
@@ -91,7 +93,7 @@ class WangRegion:
         d = a**2 - 4 * change
         return float(v0 * (a - np.sqrt(d)) / 2) if a > 0 and d > 0 else None
 
-    def contains(self, injections: Mapping[Any, complex]) -> bool:
+    def contains(self, injections: PerBus[complex]) -> bool:
         """Whether these p + qj are in the region. Buses that are left out keep those of the centre."""
         return self.radius(injections) is not None
 

@@ -1,5 +1,7 @@
 """Objectives and the user's constraints, evaluated on many states at once."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +14,7 @@ from radialflow.network.forest import Complexes, Forest, Reals
 from radialflow.network.generators import convex_terms, has_one_cost, offers
 from radialflow.network.optimum import cost_polynomial, voltage_target
 from radialflow.network.parts import Bus
+from radialflow.network.values import BusName, ByBus
 from radialflow.numeric.reduction.expansion import States
 from radialflow.numeric.reduction.interpolant import Blend
 
@@ -19,13 +22,14 @@ UserFunction = Callable[[Mapping[Any, complex], Mapping[Any, complex]], Any]
 Score = Callable[[States | Blend], Reals]
 
 
-class _ByBus(dict[str, complex]):
-    """Takes v[3] for v["3"], as `Network.bus` does."""
+class _Argument(ByBus[complex]):
+    """What a user's function is given. A bus that it names wrongly is bad input."""
 
-    def __missing__(self, name: Any) -> complex:
-        if str(name) not in self:
-            raise InputError(f"there is no bus {str(name)!r}")
-        return self[str(name)]
+    def __missing__(self, name: BusName) -> complex:
+        try:
+            return super().__missing__(name)
+        except KeyError as error:
+            raise InputError(error.args[0]) from None
 
 
 def named(forest: Forest, rows: slice, objective: str) -> Score:
@@ -73,7 +77,7 @@ def supplied(forest: Forest, function: UserFunction, role: str, *, test: bool = 
     turn = np.exp(1j * np.radians(forest.arrays.turn_deg))
 
     def one(v: list[complex], s: list[complex]) -> float:
-        value = function(_ByBus(zip(names, v, strict=True)), _ByBus(zip(names, s, strict=True)))
+        value = function(_Argument(zip(names, v, strict=True)), _Argument(zip(names, s, strict=True)))
         if test and isinstance(value, bool | np.bool_):
             return -1.0 if value else 1.0
         try:

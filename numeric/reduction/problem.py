@@ -1,10 +1,12 @@
 """A network as the paper's curved radial network: the one freedom of each bus, and its limits."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from radialflow.network.generators import tied
 from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus
 from radialflow.network.ratings import Rating, ratings
+from radialflow.network.values import PerBus
 from radialflow.numeric.reduction.search import Span
 
 LeafCurve = Callable[[float], tuple[float, complex]]
@@ -182,7 +185,7 @@ def _line_limits(forest: Forest, k: int) -> list[tuple[str, str, int, float]]:
     return limits
 
 
-def leaf_curves(forest: Forest, curves: Mapping[Any, LeafCurve] | None) -> dict[int, LeafCurve]:
+def leaf_curves(forest: Forest, curves: PerBus[LeafCurve] | None) -> dict[int, LeafCurve]:
     """The user's curves by the index of their bus."""
     if curves is not None and not isinstance(curves, Mapping):
         raise InputError("curves must map leaf buses to functions of t")

@@ -1,5 +1,7 @@
 """The reduction of a network, as an object to keep."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,6 +18,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
+from radialflow.network.values import BusName, ByBus, PerBus
 from radialflow.numeric.reduction.bus_curves import MAX_COMBINATIONS, SLOP
 from radialflow.numeric.reduction.curves import Arc
 from radialflow.numeric.reduction.expansion import Expansion
@@ -65,15 +68,17 @@ class Reduction(Report):
     _given: frozenset[int]
 
     @property
-    def slack_voltages(self) -> Mapping[str, Intervals]:
+    def slack_voltages(self) -> ByBus[Intervals]:
         """The feasible voltages of each slack, as disjoint intervals."""
         arcs = self._reduced.arcs
-        return {
-            self._nodes[k].name: ()
-            if self.conflict
-            else union((arc.span[:2] for arc in arcs[k]), self._nodes[k].voltage)
-            for k in rooted(self.network).slacks
-        }
+        return ByBus(
+            {
+                self._nodes[k].name: ()
+                if self.conflict
+                else union((arc.span[:2] for arc in arcs[k]), self._nodes[k].voltage)
+                for k in rooted(self.network).slacks
+            }
+        )
 
     @property
     def slack_voltage(self) -> Intervals:
@@ -86,14 +91,16 @@ class Reduction(Report):
         return self._reduced.conflict
 
     @property
-    def counts(self) -> Mapping[str, Count]:
+    def counts(self) -> ByBus[Count]:
         """The size of the reduction at each bus; zeros where a conflict stopped it earlier."""
-        return {
-            node.name: Count(len(arcs), choices, max((len(a.curve.power.knots) for a in arcs), default=0))
-            for node, arcs, choices in zip(
-                self._nodes, self._reduced.arcs, self._reduced.combinations, strict=True
-            )
-        }
+        return ByBus(
+            {
+                node.name: Count(len(arcs), choices, max((len(a.curve.power.knots) for a in arcs), default=0))
+                for node, arcs, choices in zip(
+                    self._nodes, self._reduced.arcs, self._reduced.combinations, strict=True
+                )
+            }
+        )
 
     @property
     def error(self) -> float | None:
@@ -101,7 +108,7 @@ class Reduction(Report):
         errors = [arc.curve.error for arcs in self._reduced.arcs for arc in arcs]
         return None if any(map(math.isnan, errors)) else max(errors, default=0.0)
 
-    def transfer(self, bus: Any) -> tuple[SplineTransfer, ...]:
+    def transfer(self, bus: BusName) -> tuple[SplineTransfer, ...]:
         """The branches of φ for the line above a bus, within the limits of the bus and all below it."""
         k = rooted(self.network).index[self.network.bus(bus).name]
         if self._nodes[k].slack:
@@ -110,7 +117,7 @@ class Reduction(Report):
             raise InputError(f"the reduction stopped before bus {bus}. {self.conflict}")
         return tuple(SplineTransfer(*arc.span[:2], arc) for arc in self._reduced.arcs[k])
 
-    def expand(self, voltages: Iterable[float | Mapping[Any, float]]) -> list[list[OperatingPoint]]:
+    def expand(self, voltages: Iterable[float | PerBus[float]]) -> list[list[OperatingPoint]]:
         """For each slack voltage, every feasible state, with the highest lowest-voltage first.
 
         In a forest an entry may map slacks to voltages; slacks with a fixed voltage can be left out.
@@ -143,7 +150,7 @@ class Reduction(Report):
         states = np.array([(p._v, p._s) for p in points]).reshape(-1, 2, len(self._nodes))
         return measure(self._nodes, self._given, states[:, 0].T, states[:, 1].T)
 
-    def _slack_row(self, entry: float | Mapping[Any, float]) -> list[float]:
+    def _slack_row(self, entry: Any) -> list[float]:
         slacks = [self._nodes[k] for k in rooted(self.network).slacks]
         row: dict[str, Any] = {
             n.name: n.voltage.low if n.voltage.low == n.voltage.high else None for n in slacks
@@ -200,7 +207,7 @@ class Reduction(Report):
 
 
 def reduce_tree(
-    network: Network, *, d: int | None = None, curves: Mapping[Any, LeafCurve] | None = None
+    network: Network, *, d: int | None = None, curves: PerBus[LeafCurve] | None = None
 ) -> Reduction:
     """Reduce a network whose buses have one free quantity each (Algorithm 1).
 

@@ -12,6 +12,8 @@ the loop 0, 1, ..., n, 0′, let P(j, k) be the power that bus j sends into its 
 Case 2 mirrors case 1 here. The text has P(n, 0′) ≥ 0, which overlaps with case 3.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -21,6 +23,7 @@ import numpy as np
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View, power_text
+from radialflow.network.values import BusName
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration, Grid, Loop, Pair, exchanged, spelt
@@ -107,7 +110,7 @@ class Choice:
         """Whether every relaxation so far was exact."""
         return self._exact and all(state.exact for state in self.tried.values())
 
-    def by_algorithm_1(self) -> "Choice":
+    def by_algorithm_1(self) -> Choice:
         """Choose by the four cases. Enumerate where they give no line that holds the limits."""
         relaxation = Relaxation(self.states, self.configuration, self.loop)
         self.solves += 1
@@ -123,7 +126,7 @@ class Choice:
         self.solves += len(nearest) if len(nearest) > 1 else 0
         return self.by_enumeration() if self.state.violation else self
 
-    def by_enumeration(self) -> "Choice":
+    def by_enumeration(self) -> Choice:
         """Choose by trying every line that has a switch."""
         self._take_best([e for e in self.loop.lines if self.states.grid.switch[e]])
         self.enumerated, self.solves = True, (self.solves > 0) + len(self.tried)
@@ -180,7 +183,7 @@ def find_tie(grid: Grid, tie: Any) -> int:
 
 def branch_exchange(
     network: Network,
-    tie: tuple[Any, Any] | None = None,
+    tie: tuple[BusName, BusName] | None = None,
     *,
     cost: Cost | None = None,
     method: str = "algorithm1",

@@ -12,6 +12,8 @@ far end of each line, so it misses the last line; that makes the theorem false. 
 takes the true L_k and the loads at both ends. It is tested, and not proved.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,6 +24,7 @@ from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network
 from radialflow.network.optimum import allowed, check_held
 from radialflow.network.report import Report, View
+from radialflow.network.values import BusName
 from radialflow.numeric.bracket.problem import count, positive
 from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.exchange import Candidate, Choice, find_tie
@@ -107,7 +110,7 @@ def printed_line_loss(r: float, x: float, a: float, b: float) -> float:
 
 def exchange_curve(
     network: Network,
-    tie: tuple[Any, Any] | None = None,
+    tie: tuple[BusName, BusName] | None = None,
     *,
     weights: tuple[float, float] = (1, 1),
     points: int = 41,

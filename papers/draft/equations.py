@@ -28,10 +28,9 @@ def _products(n: Quantities, i: int, k: int) -> tuple[Any, Any]:
 
 def _path(*, lossless: bool, symbolic: bool) -> Network:
     """The path 1-2-3, with symbols or with the numbers of the counterexamples."""
+    numbers: list[Any] = [*["0.1"] * 4, *["0.2"] * 2, 0.1, 0.1]
     r2, r3, x2, x3, p2, p3, q2, q3 = (
-        sympy.symbols("r2 r3 x2 x3 p2 p3 q2 q3", real=True)
-        if symbolic
-        else [*["0.1"] * 4, *["0.2"] * 2, 0.1, 0.1]
+        sympy.symbols("r2 r3 x2 x3 p2 p3 q2 q3", real=True) if symbolic else numbers
     )
     lines = [(1, 2, 0 if lossless else r2, x2), (2, 3, 0 if lossless else r3, x3)]
     return Network.from_lines(lines, {2: (p2, q2), 3: (p3, q3)})

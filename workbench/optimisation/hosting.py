@@ -1,9 +1,11 @@
 """`hosting_capacity`: the most generation that some buses can take within the network's limits."""
 
-from collections.abc import Iterable, Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 from radialflow.algebra.optimum.opf import GAP, GlobalOptimum
 from radialflow.network import InputError, Network, OperatingPoint
@@ -13,9 +15,9 @@ from radialflow.network.model import rooted
 from radialflow.network.optimum import COST_ONLY, Range, allowed
 from radialflow.network.parts import Bus
 from radialflow.network.report import Report, View, power_text
+from radialflow.network.values import ByBus, Number
 from radialflow.optimisation.methods import global_opf
 
-Number: TypeAlias = int | float | str | Fraction
 NAME = "hosted"
 LOWEST, REACH = Fraction(4, 5), 0.5
 GUARDS = (
@@ -49,9 +51,9 @@ class HostingCapacity(Report):
         return self.optimum.proved
 
     @property
-    def hosted(self) -> Mapping[str, complex]:
+    def hosted(self) -> ByBus[complex]:
         """p + iq of the new generator at each bus."""
-        return {x.bus: complex(x.p, x.q) for x in self.optimum.dispatch if x.name == self._name}
+        return ByBus({x.bus: complex(x.p, x.q) for x in self.optimum.dispatch if x.name == self._name})
 
     @property
     def binding(self) -> tuple[str, ...]:

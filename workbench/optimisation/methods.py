@@ -10,6 +10,7 @@ from radialflow.network import InputError, Network, Optimum, Refused
 
 if TYPE_CHECKING:
     from radialflow.algebra.optimum.opf import GlobalOptimum
+    from radialflow.numeric.reduction.objectives import UserFunction
 
 _METHODS = {
     "tree": "numeric.reduction.opf",
@@ -23,7 +24,9 @@ _METHODS = {
 _NEXT_STEP = "For the proved optimum, or a proof that no point is feasible, use the method global."
 
 
-def opf(network: Network, method: str | None = None, objective: Any = "loss", **options: Any) -> Optimum:
+def opf(
+    network: Network, method: str | None = None, objective: "str | UserFunction" = "loss", **options: Any
+) -> Optimum:
     """Optimise by `global`, `local`, `tree`, `exact`, `socp`, `convex` or `polyhedral`.
 
     With no method named it is `tree` where that takes the network, and else `global`; docs/methods.md

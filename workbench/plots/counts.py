@@ -22,7 +22,10 @@ PIXELS = 480
 
 
 def solution_counts(
-    result: Discriminant, window: Sequence[Any] | None = None, *, ax: Axes | None = None
+    result: Discriminant,
+    window: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """The regions of `discriminant` with their numbers of real solutions.
 

@@ -1,5 +1,7 @@
 """All nose curves: |V| of every solution against the load factor."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -13,7 +15,7 @@ from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
-from radialflow.network.values import exact
+from radialflow.network.values import BusName, Number, exact
 from radialflow.plots.style import BLUE, GREY, expect, finish, legend, literal, panel, series, titled
 from radialflow.plots.tracing import curves
 
@@ -24,7 +26,11 @@ SECONDS = 10
 
 
 def nose_curves(
-    source: Network | Margin, bus: Any = None, *, start: Any = None, ax: Axes | None = None
+    source: Network | Margin,
+    bus: BusName | None = None,
+    *,
+    start: Number | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """|V| of one bus on every branch of solutions, from the load factor `start` to collapse.
 

@@ -1,9 +1,11 @@
 """Two-dimensional slices of the feasible set, between its relaxation and its restrictions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +15,7 @@ from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
 from radialflow.network.point import OperatingPoint
+from radialflow.network.values import BusName
 from radialflow.numeric.bracket.convex_restriction import ConvexRestriction, Sines
 from radialflow.numeric.bracket.problem import Box, Problem, path_sums
 from radialflow.numeric.powerflow import flow
@@ -35,13 +38,19 @@ class _Slice(NamedTuple):
     halvings: int = 4
 
 
+class Region(Protocol):
+    """A convex set of injections, such as a `PolyhedralRestriction`."""
+
+    def contains(self, injections: dict[str, complex], /) -> bool: ...
+
+
 def feasible_set(
     network: Network,
-    x: tuple[Any, str],
-    y: tuple[Any, str],
+    x: tuple[BusName, str],
+    y: tuple[BusName, str],
     *,
     centre: OperatingPoint | None = None,
-    restrictions: Mapping[str, Any] | None = None,
+    restrictions: Mapping[str, Region] | None = None,
     window: Sequence[Sequence[float]] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -102,7 +111,7 @@ def feasible_set(
 def feasible_angles(
     network: Network,
     z: Sequence[float],
-    lines: Sequence[tuple[Any, Any]] | None = None,
+    lines: Sequence[tuple[BusName, BusName]] | None = None,
     *,
     window: Sequence[Sequence[float]] | None = None,
     ax: Axes | None = None,

@@ -1,5 +1,7 @@
 """The exact transfer function of a line, its splines, and their error."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
@@ -15,6 +17,7 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
+from radialflow.network.values import BusName
 from radialflow.numeric.reduction.tree import SplineTransfer, reduce_tree
 from radialflow.plots.style import finish, legend, literal, panels, series, titled
 
@@ -24,7 +27,7 @@ ROUNDING = 1e-16
 
 def transfer(
     network: Network,
-    bus: Any,
+    bus: BusName,
     densities: Iterable[int | None] = (8, 32, None),
     *,
     ax: Sequence[Axes] | None = None,

@@ -1,5 +1,7 @@
 """How the number of real solutions is distributed over random parameters."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -8,7 +10,6 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network, rooted
-from radialflow.network.values import exact, spell
+from radialflow.network.values import Number, exact, spell
 from radialflow.studies.sweeps import Checkpoint, Row, Study, mapped
 
 Draw = Callable[[Network, np.random.Generator], Network]
@@ -30,7 +31,7 @@ def count_study(
     samples: int = 100,
     *,
     vary: str | Draw = "loads",
-    spread: Any = None,
+    spread: Number | None = None,
     seed: int = 0,
     timeout: float | None = None,
     executor: Executor | None = None,
@@ -60,7 +61,7 @@ def count_study(
     return Study(summary, ("sample", "count", "complete"), rows, failures)
 
 
-def _distribution(network: Network, vary: str | Draw, spread: Any) -> tuple[Draw, str]:
+def _distribution(network: Network, vary: str | Draw, spread: Number | None) -> tuple[Draw, str]:
     if callable(vary):
         if spread is not None:
             raise InputError("spread has no meaning where vary is a function")

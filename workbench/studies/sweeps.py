@@ -1,5 +1,7 @@
 """A function mapped over samples, on any executor, with progress, failures and resumption."""
 
+from __future__ import annotations
+
 import os
 import time
 import warnings
@@ -19,11 +21,13 @@ from rich.progress import track
 from radialflow.network.errors import InputError
 from radialflow.network.report import Report, View
 from radialflow.network.table import Table, Tabular, cell_text
+from radialflow.network.values import Number
 from radialflow.studies.checkpoints import open_journal
 
 Item = TypeVar("Item")
 Row = tuple[Any, ...]
 Failure = tuple[Any, str]
+Sample = TypeVar("Sample")
 Checkpoint = str | os.PathLike[str] | None
 QUIET_SECONDS = 3
 
@@ -58,8 +62,8 @@ class Study(Tabular, Report):
 
 
 def sweep(
-    function: Callable[[Any], Sequence[Any]],
-    samples: Iterable[Any],
+    function: Callable[[Sample], Sequence[Number | None]],
+    samples: Iterable[Sample],
     columns: Sequence[str],
     *,
     executor: Executor | None = None,

@@ -4,6 +4,8 @@ Each study maps a top-level function of one sample over its samples, and returns
 `executor` and `checkpoint` are those of `sweep`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -20,7 +22,7 @@ from radialflow.network.generators import resupplied
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus, Line
-from radialflow.network.values import exact
+from radialflow.network.values import BusName, Number, exact
 from radialflow.numeric.reduction.opf import tree_opf
 from radialflow.numeric.reduction.tree import SplineTransfer, check_density, reduce_tree
 from radialflow.numeric.reduction.violations import Violations
@@ -37,7 +39,7 @@ def density_study(
     densities: Iterable[int] = DENSITIES,
     *,
     m: int = 1000,
-    bus: Any = None,
+    bus: BusName | None = None,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
 ) -> Study:
@@ -98,7 +100,7 @@ def perturbation_study(
 
 def impedance_study(
     network: Network,
-    factors: Iterable[Any] = range(1, 11),
+    factors: Iterable[Number] = range(1, 11),
     *,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
