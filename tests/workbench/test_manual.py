@@ -92,12 +92,14 @@ def test_only_public_names_are_used(page):
         assert first != "plots" or rest in ("", *rf.plots.__all__)
 
 
-def test_the_table_lists_every_name_and_command():
+def test_the_table_lists_every_name_and_command(capsys):
     table = text_of(ROOT / "docs/api.md").partition("## Extras")[0]
     rows = re.findall(r"^\| (`.*?)\|(.*?)\|", table, re.MULTILINE)
     names, commands = (re.findall(r"`(\w+)`", " ".join(column)) for column in zip(*rows, strict=True))
     assert sorted(names) == sorted(rf.__all__)
-    assert sorted(commands) == sorted(path.stem for path in (ROOT / "workbench/commands").glob("[a-z]*.py"))
+    assert status_of("radialflow --help") == 0
+    offered = capsys.readouterr().out.partition("Commands:")[2]
+    assert sorted(commands) == sorted(re.findall(r"^  (\w+)", offered, re.MULTILINE))
 
 
 def test_the_table_lists_every_extra():
