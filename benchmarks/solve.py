@@ -4,6 +4,7 @@ Times are CPU times; each feeder has a process of its own.
 """
 
 import ast
+import random
 import re
 import shutil
 import subprocess
@@ -51,6 +52,7 @@ def counted(case, factor):
     if case.startswith("kerber"):
         import pandapower.networks
 
+        random.seed(0)  # these grids draw the types of their cables
         network = rf.load(getattr(pandapower.networks, f"create_{case}")())
     else:
         network = rf.load(case).scaled(factor)

@@ -19,13 +19,10 @@ from radialflow.network.values import ByBus
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OperatingPoint(Tabular, Report):
-    """Voltages and injections, as mappings from bus names and as the tables `buses` and `lines`.
-
-    Methods build one from two arrays in the order and frame of `rooted(network)`. The slack
-    entries of the injections are not read: they follow from the rest.
-    """
+    """Voltages and injections, as mappings from bus names and as the tables `buses` and `lines`."""
 
     network: Network
+    # In the order and frame of `rooted(network)`. A slack's injection is not read: it follows from the rest.
     _v: Complexes
     _s: Complexes
 

@@ -22,6 +22,17 @@ from radialflow.network.report import Report, View
 if TYPE_CHECKING:
     from radialflow.algebra.certificates.solutions import Parts
     from radialflow.algebra.envelopes.result import Envelope
+    from radialflow.algebra.solving.margin import Margin
+    from radialflow.algebra.solving.solution_set import SolutionSet
+    from radialflow.algebra.theorems.library import Theorem
+    from radialflow.algebra.theorems.proofs import Proof
+    from radialflow.algebra.theorems.tree_verdicts import Induction, TreeVerdict
+    from radialflow.algebra.theorems.verdicts import Verdict
+    from radialflow.network.optimum import Optimum
+
+    Certifiable = (
+        SolutionSet | Margin | Optimum | Envelope | Verdict | TreeVerdict | Theorem | Induction | Proof
+    )
 
 VERSION = 1
 
@@ -62,7 +73,7 @@ def check(path: str | os.PathLike[str]) -> Check:
     return Check(*replay(_path(path)))
 
 
-def certify(result: object, path: str | os.PathLike[str]) -> Check:
+def certify(result: Certifiable, path: str | os.PathLike[str]) -> Check:
     """Write the certificate of a result, gzipped if the name ends in .gz, and return its check.
 
     The result is one of `solve`, `margin`, `opf` by the method global, `envelope`, `prove` or

@@ -103,7 +103,7 @@ class Eliminant(Typeset, Report):
         return tuple(times for _, times in self._roots)
 
     def solutions(self, digits: int = 15) -> tuple[ExactSolution, ...]:
-        """Every real solution of the whole network, with the highest lowest voltage first."""
+        """Every real solution of the whole network, sorted by minimum voltage, highest first."""
         found = real_solutions(self.network, bits_for(digits) + 4)
         return tuple(ExactSolution(self.network, digits, enclosure) for enclosure in found)
 

@@ -45,7 +45,7 @@ class Enclosure(NamedTuple):
 
 
 def real_solutions(network: Network, bits: int = 64, timeout: float | None = None) -> list[Enclosure]:
-    """Every distinct real solution, multiple ones included, with the highest lowest voltage first.
+    """Every distinct real solution, multiple ones included, sorted by minimum voltage, highest first.
 
     The boxes are disjoint. Each radius is below 2^−bits, and for a voltage also below that share of its
     magnitude. The work runs in a process of its own. It raises `Refused` if the network is too large,

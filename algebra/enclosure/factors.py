@@ -136,7 +136,7 @@ def within(
     degree: int,
     clock: Clock,
 ) -> Factor:
-    """The solutions that are proved to be inside the window, highest lowest-voltage first.
+    """The solutions that are proved to be inside the window, by falling minimum voltage.
 
     The buses of `known` were judged exactly beforehand.
     """

@@ -41,7 +41,7 @@ SHOWN_ORDERS, SHOWN_BUSES = 4, 6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series(Typeset, Report):
-    """A solution to the power λ^order. λ = 1 is the network as given, and λ = 0 is no load, or `_start`."""
+    """A solution to the power λ^order. λ = 1 is the network as given, and λ = 0 is its starting point."""
 
     network: Network
     order: int

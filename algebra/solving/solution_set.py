@@ -42,7 +42,7 @@ MARKS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionSet(Tabular, Report):
-    """`count` distinct solutions, highest lowest-voltage first. `result[i]` gives any of them.
+    """`count` distinct solutions, sorted by minimum voltage, highest first. `result[i]` gives any of them.
 
     If `complete` is false there may be more, and `undecided` says where and why.
     """

@@ -16,6 +16,7 @@ from radialflow.network.model import Network
 from radialflow.network.optimum import Status
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
+from radialflow.network.values import ByBus
 from radialflow.numeric.bracket.branch_flow import BranchFlow
 from radialflow.numeric.bracket.generators import cost
 from radialflow.numeric.bracket.problem import TOLERANCE, Problem, path_sums
@@ -41,9 +42,9 @@ class Relaxation(Bracket):
     injections_feasible: bool = False
     cone_gap: Mapping[tuple[str, str], float] = field(default_factory=dict)
     angle_deg: Mapping[tuple[str, str], float] = field(default_factory=dict)
-    relaxed_vm: Mapping[str, float] = field(default_factory=dict)
-    relaxed_injection: Mapping[str, complex] = field(default_factory=dict)
-    price: Mapping[str, complex] = field(default_factory=dict)
+    relaxed_vm: ByBus[float] = field(default_factory=ByBus)
+    relaxed_injection: ByBus[complex] = field(default_factory=ByBus)
+    price: ByBus[complex] = field(default_factory=ByBus)
     duals: Mapping[str, Mapping[Any, float]] = field(default_factory=dict)
 
     def _json(self) -> dict[str, Any]:
@@ -253,9 +254,9 @@ def _read(problem: Problem, solve: _Solve) -> Relaxation:
         angle_deg=dict(
             zip(lines, np.degrees(np.where(downward, 1, -1) * lag[problem.fed]).tolist(), strict=True)
         ),
-        relaxed_vm=dict(zip(names, vm.tolist(), strict=True)),
-        relaxed_injection=dict(zip(names, s.tolist(), strict=True)),
-        price=dict(zip(names, price.tolist(), strict=True)),
+        relaxed_vm=ByBus(zip(names, vm.tolist(), strict=True)),
+        relaxed_injection=ByBus(zip(names, s.tolist(), strict=True)),
+        price=ByBus(zip(names, price.tolist(), strict=True)),
         duals=_duals(problem, model, factor, lines, own_current),
     )
 

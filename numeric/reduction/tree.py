@@ -118,7 +118,7 @@ class Reduction(Report):
         return tuple(SplineTransfer(*arc.span[:2], arc) for arc in self._reduced.arcs[k])
 
     def expand(self, voltages: Iterable[float | PerBus[float]]) -> list[list[OperatingPoint]]:
-        """For each slack voltage, every feasible state, with the highest lowest-voltage first.
+        """For each slack voltage, every feasible state, sorted by minimum voltage, highest first.
 
         In a forest an entry may map slacks to voltages; slacks with a fixed voltage can be left out.
         """

@@ -9,7 +9,7 @@ ends, and R is the least ratio of a load to the L_k beside it.
 
 The text as we have it has two faults. Its L_k is not that loss. And its R takes only the load at the
 far end of each line, so it misses the last line; that makes the theorem false. The repaired bound
-takes the true L_k and the loads at both ends. It is tested, and not proved.
+takes the true L_k and the loads at both ends. The ledger proves it for fixed loads.
 """
 
 from __future__ import annotations

@@ -10,6 +10,7 @@ from radialflow.algebra.solving.sensitivities import sensitivities
 LINE = rf.Network.from_lines([(1, 2, 0.1, 0.1)], {2: (0.5, 0.2)}).with_bus(2, v_min=0.8, v_max=1.2)
 FREE = LINE.with_bus(1, v_min=0.95, v_max=1.05)
 MAPPINGS = {
+    "socp": (2, lambda: rf.opf(LINE, "socp").price),
     "series": (2, lambda: rf.series(LINE, 2).coefficients),
     "lindistflow u": (2, lambda: rf.lindistflow(LINE).u),
     "lindistflow vm": (2, lambda: rf.lindistflow(LINE).vm),

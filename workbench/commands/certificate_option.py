@@ -4,11 +4,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from radialflow.commands.terminal import UNDECIDED
+
+if TYPE_CHECKING:
+    from radialflow.certificates import Certifiable
 
 
 def _writable(path: Path | None) -> Path | None:
@@ -27,7 +30,7 @@ Certificate = Annotated[
 
 
 @contextmanager
-def certifying(path: Path | None, result: object) -> Iterator[None]:
+def certifying(path: Path | None, result: "Certifiable") -> Iterator[None]:
     """Around `show`: once the result is printed, write its certificate. If there is none, the status is 3."""
     try:
         yield

@@ -152,7 +152,9 @@ def _caution(given: Network, guarded: Network, optimum: GlobalOptimum) -> tuple[
     added = {f"v_min at bus {a.name}" for a, b in zip(given.buses, guarded.buses, strict=True) if a != b}
     added |= {f"i_max of {a.label}" for a, b in zip(given.lines, guarded.lines, strict=True) if a != b}
     if added and optimum.status == "infeasible":
-        return ("That may be due to the assumed limits; give every line a rating and every bus a v_min.",)
+        wanted = {"i_max": "every line a rating", "v_min": "every bus a v_min"}
+        advice = " and ".join(text for kind, text in wanted.items() if any(x.startswith(kind) for x in added))
+        return (f"That may be due to the assumed limits; give {advice}.",)
     if reached := [limit for limit in optimum.binding if limit in added]:
         return (f"An assumed limit binds, so the network's own may allow more: {listing(reached)}.",)
     return ()

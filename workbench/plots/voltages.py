@@ -41,7 +41,7 @@ def profiles(result: SolutionSet, *, ax: Axes | None = None) -> Axes:
             linewidth=1.2 if len(vm) <= 40 else 0.5,
         )
         ax.add_collection(lines)
-        label = "solution, from the highest lowest voltage"
+        label = "solution, by minimum voltage"
         bar = ax.figure.colorbar(lines, ax=ax, label=label, ticks=MaxNLocator(integer=True), pad=0.02)
         bar.ax.invert_yaxis()
     ax.set_ylim(0, 1.05 * vm.max(initial=1))
