@@ -29,9 +29,19 @@ if TYPE_CHECKING:
     from radialflow.algebra.theorems.tree_verdicts import Induction, TreeVerdict
     from radialflow.algebra.theorems.verdicts import Verdict
     from radialflow.network.optimum import Optimum
+    from radialflow.optimisation.hosting import HostingCapacity
 
     Certifiable = (
-        SolutionSet | Margin | Optimum | Envelope | Verdict | TreeVerdict | Theorem | Induction | Proof
+        SolutionSet
+        | Margin
+        | Optimum
+        | HostingCapacity
+        | Envelope
+        | Verdict
+        | TreeVerdict
+        | Theorem
+        | Induction
+        | Proof
     )
 
 VERSION = 1
@@ -139,7 +149,10 @@ def _parts(result: object) -> Parts:
     from radialflow.algebra.certificates import envelopes, optima, solutions, theorems
     from radialflow.algebra.theorems.tree_verdicts import Induction, TreeVerdict
     from radialflow.network.optimum import Optimum
+    from radialflow.optimisation.hosting import HostingCapacity
 
+    if isinstance(result, HostingCapacity):
+        result = result.optimum
     if isinstance(result, solutions.SolutionSet):
         return solutions.of_solutions(result)
     if isinstance(result, solutions.Margin):

@@ -161,3 +161,10 @@ def test_optima_of_real_feeders(name, certified):
 def test_a_published_problem_whose_relaxation_is_far_off(certified):
     claim = certified(global_opf(rf.load(shared("opf/nesta_case9_kds__rad.m")), "cost", _record=True))
     assert float(claim["bound"]) == pytest.approx(11279.476396, rel=1e-5)
+
+
+def test_a_hosting_capacity_is_certified_as_its_optimum(tmp_path):
+    line = rf.Network.from_lines([(0, 1, 0.1, 0)]).with_bus(1, v_min=0.95, v_max=1.05)
+    rf.certify(rf.hosting_capacity(line, 1), tmp_path / "proof.json")
+    checked = rf.check(tmp_path / "proof.json")
+    assert checked.valid and "0.525" in checked.text  # 1.05·(1.05 − 1)/0.1
