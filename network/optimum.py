@@ -21,6 +21,7 @@ from radialflow.network.values import ByBus
 
 OBJECTIVES = ("loss", "slack-power", "cost", "stability", "max-load", "min-load")
 Status = Literal["optimal", "feasible", "bound", "infeasible", "unbounded", "undecided"]
+NO_COST = "nothing in the network has a cost, so every feasible point costs 0"
 
 
 class Output(NamedTuple):
@@ -58,7 +59,7 @@ def check_held(network: Network, objective: Any, *, switching: bool = False) -> 
 def notes_on(network: Network, objective: Any) -> tuple[str, ...]:
     """What a reader of an optimum should know of its network."""
     if objective == "cost" and not any(g.cost or g.cost_points for g in network.generators):
-        return (*network.notes, "nothing in the network has a cost, so every feasible point costs 0")
+        return (*network.notes, NO_COST)
     return network.notes
 
 
@@ -162,6 +163,7 @@ class Optimum(Tabular, Report):
             ", ".join([f"{self.objective} by the {self.method} method: {self.status}", *figures]) + "."
         ]
         summary += [self.message] if self.message else []
+        summary += [f"Note: {NO_COST}."] if NO_COST in self.notes else []
         below = self.point._view() if self.point else View([])
         several = len(self.dispatch) > 1
         footer = [

@@ -58,6 +58,11 @@ class Margin(Report):
     message: str
     _growth: Growth | None = None  # None where all loads are scaled
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader rounded, merged or left out of the network."""
+        return self.point.network.notes
+
     def _json(self) -> dict[str, Any]:
         upper = None if self.upper is None else float(self.upper)
         return {"lower": float(self.lower), "upper": upper, "message": self.message, "vm": self.point.vm}

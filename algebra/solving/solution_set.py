@@ -86,6 +86,11 @@ class SolutionSet(Tabular, Report):
         return tuple(self[i] for i in range(min(self.count, self._limit)))
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader rounded, merged or left out of the network."""
+        return self.network.notes
+
+    @property
     def complete_above(self) -> Fraction | None:
         """The lowest v_min for which the solutions found are proved to be all, or None if there is none.
 

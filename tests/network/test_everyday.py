@@ -127,3 +127,17 @@ def test_the_list_of_cases_gives_the_credit_that_other_commands_leave_out(capsys
         and "case9 " not in listed
     )
     assert printed(capsys, "flow", "sce56").err == ""
+
+
+@pytest.mark.parametrize("method", [None, "exact", "socp", "polyhedral", "global", "local"])
+def test_an_optimum_carries_its_networks_notes(method):
+    noted = rf.Network(PATH.with_buses(v_min={2: 0.8, 3: 0.8}).buses, PATH.lines, notes=["rounded"])
+    assert rf.opf(noted, method).notes == rf.solve(noted).notes == rf.margin(noted).notes == ("rounded",)
+    if method != "exact":
+        assert "nothing in the network has a cost" in repr(rf.opf(noted, method, "cost"))
+
+
+@pytest.mark.parametrize("command", ["flow", "solve", "margin", "opf", "envelope", "series"])
+def test_json_carries_the_networks_notes(command, tmp_path, capsys):
+    rf.save(rf.Network(PATH.buses, PATH.lines, notes=["rounded"]), tmp_path / "case")
+    assert json.loads(printed(capsys, command, str(tmp_path / "case"), "--json").out)["notes"] == ["rounded"]

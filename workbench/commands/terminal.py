@@ -198,17 +198,20 @@ def _save(path: Path, picture: Callable[[Any], Any]) -> None:
             print(f"Warning: the result has nothing to draw, so {path} was not written.", file=sys.stderr)
 
 
-def _provenance() -> dict[str, Any]:
-    """What lets a result be cited: the program's version, and the network's digest and notes."""
+def _cited(answer: dict[str, Any]) -> dict[str, Any]:
+    """With what lets a result be cited: the program's version, and the network's digest and notes."""
     from radialflow import __version__
 
-    network = _case.get(None)
-    return {"version": __version__} | ({"digest": network.digest, "notes": network.notes} if network else {})
+    answer = {"version": __version__} | answer
+    if network := _case.get(None):
+        notes = dict.fromkeys([*network.notes, *answer.get("notes", ())])
+        answer |= {"digest": network.digest, "notes": list(notes)}
+    return answer
 
 
 def show(result: Report, as_json: bool, status: int = 0) -> None:
     """Print a result whole, and end the command with `status`."""
-    text = json.dumps(_provenance() | result._json(), allow_nan=False) if as_json else result._view().text()
+    text = json.dumps(_cited(result._json()), allow_nan=False) if as_json else result._view().text()
     encoding = sys.stdout.encoding or "utf-8"  # a legacy code page may lack a bus's name, or a sign
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     raise typer.Exit(status)

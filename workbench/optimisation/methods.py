@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from radialflow.network import InputError, Network, Optimum, Refused
+from radialflow.network.optimum import notes_on
 
 if TYPE_CHECKING:
     from radialflow.algebra.optimum.opf import GlobalOptimum
@@ -46,6 +47,7 @@ def opf(
             f"the {method} method has no option {', '.join(unknown)}; it takes {', '.join(known) or 'none'}"
         )
     result = function(network, objective, **options)
+    result = replace(result, notes=notes_on(network, objective))
     if not isinstance(objective, str) or objective == "estimation" or method in ("global", "local"):
         return result
     if method == "polyhedral" and result.status == "undecided" and options.get("start") is None:
@@ -107,7 +109,7 @@ def _by_any_method(network: Network, objective: Any, options: dict[str, Any]) ->
         result = (
             replace(local, bound=result.bound if result else None) if local.point or not result else result
         )
-    return replace(result, message=f"{result.message} {reason}".strip())
+    return replace(result, message=f"{result.message} {reason}".strip(), notes=notes_on(network, objective))
 
 
 def _from_a_local_point(network: Network, objective: str, options: dict[str, Any]) -> Optimum | None:
@@ -115,4 +117,8 @@ def _from_a_local_point(network: Network, objective: str, options: dict[str, Any
     if start is None:
         return None
     result = _function("polyhedral")(network, objective, **options | {"start": start})
-    return replace(result, message=f"It started from the point of the method local. {result.message}")
+    return replace(
+        result,
+        notes=notes_on(network, objective),
+        message=f"It started from the point of the method local. {result.message}",
+    )
