@@ -38,6 +38,7 @@ def assert_contains(result, spread, count):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_an_envelope_contains_ten_thousand_power_flows(name):
     _, spread, result = solved(name)
     assert result.solvable

@@ -51,6 +51,7 @@ def value(polynomial, offset):
 
 
 @pytest.mark.parametrize(("case", "buses"), [("case33bw", range(2, 34)), ("case141", [2])])
+@pytest.mark.slow
 def test_every_line_has_a_proved_polynomial(case, buses):
     network = rf.load(case)
     for bus in buses:

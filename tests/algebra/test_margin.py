@@ -11,6 +11,7 @@ from radialflow.algebra.solving import margin as collapse
 
 
 @pytest.mark.parametrize("case", [case for case in MATPOWER if case != "case1197"])
+@pytest.mark.slow
 def test_agrees_with_matpowers_continuation(case):
     result = rf.margin(rf.load(case))
     assert result.lower < result.upper < result.lower * (1 + Fraction(1, 10**6))

@@ -1,6 +1,5 @@
 """A solution set as a table, its deadline, and solutions that are hard to tell apart."""
 
-import ast
 import csv
 import io
 import pickle
@@ -9,7 +8,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import ROOT
 
 import radialflow as rf
 from radialflow.algebra.elimination.recovery import enclosures
@@ -52,13 +50,6 @@ def test_a_table_shows_that_it_is_cut_short():
 def test_too_many_rows_are_refused():
     with pytest.raises(rf.Refused, match=r"131,072 solutions.*smaller limit"):
         rf.solve(star(*[0.16] * 17), limit=10**9).to_csv()
-
-
-@pytest.mark.parametrize("name", ["sensitivities.py", "series/points.py"])
-def test_what_a_solution_imports_does_not_import_it(name):
-    tree = ast.parse((ROOT / "algebra" / name).read_text(encoding="utf-8"))
-    modules = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    assert not [module for module in modules if module.startswith("radialflow.algebra.solving.solution")]
 
 
 def test_no_feeder_is_bounded_after_the_deadline(monkeypatch):

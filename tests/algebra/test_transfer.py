@@ -125,6 +125,7 @@ def test_the_optimum_of_the_worked_example_beats_a_sweep_of_power_flows():
     assert mismatch(BECK.with_bus(1, v=best), result.point.voltage) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_five_bus_example():
     result = exact_opf(radialflow.load(shared("networks/beck-5b")), "slack-power")
     assert result.status == "optimal"

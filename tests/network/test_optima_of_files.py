@@ -183,6 +183,7 @@ TABLES = random_case(Random(0))
         ("mpc.gencost(1, 1) = 3;", "MODEL", True),
     ],
 )
+@pytest.mark.filterwarnings("ignore:MATPOWER")
 def test_what_is_not_held_stops_an_optimum_and_nothing_else(statement, named, only_cost, tmp_path):
     tie = "mpc.branch = [mpc.branch; 1 5 0.1 0.1 0 0 0 0 0 0 0 -360 360];\n"
     network = rf.load(written(TABLES, tmp_path / "case.m", tie + statement))

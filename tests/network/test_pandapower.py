@@ -69,6 +69,7 @@ def assert_matches_runpp(net, *networks):
         "mv_oberrhein",
     ],
 )
+@pytest.mark.slow
 def test_example_networks_as_objects_and_as_json(name, tmp_path):
     net = getattr(examples, name)()
     pp.to_json(net, str(tmp_path / "net.json"))

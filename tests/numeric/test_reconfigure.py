@@ -100,6 +100,7 @@ def losses_of_all_trees(network):
 
 
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.slow
 def test_every_method_against_all_spanning_trees(feature):
     # With this seed and a pv bus, SCIP's rounding cuts give a bound 2% above the optimum.
     network = meshed(4, feature)
@@ -142,6 +143,7 @@ def test_case33bw_is_shown_optimal():
 
 
 @pytest.mark.parametrize(("case", "best_known"), [("case118zh", 869.730), ("case136ma", 280.193)])
+@pytest.mark.slow
 def test_without_scip_the_search_reaches_the_best_known_loss(case, best_known, monkeypatch):
     monkeypatch.setattr(reconfiguration, "find_spec", lambda name: None)
     monkeypatch.setattr("radialflow.numeric.switching.search.PATIENCE", 15)
@@ -238,6 +240,7 @@ def test_nothing_to_reconfigure():
         reconfigure(load("sce56").with_line(32, 1, switch=False))
 
 
+@pytest.mark.slow
 def test_the_command_saves_a_network_with_the_reported_loss(tmp_path):
     folder = tmp_path / "best"
     options = "--method", "global", "--time-limit", 1e6, "--json", "--save", folder

@@ -43,6 +43,7 @@ def test_the_papers_networks(name):
     assert max(best.reduction.violations(point for (point,) in everywhere)) < 1e-8
 
 
+@pytest.mark.slow
 def test_the_five_bus_example():
     network = load(shared("networks/beck-5b"))
     best = tree_opf(network, lambda v, s: s[1].real + abs(abs(v[3]) - 1) + abs(abs(v["4"]) - 1))

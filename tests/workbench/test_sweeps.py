@@ -32,6 +32,7 @@ def executor(request):
             yield client.get_executor()
 
 
+@pytest.mark.slow
 def test_executors_give_the_same_rows_and_survive_a_failure(executor, tmp_path):
     for number, study in enumerate(STUDIES):
         rows = study(executor=executor, checkpoint=tmp_path / str(number)).rows
