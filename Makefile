@@ -5,16 +5,19 @@ SOURCES := $(sort $(shell find network algebra numeric papers checker workbench 
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --config-settings editable_mode=strict
 
+# Two workers fill two cores, so each keeps to one thread.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
 .PHONY: demo test slow lint setup lab docs verify notebooks wheel bench
 
 demo: $(LINKED)
 	$(BIN)/radialflow solve case33bw
 
 test: lint
-	$(BIN)/pytest -q -n 2 -m "not slow" tests --pyargs radialflow
+	$(PYTEST) -m "not slow" tests --pyargs radialflow
 
 slow: setup
-	$(BIN)/pytest -q -n 2 -m slow tests
+	$(PYTEST) -m slow tests
 
 lint: setup
 	$(BIN)/ruff check .
