@@ -184,9 +184,12 @@ def _generates(bus: Bus) -> bool:
     return bus.kind != "pq" or bounded or bus.load != (-bus.p, -bus.q) or any(cost_polynomial(bus))
 
 
+def _slopes(points: Sequence[tuple[Fraction, Fraction]]) -> list[Fraction]:
+    return [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
+
+
 def _pieces(points: Sequence[tuple[Fraction, Fraction]]) -> tuple[tuple[Fraction, Fraction], ...]:
-    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
-    return tuple(dict.fromkeys((m, c - m * p) for m, (p, c) in zip(slopes, points, strict=False)))
+    return tuple(dict.fromkeys((m, c - m * p) for m, (p, c) in zip(_slopes(points), points, strict=False)))
 
 
 def _shifted(cost: Sequence[Value], by: Value) -> Quadratic:
@@ -197,5 +200,4 @@ def _shifted(cost: Sequence[Value], by: Value) -> Quadratic:
 
 def is_convex(points: Sequence[tuple[Fraction, Fraction]]) -> bool:
     """Whether the slopes between points of rising output never fall."""
-    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(points)]
-    return all(a <= b for a, b in pairwise(slopes))
+    return all(a <= b for a, b in pairwise(_slopes(points)))

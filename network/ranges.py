@@ -25,6 +25,11 @@ class Range(NamedTuple):
         """With `by` added to both ends."""
         return Range(*(None if end is None else end + by for end in self))
 
+    def clip(self, value: Fraction) -> Fraction:
+        """The nearest value in range."""
+        value = value if self.low is None else max(value, self.low)
+        return value if self.high is None else min(value, self.high)
+
     def within(self, other: "Range") -> "Range":
         """What the two have in common. If that is nothing, `low` is above `high`."""
         lows, highs = ([end for end in ends if end is not None] for ends in zip(self, other, strict=True))

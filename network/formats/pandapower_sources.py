@@ -9,6 +9,7 @@ from radialflow.network.formats.generators import piecewise_cost, polynomial_cos
 from radialflow.network.formats.pandapower_tables import Element
 from radialflow.network.optimum import COST_ONLY
 from radialflow.network.parts import ZERO, Generator
+from radialflow.network.ranges import Range
 from radialflow.network.values import exact
 
 CONSUMERS = ("load", "storage")
@@ -45,7 +46,7 @@ def generator(e: Element, costs: Sequence[Element], base: Fraction) -> tuple[Gen
             ends, fields["free"] = [None, None], fields["free"] + x
         else:
             # runopp brings an sgen that it cannot control within its limits.
-            held = sign * (stated if holds_voltage else _clipped(stated, low, high)) * scaling / base
+            held = sign * (stated if holds_voltage else Range(low, high).clip(stated)) * scaling / base
             ends = [held, held] if held != fields[x] or e.cells.get("slack") else [None, None]
         fields[f"{x}_min"], fields[f"{x}_max"] = ends
     unheld = []
@@ -63,11 +64,6 @@ def generator(e: Element, costs: Sequence[Element], base: Fraction) -> tuple[Gen
             cause = error if isinstance(error, ValueError) else "points that are not [p, p, slope]"
             unheld.append(f"{COST_ONLY}{cause}, in {cost.place}")
     return Generator("", name=f"{e.table} {e.index}", consumer=sign < 0, **fields), unheld
-
-
-def _clipped(value: Fraction, low: Fraction | None, high: Fraction | None) -> Fraction:
-    value = value if low is None else max(value, low)
-    return value if high is None else min(value, high)
 
 
 def _polynomial(cost: Element, sign: int, base: Fraction) -> dict[str, Any]:

@@ -168,9 +168,7 @@ def _redispatched(bus: Bus, injection: complex) -> Bus:
 
 def _inside(value: float, span: Range) -> Fraction:
     """A short decimal near the value, within the range."""
-    number = Fraction(f"{round(value, 30):.12g}")
-    number = number if span.low is None else max(number, span.low)
-    return number if span.high is None else min(number, span.high)
+    return span.clip(Fraction(f"{round(value, 30):.12g}"))
 
 
 def _swept(arrays: Arrays) -> Complexes | None:
