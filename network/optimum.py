@@ -152,8 +152,16 @@ class Optimum(Tabular, Report):
 
     def _json(self) -> dict[str, Any]:
         keys = ("method", "objective", "status", "value", "bound", "vm", "va_deg", "message", "notes")
-        dispatch = [output._asdict() for output in self.dispatch]
-        return {key: getattr(self, key) for key in keys} | {"dispatch": dispatch}
+        dispatch, refusal = self._shown_dispatch()
+        more = {"dispatch": [output._asdict() for output in dispatch], "notes": (*self.notes, *refusal)}
+        return {key: getattr(self, key) for key in keys} | more
+
+    def _shown_dispatch(self) -> tuple[tuple[Output, ...], list[str]]:
+        """The dispatch, or why there is none. The rest of the result stands without it."""
+        try:
+            return self.dispatch, []
+        except Refused as error:
+            return (), [f"There is no dispatch: {error}."]
 
     def _view(self) -> View:
         figures = [
@@ -165,10 +173,9 @@ class Optimum(Tabular, Report):
         summary += [self.message] if self.message else []
         summary += [f"Note: {NO_COST}."] if NO_COST in self.notes else []
         below = self.point._view() if self.point else View([])
-        several = len(self.dispatch) > 1
-        footer = [
-            f"Generator {x.name} at bus {x.bus}: p {x.p:.6g}, q {x.q:.6g}." for x in self.dispatch if several
-        ]
+        dispatch, footer = self._shown_dispatch()
+        if len(dispatch) > 1:
+            footer += [f"Generator {x.name} at bus {x.bus}: p {x.p:.6g}, q {x.q:.6g}." for x in dispatch]
         if len(footer) > SHOWN_ROWS:
             footer[SHOWN_ROWS:] = [f"... and {len(footer) - SHOWN_ROWS} more generators"]
         return below._replace(summary=[*summary, *below.summary], footer=footer)

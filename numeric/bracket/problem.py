@@ -17,7 +17,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from radialflow.network.dispatch import share
+from radialflow.network.dispatch import overload, share
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Complexes, Forest, Indices, Reals
 from radialflow.network.generators import convex_terms, has_one_cost, offers, tied
@@ -186,7 +186,7 @@ class Problem:
                 found[name] = ends.worst(loadings, len(v), kind), ends.worst(over, len(v), kind)
         if self.tied:
             apart = np.zeros(len(v))
-            apart[self.tied] = [share(self.forest.buses[k], s.item(k)).excess for k in self.tied]
+            apart[self.tied] = [overload(self.forest.buses[k], s.item(k)) for k in self.tied]
             found[TIED] = apart, apart / np.maximum(least, np.abs(s))
         return found
 

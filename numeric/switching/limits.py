@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.network.dispatch import share
+from radialflow.network.dispatch import overload
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.generators import supplied, tied
 from radialflow.network.model import Network
@@ -66,7 +66,7 @@ class Limits:
     ) -> dict[Limit, float]:
         """By how much each broken limit is passed. `loadings` are those of `terminals`."""
         outside = np.zeros(len(vm))
-        outside[list(self._tied)] = [share(bus, s.item(k)).excess for k, bus in self._tied.items()]
+        outside[list(self._tied)] = [overload(bus, s.item(k)) for k, bus in self._tied.items()]
         rated = [self.terminals.worst(loadings, len(current), kind) for kind in (False, True)]
         values = np.concatenate([vm, s.real, s.imag, outside, current, angle_deg, *rated])
         over = self.sign * (values[self._slot] - self.bound)
