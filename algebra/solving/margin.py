@@ -42,6 +42,9 @@ MOST_BRANCHES = 20
 GENERIC = Fraction(1_000_003, 999_983), Fraction(2_000_003, 999_983)
 STARTS = [Fraction(4) ** power for power in (0, -1, 1, -2, 2, -4, 4, -8)]
 EVERYWHERE = Window(None, None)
+HAIR = 1e-9  # a change of the injections, as a share of their size
+UNFINISHED = "The time budget was spent before the nose was located."
+ROUNDING = "The network is so near collapse that floating point cannot locate the nose closely enough."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,9 +224,14 @@ def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
         if not len(found.indices):
             yield Margin(lower, None, point, " ".join(gap.reason for gap in found.gaps), direction)
             return
-        message = message or f"The first branch ends near {weakest.factor:.7g}; others go further."
-        yield Margin(lower, None, point, message, direction)
+        yield Margin(lower, None, point, f"{message} {UNFINISHED}".strip(), direction)
+        end = weakest.factor
         weakest.follow_from(found, float(upper))
+        # Newton's method may have stopped a hair short of this very nose.
+        further = (weakest.factor - end) * np.abs(weakest.growth).max() > HAIR * np.abs(weakest.fixed).max()
+        if further:
+            message = message or f"The first branch ends near {end:.7g}; others go further."
+        yield Margin(lower, None, point, message if further else f"{message} {ROUNDING}".strip(), direction)
 
 
 def _searched(forest: Forest, reduced: Reduced, feeder: Feeder, clock: Clock) -> Factor | None:

@@ -128,3 +128,12 @@ def test_a_direction_on_the_command_line():
     assert rf.flow(network.with_bus(18, p=bus.p - below, q=bus.q - below / 2)).vm["18"] == pytest.approx(
         answer["vm"]["18"], abs=0.03
     )
+
+
+@pytest.mark.parametrize("digits", [6, 10])
+def test_a_start_next_to_the_nose_is_not_taken_for_a_second_branch(digits):
+    # One resistor has one nose, at p = 1/4.
+    left = Fraction(1, 10**digits)
+    result = rf.margin(Network.from_lines([(1, 2, 1, 0)], {2: Fraction(1, 4) - left}), load={2: 1})
+    assert result.lower < left and "branch" not in result.message
+    assert "floating point" in result.message if result.upper is None else left < result.upper
