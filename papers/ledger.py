@@ -198,7 +198,8 @@ def markdown(ledger: Ledger) -> str:
         return "| " + " | ".join(map(str, cells)) + " |"
 
     def plain(text: str) -> str:
-        return re.sub(r"([\\|*_`<\[$~])", r"\\\1", " ".join(text.split()))
+        """Markup is escaped, but a name between backticks stays code."""
+        return re.sub(r"(`[\w.]+`)|[\\|*_`<\[$~]", lambda m: m[1] or "\\" + m[0], " ".join(text.split()))
 
     def evidence(entry: Entry) -> str:
         return (f"*Severity: {entry.severity}.* " if entry.severity else "") + plain(entry.evidence)

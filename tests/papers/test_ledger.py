@@ -89,6 +89,12 @@ def test_a_failed_refutation_has_no_severity_and_no_headline():
     assert result.claims[0].severity is None and "The bound fails." not in ledger.markdown(result)
 
 
+def test_a_name_between_backticks_is_set_as_code():
+    entry = ledger.Entry("toy", "1", "`prove_for_trees` and a_b`", "proved", "", None)
+    assert r"| `prove_for_trees` and a\_b\` |" in ledger.markdown(ledger.Ledger((entry,), {"toy": ""}))
+    assert "\\`" not in ledger.README.read_text(encoding="utf-8")
+
+
 def test_the_page_is_fair_to_the_authors():
     page = ledger.README.read_text(encoding="utf-8")
     for key, labels in {
