@@ -2,15 +2,24 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from radialflow.network.errors import InputError
-from radialflow.network.generators import COSTS, LIMITS, POWERS, generators_of, has_one_cost, resupplied, tied
-from radialflow.network.parts import COST_ONLY, Bus, Generator, Line, Value
-from radialflow.network.ranges import Range, allowed, firm_load, own_range
-from radialflow.network.validation import bus_faults, generator_faults
+from radialflow.network.generators import (
+    COSTS,
+    LIMITS,
+    POWERS,
+    generators_of,
+    has_one_cost,
+    resupplied,
+    tied,
+)
+from radialflow.network.parts import COST_ONLY, Bus, Generator, Line, Summed, Value, rewritten
+from radialflow.network.ranges import Range, allowed, firm_load, own_range, supply_range
+from radialflow.network.validation import bus_faults, generator_faults, wrong_sums
+from radialflow.network.values import is_symbolic, unrounded
 
 Key = TypeVar("Key")
 _SUMS = {*LIMITS, *COSTS, "p_gen", "q_gen", "free"}
@@ -78,18 +87,35 @@ def changed_bus(bus: Bus, changes: dict[str, Any]) -> Bus:
     merged = replace(new, generators=())
     if any(bus_faults(merged)):
         return merged  # for validation to report
+    return _merged(bus, new, _SUMS & set(changes), "with_bus")
+
+
+def as_replaced(bus: Bus) -> Bus:
+    """A network's bus, after `dataclasses.replace`. Its own fields overrule its generators."""
+    if not isinstance(bus.generators, Summed) or any(bus_faults(replace(bus, generators=()))):
+        return bus
+    changed = wrong_sums(bus)
+    for x in POWERS:
+        own, theirs = own_range(bus, x, bus.kind), supply_range(bus, x)
+        if own != theirs and (any(map(is_symbolic, (*own, *theirs))) or own.within(theirs) != own):
+            changed.append(f"range of {x}")
+    return _merged(bus, bus, changed, "replace") if changed else bus
+
+
+def _merged(bus: Bus, new: Bus, changed: Collection[str], by: str) -> Bus:
+    """The new bus as one simple source. What it loses of the old one's generators goes into `unheld`."""
     warnings.warn(
-        f"bus {bus.name}: setting its {', '.join(sorted(_SUMS & set(changes)))} makes its generators one"
+        f"bus {bus.name}: setting its {', '.join(sorted(changed))} makes its generators one"
         " simple source, without their own costs, capability curves or power factors. To keep those, change a"
         f" generator, as in with_generator({bus.name!r}, name={bus.generators[0].name!r}, ...)",
-        stacklevel=3,
+        stacklevel=4,
     )
     lost = []
     if tied(bus):
-        lost.append("the capability curves or power factors of generators that with_bus merged")
-    if not has_one_cost(bus) and {"cost", "cost_quadratic"}.isdisjoint(changes):
-        lost.append(f"{COST_ONLY}the costs of generators that with_bus merged")
-    return replace(merged, unheld=(*merged.unheld, *lost))
+        lost.append(f"the capability curves or power factors of generators that {by} merged")
+    if not has_one_cost(bus) and {"cost", "cost_quadratic"}.isdisjoint(changed):
+        lost.append(f"{COST_ONLY}the costs of generators that {by} merged")
+    return replace(new, generators=(), unheld=(*new.unheld, *lost))
 
 
 def _narrows(bus: Bus, new: Bus) -> bool:
@@ -101,6 +127,7 @@ def with_generator(bus: Bus, name: Any, changes: dict[str, Any]) -> Bus:
     """See `Network.with_generator`."""
     if "bus" in changes:
         raise InputError("a generator cannot move to another bus")
+    bus = rewritten(bus, unrounded)
     voltage = {end: changes.pop(end) for end in ("v_min", "v_max") if end in changes}
     generators = {g.name: g for g in generators_of(bus)}
     if name is None:
@@ -108,7 +135,7 @@ def with_generator(bus: Bus, name: Any, changes: dict[str, Any]) -> Bus:
     old = Generator(bus.name, name=name)
     old = generators.get(old.name, old)
     check_fields(old, changes)
-    generators[old.name] = replace(old, **changes)
+    generators[old.name] = rewritten(replace(old, **changes), unrounded)
     own = Bus(bus.name, **voltage)
     if found := [*generator_faults(generators[old.name]), *bus_faults(own)]:
         raise InputError(f"bus {bus.name}: {'; '.join(found)}")
@@ -118,6 +145,7 @@ def with_generator(bus: Bus, name: Any, changes: dict[str, Any]) -> Bus:
 
 def scaled_bus(bus: Bus, extra: Value) -> Bus:
     """With `extra` times its load added. See `Network.scaled`."""
+    bus = rewritten(bus, unrounded)
     ends = ("",) if bus.p_gen is None and bus.q_gen is None else ("", "_min", "_max")
     changes = {
         x + end: value - extra * load

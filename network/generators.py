@@ -12,7 +12,7 @@ from math import comb
 from typing import Any, Literal, NamedTuple
 
 from radialflow.network.errors import InputError
-from radialflow.network.parts import ZERO, Bus, Generator, Value
+from radialflow.network.parts import ZERO, Bus, Generator, Summed, Value
 from radialflow.network.ranges import SET_POINTS, Range, allowed, firm_load, generator_ranges, total
 
 Quadratic = tuple[Fraction, Fraction, Fraction]
@@ -156,15 +156,14 @@ def supplied(bus: Bus, generators: Sequence[Generator], load: tuple[Value, Value
 def summed(bus: Bus) -> Bus:
     """With its own power limits no wider than its generators', so that a method may read either."""
     sums = supplied(bus, bus.generators, (firm_load(bus, "p"), firm_load(bus, "q")))
-    fields: dict[str, Any] = {"free": sums.free}
+    fields: dict[str, Any] = {"free": sums.free, "generators": Summed(bus.generators)}
     for x in POWERS:
         own, theirs = (Range(getattr(b, f"{x}_min"), getattr(b, f"{x}_max")) for b in (bus, sums))
-        if own != (None, None) and own != theirs:
+        kept = isinstance(bus.generators, Summed) and allowed(bus, x) != allowed(sums, x)
+        if kept or (own != (None, None) and own != theirs):
             theirs = allowed(bus, x)
         fields[f"{x}_min"], fields[f"{x}_max"] = theirs
-    return (
-        bus if all(getattr(bus, name) == value for name, value in fields.items()) else replace(bus, **fields)
-    )
+    return replace(bus, **fields)
 
 
 def resupplied(bus: Bus, generators: Sequence[Generator], **changes: Any) -> Bus:

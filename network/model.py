@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import radialflow.network.editing as editing
 from radialflow.network.canonical import digest
@@ -14,7 +14,17 @@ from radialflow.network.errors import Fault, InputError, Refused
 from radialflow.network.forest import Forest
 from radialflow.network.generators import generators_of, summed
 from radialflow.network.parallel import combined
-from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, LINE_NUMBERS, Bus, Generator, Line, Value
+from radialflow.network.parts import (
+    BUS_NUMBERS,
+    GENERATOR_NUMBERS,
+    LINE_NUMBERS,
+    Bus,
+    Generator,
+    Line,
+    Part,
+    Value,
+    rewritten,
+)
 from radialflow.network.report import Report, View
 from radialflow.network.validation import faults
 from radialflow.network.values import (
@@ -27,12 +37,11 @@ from radialflow.network.values import (
     bus_name,
     exact,
     is_symbolic,
+    unrounded,
 )
 
 if TYPE_CHECKING:
     import networkx
-
-Part = TypeVar("Part", Bus, Line, Generator)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -68,6 +77,7 @@ class Network(Report):
         buses, lines = tuple(buses), tuple(lines)
         if not all(isinstance(b, Bus) for b in buses) or not all(isinstance(x, Line) for x in lines):
             raise InputError("a Network takes a list of Bus and a list of Line; or see Network.from_lines")
+        buses = tuple(map(editing.as_replaced, buses))
         found = faults(buses, lines)
         base_mva = None if base_mva is None else _base("base_mva", base_mva, found)
         if isinstance(base_kv, Mapping):
@@ -283,10 +293,7 @@ class Network(Report):
             raise InputError(f"the network has no sympy symbol {', '.join(unknown)}")
 
         def put(part: Part) -> Part:
-            changes = {f: value.subs(values, simultaneous=True) for f, value in _symbolic_fields(part)}
-            if isinstance(part, Bus):
-                changes["generators"] = tuple(map(put, part.generators))
-            return replace(part, **changes)
+            return rewritten(part, lambda value: unrounded(value).subs(values, simultaneous=True))
 
         return replace(self, buses=tuple(map(put, self.buses)), lines=tuple(map(put, self.lines)))
 
@@ -359,7 +366,7 @@ def _base(what: str, value: Any, found: list[Fault]) -> Fraction:
 
 
 def _number(value: Any) -> Value:
-    return value if is_symbolic(value) else exact(value)
+    return unrounded(value) if is_symbolic(value) else exact(value)
 
 
 def _load_parts(load: Any) -> tuple[Any, ...]:

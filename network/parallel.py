@@ -12,9 +12,9 @@ from math import isqrt
 from typing import Any
 
 from radialflow.network.errors import Fault, InputError, listing
-from radialflow.network.parts import ZERO, Line, Value
+from radialflow.network.parts import ZERO, Line, Value, rewritten
 from radialflow.network.ratings import FIELDS, UNEQUAL, end_shunts
-from radialflow.network.values import exact, is_symbolic
+from radialflow.network.values import exact, is_symbolic, unrounded
 
 
 def ends(line: Line) -> tuple[str, str]:
@@ -40,7 +40,7 @@ def combined(lines: Sequence[Line]) -> tuple[tuple[Line, ...], list[str]]:
             kept.append(line)
             continue
         try:
-            kept[k] = _pair(kept[k], line)
+            kept[k] = _pair(rewritten(kept[k], unrounded), rewritten(line, unrounded))
         except ValueError as error:
             message = f"{line.label}: it cannot be combined with the line parallel to it: {error}"
             raise InputError([Fault(message, "lines", i)]) from None

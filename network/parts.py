@@ -11,10 +11,11 @@ A sympy expression with free symbols is stored as it is. So is a faulty value, w
 then reports together with all the others.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from radialflow.network.values import bus_name, exact, is_symbolic, spell
 
@@ -71,6 +72,13 @@ class Generator(_Part):
         return _call(self, 1)
 
 
+class Summed(tuple[Generator, ...]):
+    """Generators that a `Network` has summed into their bus's fields. `dataclasses.replace` keeps the mark.
+
+    So where those fields differ from the sums, a caller has changed them, and has not just left them out.
+    """
+
+
 @dataclass(frozen=True, repr=False)
 class Bus(_Part):
     """A bus. A power flow holds p and q (`pq`), p and v (`pv`), or v and va_deg (`slack`).
@@ -113,7 +121,7 @@ class Bus(_Part):
     def __post_init__(self) -> None:
         _settle(self, ("name",), BUS_NUMBERS)
         if self.generators != () and isinstance(self.generators, list | tuple):
-            vars(self)["generators"] = tuple(
+            vars(self)["generators"] = (Summed if isinstance(self.generators, Summed) else tuple)(
                 replace(g, bus=self.name) if isinstance(g, Generator) and g.bus != self.name else g
                 for g in self.generators
             )
@@ -175,6 +183,17 @@ class Line(_Part):
 
     def __repr__(self) -> str:
         return _call(self, 4)
+
+
+Part = TypeVar("Part", Bus, Line, Generator)
+
+
+def rewritten(part: Part, change: Callable[[Any], Value]) -> Part:
+    """With a change to each of its symbolic values, and to those of its generators."""
+    changes = {name: change(value) for name, value in vars(part).items() if is_symbolic(value)}
+    if isinstance(part, Bus) and part.generators:
+        changes["generators"] = tuple(rewritten(g, change) for g in part.generators)
+    return replace(part, **changes) if changes else part
 
 
 def _numbers(part: Any, first: int) -> dict[str, Any]:

@@ -73,12 +73,17 @@ def firm_load(bus: Bus, quantity: Literal["p", "q"]) -> Fraction:
     return bus.load["pq".index(quantity)] + flexible
 
 
+def supply_range(bus: Bus, quantity: Literal["p", "q"]) -> Range:
+    """The net injections that the listed generators can give."""
+    return total(generator_ranges(bus, quantity)).moved(-firm_load(bus, quantity))
+
+
 def allowed(bus: Bus, quantity: Quantity) -> Range:
     """The range of a bus's |V| or net injection. Its generators may also tie q to p: see `offers`."""
     own = own_range(bus, quantity, bus.kind)
     if quantity == "v" or not bus.generators:
         return own
-    theirs = total(generator_ranges(bus, quantity)).moved(-firm_load(bus, quantity))
+    theirs = supply_range(bus, quantity)
     return own if own == theirs else own.within(theirs)
 
 

@@ -12,7 +12,7 @@ from radialflow.network.limits import MAX_ROWS
 from radialflow.network.parallel import ends as unordered_ends
 from radialflow.network.parallel import same_ratio
 from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, KINDS, LINE_NUMBERS, Bus, Generator, Line
-from radialflow.network.ranges import Range, firm_load, generator_ranges, total
+from radialflow.network.ranges import Range, supply_range
 from radialflow.network.values import exact, is_symbolic
 
 
@@ -125,7 +125,7 @@ def generator_faults(g: Generator) -> Iterator[str]:
 
 def _supply_problems(bus: Bus) -> Iterator[str]:
     generators = bus.generators
-    if type(generators) is not tuple or not all(isinstance(g, Generator) for g in generators):
+    if not isinstance(generators, tuple) or not all(isinstance(g, Generator) for g in generators):
         yield "generators must be a list of Generator"
         return
     found = [fault for g in generators for fault in generator_faults(g)]
@@ -134,20 +134,22 @@ def _supply_problems(bus: Bus) -> Iterator[str]:
         yield "two of its generators have the same name"
     if found or bus.kind not in KINDS or any(_number_problems(bus, BUS_NUMBERS, ())):
         return
-    sums = {f"{x}_gen": sum(getattr(g, x) for g in generators if not g.consumer) for x in POWERS}
-    wrong = [name for name, value in sums.items() if _differ(getattr(bus, name), value)]
-    if not wrong:
-        cost = zip(COSTS, common_cost(bus) or (0, 0, 0), strict=True)
-        wrong = [name for name, value in cost if _differ(getattr(bus, name), value)]
     for x in POWERS:
         own = Range(getattr(bus, f"{x}_min"), getattr(bus, f"{x}_max"))
-        theirs = total(generator_ranges(bus, x)).moved(-firm_load(bus, x))
+        theirs = supply_range(bus, x)
         if all(end is None or type(end) is Fraction for end in (*own, *theirs)):
             low, high = own.within(theirs)
             if low is not None and high is not None and low > high:
                 yield f"its generators cannot give any {x} within {x}_min and {x}_max"
-    if wrong:
+    if wrong := wrong_sums(bus):
         yield f"{', '.join(wrong)} must be that of its generators together; see Network.with_generator"
+
+
+def wrong_sums(bus: Bus) -> list[str]:
+    """Those fields of its generation and its cost that are not what its generators have together."""
+    sums = {f"{x}_gen": sum(getattr(g, x) for g in bus.generators if not g.consumer) for x in POWERS}
+    sums |= zip(COSTS, common_cost(bus) or (0, 0, 0), strict=True)
+    return [name for name, value in sums.items() if _differ(getattr(bus, name), value)]
 
 
 def _differ(stated: Any, value: Any) -> bool:

@@ -86,6 +86,15 @@ def is_symbolic(value: Any) -> bool:
     return bool(getattr(value, "free_symbols", None))
 
 
+def unrounded(value: Any) -> Any:
+    """With each float in a sympy expression as its shortest decimal, or later arithmetic would round."""
+    if not is_symbolic(value):
+        return value
+    import sympy
+
+    return value.xreplace({x: sympy.Rational(exact(x)) for x in value.atoms(sympy.Float)})
+
+
 def bus_name(value: Any) -> str:
     """A bus's name as text. 3.0 is bus 3, because an array of line data holds its buses as floats.
 

@@ -14,7 +14,8 @@ from radialflow.algebra.formulas.expanded import ring_of
 from radialflow.algebra.formulas.expanded import to_sympy as to_sympy
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network
-from radialflow.network.values import exact, is_symbolic
+from radialflow.network.parts import rewritten
+from radialflow.network.values import exact, unrounded
 
 
 class Field:
@@ -60,17 +61,8 @@ class Field:
 
 def without_floats(network: Network) -> Network:
     """A float within a symbolic parameter becomes its shortest decimal, or later arithmetic would round."""
-    import sympy
-
-    def put(part: Any) -> Any:
-        changes = {
-            name: value.xreplace({x: sympy.Rational(exact(x)) for x in value.atoms(sympy.Float)})
-            for name, value in vars(part).items()
-            if is_symbolic(value)
-        }
-        return replace(part, **changes)
-
-    return replace(network, buses=tuple(map(put, network.buses)), lines=tuple(map(put, network.lines)))
+    buses = tuple(rewritten(bus, unrounded) for bus in network.buses)
+    return replace(network, buses=buses, lines=tuple(rewritten(line, unrounded) for line in network.lines))
 
 
 def without_losses(network: Network) -> Network:

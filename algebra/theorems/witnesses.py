@@ -32,7 +32,7 @@ from radialflow.algebra.theorems.points import Point, meets, trials
 from radialflow.algebra.theorems.quantities import Unknowns, from_phasors
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
-from radialflow.network.values import is_symbolic
+from radialflow.network.parts import rewritten
 
 SAMPLES = {False: 16, True: 150}  # values of the symbols, in a quick and in a thorough search
 MAX_LISTED = 256  # solutions, or pairs of them, at one set of values
@@ -151,7 +151,7 @@ def _at(network: Network, values: Point) -> Network:
     numbers = {symbol: sympy.Rational(x) for symbol, x in values.items()}
 
     def put(part: Any) -> Any:
-        return replace(part, **{f: x.xreplace(numbers) for f, x in vars(part).items() if is_symbolic(x)})
+        return rewritten(part, lambda x: x.xreplace(numbers))
 
     return replace(network, buses=tuple(map(put, network.buses)), lines=tuple(map(put, network.lines)))
 

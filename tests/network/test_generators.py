@@ -4,12 +4,14 @@ import pickle
 from dataclasses import replace
 from fractions import Fraction as F
 
+import numpy as np
 import pytest
 import sympy
 
 import radialflow as rf
 from radialflow import InputError, Network
 from radialflow.network.dispatch import share
+from radialflow.network.optimum import Optimum
 from radialflow.network.ranges import allowed
 from radialflow.studies.tree_method import perturbed
 
@@ -78,7 +80,7 @@ def test_changing_a_bus_keeps_it_in_step_with_its_generators():
     with pytest.raises(InputError, match="set those limits last"):
         narrowed.with_generator(2, p=1)
     with pytest.raises(InputError, match="cost must be that of its generators"):
-        Network([TWO.bus(1), replace(TWO.bus(2), cost=1)], TWO.lines)
+        Network([TWO.bus(1), replace(TWO.bus(2), cost=1, generators=[*TWO.bus(2).generators])], TWO.lines)
     equal = LINE.with_generator(2, p_min=0, p_max=1, cost=[0, 5]).with_generator(
         2, p_min=0, p_max=1, cost=[0, 5]
     )
@@ -172,3 +174,60 @@ def test_a_bus_built_by_hand_takes_its_generators_limits(method):
     assert Network([buses[0], replace(far, generators=(replace(source, p_max=1),))], lines).bus(2).p_max == 1
     with pytest.raises(InputError, match="cannot give any q"):
         Network([buses[0], replace(far, q_min=0.2)], lines)
+
+
+@pytest.mark.parametrize(
+    ("changes", "span"),
+    [
+        ({"cost": 20}, ("-0.5", "0.7")),
+        ({"p_max": 5}, ("-0.5", "5")),
+        ({"p_max": None}, ("-0.5", None)),
+        ({"p": -0.7}, ("-0.5", "0.7")),
+        ({"p": sympy.Symbol("s")}, ("-0.5", "0.7")),
+        ({"p_gen": 0.1}, ("-0.5", "0.7")),
+    ],
+)
+def test_replace_on_a_bus_overrules_its_generators(changes, span):
+    changed = replace(pickle.loads(pickle.dumps(TWO)).bus(2), **changes)
+    with pytest.warns(UserWarning, match="one simple source"):
+        bus = Network([TWO.bus(1), changed], TWO.lines).bus(2)
+    assert replace(bus, unheld=()) == replace(changed, generators=())
+    assert allowed(bus, "p") == tuple(end and F(end) for end in span)
+    assert bool(bus.unheld) == ("cost" not in changes)  # the generators' costs are not lost unseen
+
+
+@pytest.mark.filterwarnings("error")
+def test_replace_keeps_the_generators_that_agree_with_it():
+    def rebuilt(**changes):
+        return Network([TWO.bus(1), replace(TWO.bus(2), **changes)], TWO.lines).bus(2)
+
+    assert rebuilt(v_min=0.9).generators == rebuilt(p_max=0).generators == TWO.bus(2).generators
+    assert allowed(rebuilt(p_min=None, p_max=None), "p") == (F("-0.5"), F("-0.5"))  # the set point
+    smaller = [replace(g, p_max=0.1) for g in TWO.bus(2).generators]
+    assert allowed(rebuilt(generators=smaller), "p") == (F("-0.5"), F("-0.3"))
+
+
+def priced(*costs, **limits):
+    network = LINE
+    for cost in costs:
+        network = network.with_generator(2, cost=cost, **limits)
+    return network
+
+
+@pytest.mark.parametrize("output", [0.3, 1, 1.4])
+@pytest.mark.parametrize(
+    "costs", [([0, 10, -1], [0, 14, -6]), ([0, 9, -2], [0, 2, 7]), ([0, 12, -9, 4], [0, 9, -1])]
+)
+def test_costs_that_are_not_convex_are_shared_at_the_least_cost(costs, output):
+    first = np.linspace(max(0, output - 1), min(1, output), 10_001)
+    least = (np.polyval(costs[0][::-1], first) + np.polyval(costs[1][::-1], output - first)).min()
+    found = share(priced(*costs, p_min=0, p_max=1).bus(2), complex(output - 0.5, -0.2))
+    assert found.cost == pytest.approx(least, abs=1e-6) and found.excess < 1e-9
+
+
+def test_a_split_that_has_no_least_cost_is_refused():
+    found = rf.opf(priced([0, 1, -1], [0, 2, -1], free="p"), "socp", "loss")
+    with pytest.raises(rf.Refused, match=r"bus 2.*nothing bounds"):
+        share(found.point.network.bus(2), 0j)
+    result = Optimum(method="any", objective="loss", status="feasible", point=found.point)
+    assert "There is no dispatch" in str(result) and result._json()["dispatch"] == []

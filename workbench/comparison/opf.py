@@ -154,7 +154,7 @@ def _proved_near(point: OperatingPoint) -> Solution | bool:
     for bus in point.network.buses:
         set_points: dict[str, Any] = {"v": vm[bus.name]} if bus.kind == "slack" else {"kind": "pq", "v": None}
         set_points |= {"p": round(s[bus.name].real, 18), "q": round(s[bus.name].imag, 18)}
-        buses.append(replace(bus, **set_points))
+        buses.append(replace(bus, generators=(), **set_points))
     found = solve_in_time(Network(buses, point.network.lines), v_min=window_below(point))
     nearest = min(found.solutions, key=partial(distance, point), default=None)
     if nearest and distance(point, nearest) <= TOLERANCE:

@@ -88,7 +88,7 @@ def _varied(vary: str, spread: Fraction, network: Network, generator: np.random.
     buses, lines = network.buses, network.lines
     if vary != "impedances":
         buses = tuple(
-            replace(bus, p=bus.p - a * bus.load[0], q=bus.q - b * bus.load[1])
+            replace(bus, p=bus.p - a * bus.load[0], q=bus.q - b * bus.load[1], generators=())
             for bus, (a, b) in zip(buses, changes(len(buses)), strict=True)
         )
     if vary != "loads":
