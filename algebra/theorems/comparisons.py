@@ -3,13 +3,17 @@
 None of these leaves a trace in what the function returns:
 
 - `==`, `!=` and `in` compare expressions as they are written, so `Implies(u == 1, anything)` is `sympy.true`.
-- `and`, `or` and `not` take a connective or a list for true, so `(A | B) and C` is C.
+- `if`, `and`, `or`, `not`, `all` and `any` take a connective, a list or a quantity for true, so
+  `(A | B) and C` is C.
+- sympy takes a quantity for an independent variable, so `u.diff(p)` is 0 and `u.subs(p, 0)` is u.
+- sympy takes what is no number for unequal to every number, so `Ne(s, (p, q))` is true.
 - Floats are rounded, so `u + 0.1 + 0.2 > u + 0.3` is `sympy.true`.
 """
 
 import dis
 import sys
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import pairwise
@@ -19,29 +23,35 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean, BooleanFunction
 
-from radialflow.network.errors import InputError
-
 _LIBRARIES = ("sympy.", "radialflow.network.", "radialflow.algebra.")  # these mean what they compare
 _LOADS = ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL", "LOAD_NAME")
+_CALCULUS = {"diff", "jacobian", "hessian", "limit", "series", "integrate"}
+_ALWAYS_TRUE = (BooleanFunction, sympy.Dummy, sympy.Add, sympy.Mul, sympy.Pow, sympy.Abs)
+_LOCK = threading.RLock()
 
 EQUALITY = (
     "Python's == and != compare two expressions as they are written, not their values, and so does `in`;"
     " write sympy.Eq(a, b) or sympy.Ne(a, b)"
 )
 LOGIC = (
-    "join relations with &, | and ~ or in a list, since Python's and, or, not and a <= b <= c do not work"
-    " on symbols"
+    "join relations with &, | and ~ or in a list, since Python's if, and, or, not, all, any and a <= b <= c"
+    " do not work on symbols"
+)
+UNKNOWN = "sympy cannot tell the value or the sign of a quantity; write a relation, such as sympy.Eq(a, b)"
+DEPENDENCE = (
+    "sympy does not know that a solution depends on the data, so {} would hold its quantities fixed. If you"
+    " mean that, work in symbols of your own and put the quantities in last"
 )
 
 
 @contextmanager
-def symbolic_only(role: str) -> Iterator[None]:
-    """Refuse the code in the block if it does any of these. An `if` may compare a network's own data."""
+def misreadings(data: Collection[sympy.Symbol]) -> Iterator[list[str]]:
+    """The faults of the code in the block. A solution depends on the `data`, which an `if` may compare."""
     faults: list[str] = []
 
     def watch(frame: FrameType, event: str, value: Any) -> Any:
-        if event == "call" and frame.f_code.co_name in ("__eq__", "__ne__"):
-            faults.extend(_compared(frame))
+        if event == "call" and frame.f_back is not None and _users(frame.f_back):
+            faults.extend(_called(frame, frame.f_back, data))
         elif event == "return":
             faults.extend(_returned(frame, value))
         return watch
@@ -50,26 +60,99 @@ def symbolic_only(role: str) -> Iterator[None]:
     free = sys.getprofile() is None
     install: Callable[[Any], None] = sys.setprofile if free else sys.settrace
     before = None if free else sys.gettrace()
-    install(watch)
-    try:
-        yield
-    finally:
-        install(before)
-    if faults:
-        raise InputError(f"{role}: {faults[0]}")
+    with _truth_as_a_call():
+        install(watch)
+        try:
+            yield faults
+        finally:
+            install(before)
 
 
-def _compared(frame: FrameType) -> list[str]:
-    """The fault in this call of `__eq__` or `__ne__`, if it has one."""
-    caller = frame.f_back
-    if caller is None or not _users(caller):
-        return []
-    symbols = {s for e in frame.f_locals.values() if isinstance(e, sympy.Expr) for s in e.free_symbols}
+@contextmanager
+def _truth_as_a_call() -> Iterator[None]:
+    """Python takes these for true without a call that could be watched. The method gives the same answer."""
+    with _LOCK:
+        plain: list[Any] = [kind for kind in _ALWAYS_TRUE if not hasattr(kind, "__bool__")]
+        try:
+            for kind in plain:
+                kind.__bool__ = _true
+            yield
+        finally:
+            for kind in plain:
+                del kind.__bool__
+
+
+def _true(value: sympy.Basic) -> bool:
+    return True
+
+
+def _called(frame: FrameType, caller: FrameType, data: Collection[sympy.Symbol]) -> Iterator[str]:
+    """The faults in a call that a user's frame makes."""
+    name, given = frame.f_code.co_name, frame.f_locals
+    if frame.f_code is _true.__code__:
+        if isinstance(given["value"], BooleanFunction) or _has_quantity(given["value"]):
+            yield LOGIC
+    elif name in ("__eq__", "__ne__", "__hash__"):
+        yield from _compared(frame, caller)
+    elif _users(frame):
+        return
+    elif name == "equals" and _has_quantity(given):
+        yield UNKNOWN
+    elif name in ("subs", "xreplace") and _has_quantity(given.get("self"), data):
+        if _replaces(given.get("args") or [given.get("arg1", given.get("rule")), given.get("arg2")], data):
+            yield DEPENDENCE.format(name)
+    elif name in _CALCULUS and _has_quantity(given, data):
+        yield DEPENDENCE.format(name)
+    elif name == "__new__" and (kind := given.get("cls")) in (sympy.Eq, sympy.Ne):
+        yield from filter(None, (_no_number(given.get(side)) for side in ("lhs", "rhs")))
+    elif name == "__new__" and kind in (sympy.Derivative, sympy.Limit, sympy.Integral):
+        yield from [DEPENDENCE.format(kind.__name__)] * _has_quantity(given, data)
+
+
+def _symbols(value: Any) -> set[sympy.Basic]:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return set().union(*map(_symbols, value))
+    return set(value.free_symbols) if isinstance(value, sympy.Basic | sympy.MatrixBase) else set()
+
+
+def _has_quantity(value: Any, data: Collection[sympy.Symbol] = ()) -> bool:
+    """The quantities of a solution and of a generic bus are dummies."""
+    return any(s.is_Dummy and s not in data for s in _symbols(value))
+
+
+def _replaces(arguments: Any, data: Collection[sympy.Symbol]) -> bool:
+    """Whether a substitution may replace some of the data. An iterator cannot be read without using it up."""
+    first = arguments[0]
+    if isinstance(first, Iterator):
+        return True
+    keys = list(dict(first)) if isinstance(first, Collection) and not isinstance(first, str) else [first]
+    names = {s.name for s in data}
+    return not _symbols(keys).isdisjoint(data) or any(isinstance(key, str) and key in names for key in keys)
+
+
+def _no_number(side: Any) -> str | None:
+    """The fault in one side of an equation, if it has one."""
+    if isinstance(side, sympy.Expr) and not side.is_Matrix:
+        return "a side of an equation divides by zero" if side.has(sympy.nan, sympy.zoo) else None
+    if isinstance(side, Boolean | bool):
+        return "an equation compares two numbers; between relations, write sympy.Equivalent"
+    if isinstance(side, Collection | sympy.Basic | sympy.MatrixBase):
+        return "an equation compares two numbers; write a complex power as p + sympy.I * q"
+    return None
+
+
+def _compared(frame: FrameType, caller: FrameType) -> list[str]:
+    """The fault in this call of `__eq__`, `__ne__` or `__hash__`, if it has one."""
     names = [*(i.opname for i in _instructions(caller.f_code) if i.offset >= caller.f_lasti), "", ""]
-    if not symbols or names[0] not in ("COMPARE_OP", "CONTAINS_OP"):
+    if names[0] not in ("COMPARE_OP", "CONTAINS_OP"):
         return []
-    # The quantities of a solution and of a generic bus are dummies, and no `if` can know their values.
-    return [EQUALITY] * (not names[1].startswith("POP_JUMP") or any(s.is_Dummy for s in symbols))
+    sides = [e for e in frame.f_locals.values() if isinstance(e, sympy.Basic)]
+    if not _symbols(sides):
+        return []
+    # No `if` can know the value of a quantity.
+    return [EQUALITY] * (not names[1].startswith("POP_JUMP") or _has_quantity(sides))
 
 
 def _returned(frame: FrameType, value: Any) -> Iterator[str]:
@@ -78,9 +161,9 @@ def _returned(frame: FrameType, value: Any) -> Iterator[str]:
         for first, second in pairwise(_instructions(frame.f_code)):
             if first.opname in ("BUILD_LIST", "LIST_EXTEND") and _joins(second.opname):
                 yield LOGIC
-            elif first.opname.startswith(_LOADS) and (_tests(second.opname) or _joins(second.opname)):
+            elif first.opname.startswith(_LOADS) and _joins(second.opname):
                 name = first.argval if isinstance(first.argval, str) else first.argval[-1]
-                if _misread(frame.f_locals.get(name, frame.f_globals.get(name)), second.opname):
+                if _relations(frame.f_locals.get(name, frame.f_globals.get(name))):
                     yield LOGIC
     caller = frame.f_back
     if caller is None or not _users(caller):
@@ -91,18 +174,20 @@ def _returned(frame: FrameType, value: Any) -> Iterator[str]:
                 yield (
                     f"the float {float(number)} may have been rounded; write Fraction('{float(number):.12g}')"
                 )
-    elif isinstance(value, BooleanFunction | list | tuple):
+    elif _relations(value):
         coming = (i.opname for i in _instructions(caller.f_code) if i.offset > caller.f_lasti)
-        if _misread(value, next(coming, "")):
+        folded = frame.f_code.co_name == "<genexpr>" and {"all", "any"} & {*caller.f_code.co_names}
+        if folded or _joins(next(coming, "")):
             yield LOGIC
+    elif value is None and frame.f_code.co_name == "getit" and _has_quantity(frame.f_locals.get("self")):
+        yield UNKNOWN  # an assumption, such as is_positive
 
 
-def _misread(value: Any, operation: str) -> bool:
-    """Whether the operation would take a statement for true. An `if` may ask whether a list is empty."""
-    if isinstance(value, list | tuple):
-        relations = any(isinstance(item, Boolean) and not isinstance(item, sympy.Expr) for item in value)
-        return relations and _joins(operation)
-    return isinstance(value, BooleanFunction) and (_tests(operation) or _joins(operation))
+def _relations(value: Any) -> bool:
+    """Whether it is a list of statements. An `if` may ask whether that is empty."""
+    return isinstance(value, list | tuple) and any(
+        isinstance(item, Boolean) and not isinstance(item, sympy.Expr) for item in value
+    )
 
 
 def _tests(operation: str) -> bool:

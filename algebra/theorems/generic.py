@@ -36,7 +36,7 @@ class GenericBus:
     """
 
     def __init__(self, vocabulary: Vocabulary, suffix: str = "") -> None:
-        self._vocabulary = vocabulary
+        self._vocabulary, self._data = vocabulary, vocabulary.data
         self._flow = Flow(*(_real(name + suffix) for name in Flow._fields))
         self.r, self.x, self.p, self.q, self.u_slack = vocabulary.data
         self.u, self.P, self.Q, self.ell = self._flow

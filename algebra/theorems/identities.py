@@ -7,6 +7,7 @@ the polynomial's ball excludes 0. With neither, the question is undecided.
 import math
 import random
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
 from radialflow.algebra.theorems.ideals import MAX_POWER, Question, assigned, evaluate
 from radialflow.algebra.theorems.quantities import Quantities
+from radialflow.algebra.theorems.questions import watched
 from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.algebra.theorems.writing import Line, Written
 from radialflow.algebra.worker import detached
@@ -107,7 +109,11 @@ def identity(
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
     network = without_floats(network)
     quantities = Quantities(network)
-    question = Question(network, quantities._unknowns, _expressions(zero(quantities)))
+    with watched(quantities, "identity") as faults:
+        said = zero(quantities)
+    question = Question(network, quantities._unknowns, _expressions(said))
+    if faults:
+        warnings.warn(f"the identity may not be the one that you meant: {faults[0]}", stacklevel=2)
     with suppress(Undecided):  # too large to divide, but there may still be a witness
         if (
             question.divides()

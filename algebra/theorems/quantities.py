@@ -43,6 +43,7 @@ class Quantities:
 
     def __init__(self, network: Network) -> None:
         self._network, self._forest = network, rooted(network, symbolic=True)
+        self._data = network.symbols
         self._unknowns = [
             Unknowns(*(sympy.Dummy(f"{letter}_{bus.name}", real=True) for letter in Unknowns._fields))
             for bus in self._forest.buses

@@ -1,13 +1,14 @@
 """A user's claim about a network, as formulas in named unknowns beside the power flow equations."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import sympy
 
 from radialflow.algebra.theorems import equations
-from radialflow.algebra.theorems.comparisons import LOGIC, symbolic_only
+from radialflow.algebra.theorems.comparisons import LOGIC, misreadings
 from radialflow.algebra.theorems.decisions import Problem, posed, squares_of
 from radialflow.algebra.theorems.formulas import listed
 from radialflow.algebra.theorems.quantities import Quantities
@@ -39,14 +40,30 @@ def applied(function: Any, solutions: list[Any], role: str) -> list[Any]:
         return [] if function is None else [function]
     try:
         both = _arity(function, role) == 2
-        with symbolic_only(role):
-            return [function(*solutions)] if both else list(map(function, solutions))
+        with watched(solutions[0], role) as faults:
+            said = [function(*solutions)] if both else list(map(function, solutions))
     except TypeError as error:
         if "truth value" in str(error):
             raise InputError(f"{role}: {LOGIC}") from None
         if "non-real" in str(error):
             raise InputError(f"{role}: a complex quantity has no order; compare its re, im or abs") from None
         raise
+    if faults:
+        raise InputError(f"{role}: {faults[0]}")
+    return said
+
+
+@contextmanager
+def watched(solution: Any, role: str) -> Iterator[list[str]]:
+    """The `misreadings` of a user's function. A quantity that does not exist is refused."""
+    try:
+        with misreadings(solution._data) as faults:
+            yield faults
+    except AttributeError as error:
+        if type(error.obj) is not type(solution):
+            raise
+        names = ", ".join(name for name in dir(solution) if not name.startswith("_"))
+        raise InputError(f"{role}: there is no quantity {error.name}; there are {names}") from error
 
 
 def flattened(groups: list[Any]) -> list[Any]:

@@ -38,6 +38,22 @@ MISREAD = [
     (lambda n: Implies(n.u(1) in (1, 2), n.u(2) > 5), "sympy.Eq"),
     (lambda n: n.u(2) > 5 if n.u(1) == 1 else n.u(2) > 0, "sympy.Eq"),
     (lambda n: n.u(2) + 0.1 + 0.2 > n.u(2) + 0.3, "float"),
+    (lambda n: (n.u(2) > 0) & all((n.u(k) > 2) & (n.u(k) < 3) for k in (1, 2)), "join relations"),
+    (lambda n: Implies(p > 1, any(high(n) for _ in (1, 2))), "join relations"),
+    (lambda n: n.u(2) > 0 if n.u(1) - 1 else n.u(2) > 5, "join relations"),
+    (lambda n: Implies(n.u(1) in {1, 2}, n.u(2) > 5), "sympy.Eq"),
+    (lambda n: Implies((n.u(1) >= 1) == (n.u(2) > 0), n.u(2) > 5), "sympy.Eq"),
+    (lambda n: n.u(2) > 5 if n.u(2).is_positive else n.u(2) > 0, "cannot tell"),
+    (lambda n: n.u(2).diff(p) >= 0, "depends on the data"),
+    (lambda n: sympy.Derivative(n.u(2), p).doit() >= 0, "depends on the data"),
+    (lambda n: sympy.Matrix([n.u(2)]).jacobian([p])[0] >= 0, "depends on the data"),
+    (lambda n: Eq(sympy.limit(n.u(2), p, 0), n.u(2)), "depends on the data"),
+    (lambda n: n.u(2).subs(p, 2 * p) >= n.u(2), "depends on the data"),
+    (lambda n: n.u(2).subs({"p": 0}) <= n.u(2), "depends on the data"),
+    (lambda n: Ne(n.power(2, 1), (-p, -q)), "two numbers"),
+    (lambda n: Ne(n.u(1) >= 1, 1), "two numbers"),
+    (lambda n: Ne(n.u(2) / 0, 1), "divides by zero"),
+    (lambda n: n.vm(2) < 1, "no quantity vm; there are current, ell, injection, power, u, voltage"),
 ]
 
 
@@ -58,6 +74,50 @@ def test_it_is_refused_under_a_profiler_too(claim, message):
 def test_pythons_or_does_not_narrow_a_hypothesis():
     with pytest.raises(InputError, match="join relations"):
         prove_for_trees(lambda b: b.r > 0, lambda b: ((b.r > 1) & (b.r < 2)) or b.r < 0)
+
+
+@pytest.mark.parametrize(
+    ("claim", "message"),
+    [
+        (lambda b: b.u.diff(b.p) >= 0, "depends on the data"),
+        (lambda b: Eq(b.below(b.p).subs(b.p, 0), b.below(b.p)), "depends on the data"),
+        (lambda b: b.r**2 >= 0 if b.r else b.u < 0, "join relations"),
+        (lambda b: b.vm < 1, "no quantity vm; there are P, Q, above, below"),
+    ],
+)
+def test_a_generic_bus_is_watched_too(claim, message):
+    with pytest.raises(InputError, match=message):
+        prove_for_trees(claim)
+    assert not hasattr(sympy.Dummy, "__bool__")  # sympy is left as it was
+
+
+def test_an_identity_warns_of_a_derivative_and_names_its_quantities():
+    with pytest.warns(UserWarning, match="depends on the data"):
+        identity(LINE, lambda n: n.u(2).diff(p))
+    with pytest.raises(InputError, match="no quantity vm"):
+        identity(LINE, lambda n: n.vm(2))
+
+
+def test_a_partial_derivative_is_taken_in_symbols_of_ones_own():
+    def claim(n):
+        return (a**2 + p * a + c).diff(a).subs(a, n.u(2)).subs(c, n.u(1)) > p
+
+    assert prove(LINE, claim).method == "identity"
+
+
+def test_floats_in_symbolic_data_are_not_rounded_before_the_proof():
+    parallel = Network.from_lines([(1, 2, 0.1 * r, 0), (1, 2, 0.2 * r, 0)], {2: (1, 0)})
+    assert prove(parallel, lambda n: Eq(n.injection(1), 1 + r / 15 * n.ell(1, 2))).holds
+    line = Network.from_lines([(1, 2, 1, 0)], {2: (0.1 * p, 0)})
+    assert prove(line.scaled("1/3"), lambda n: Eq(n.injection(2), -p / 30)).holds
+    sources = line.with_generator(2, p=0.1 * p).with_generator(2, p=0.2 * p)
+    assert prove(sources, lambda n: Eq(n.injection(2), p / 5)).holds
+
+
+def test_a_symbolic_generator_gets_a_witness():
+    solar = Network.from_lines([(1, 2, 0.02, 0.04)], {2: (0.3, 0.1)}).with_generator(2, p=p)
+    found = prove(solar, lambda n: n.u(2) < 1)
+    assert found.method == "counterexample" and found.witness.vm[2] > 1
 
 
 def test_pythons_logic_may_build_a_statement():
