@@ -135,7 +135,8 @@ def _convex_below(offer: Offer, low: float, high: float) -> Offer:
     places = np.clip([low, high, *cost.deriv(3).roots().real], low, high)
     alpha = max(0.0, -cost.deriv(2)(places).min() / 2)
     below = (cost + alpha * Polynomial.fromroots([low, high])).trim()
-    return offer._replace(p=Range(Fraction(low), Fraction(high)), polynomial=tuple(below.coef.tolist()))
+    terms = tuple(map(Fraction, below.coef.real.tolist()))
+    return offer._replace(p=Range(Fraction(low), Fraction(high)), polynomial=terms)
 
 
 def _cheapest(sources: tuple[Offer, ...], rows: Reals, right: Reals, wanted: Reals, unit: float) -> Reals:
