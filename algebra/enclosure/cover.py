@@ -17,7 +17,7 @@ from radialflow.algebra.enclosure.cells import MIXER, Cells, finite, meeting, me
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.passivity import Supply
-from radialflow.algebra.enclosure.slots import Slots, TooLarge
+from radialflow.algebra.enclosure.slots import Slots, TooLarge, distinct
 
 # Cells of different labels are merged only in rounds that are too coarse to be tested, and crowded ones.
 COARSE_STEP = 0.04
@@ -237,7 +237,7 @@ class _Ascent:
         layer.inputs, layer.indices = (drawn,), (source[arc],)
         layer.nodes, layer.arc, layer.pv = crossed, arc, pv
         self._finish(layer, k)
-        used, layer.arc = _used(layer.arc, len(source))
+        used, layer.arc = distinct(layer.arc, len(source))
         layer.chain = Chain(*(np.array([row[used] for row in part]) for part in zip(*rows, strict=True)))
         self.links += len(used) * (len(crossed) - 1) // 2
         return layer
@@ -305,7 +305,7 @@ def _prune(layer: Layer, unknowns: dict[int, Intervals]) -> bool:
             t_high.take(keep, 1),
         )
         unknowns.update(zip(layer.nodes, zip(t_low, t_high, strict=True), strict=True))
-        used, layer.arc = _used(layer.arc[live], layer.chain.low.shape[1])
+        used, layer.arc = distinct(layer.arc[live], layer.chain.low.shape[1])
         layer.chain, below_low, below_high = layer.chain.pick(used), t_low[0], t_high[0]
     if not len(live):
         return False
@@ -313,7 +313,7 @@ def _prune(layer: Layer, unknowns: dict[int, Intervals]) -> bool:
     indices = []
     for below, old in zip(layer.inputs, layer.indices, strict=True):
         size = len(below.labels)
-        used, index = _used(old[live], size)
+        used, index = distinct(old[live], size)
         cells = below.cells.pick(used)
         if not layer.pv:
             cells = cells._replace(low=np.full(len(used), np.inf), high=np.full(len(used), -np.inf))
@@ -325,10 +325,3 @@ def _prune(layer: Layer, unknowns: dict[int, Intervals]) -> bool:
         indices.append(index)
     layer.indices = tuple(indices)
     return True
-
-
-def _used(index: Array, size: int) -> tuple[Array, Array]:
-    """The distinct entries of `index`, and each entry's place among them."""
-    marked = np.zeros(size, bool)
-    marked[index] = True
-    return np.flatnonzero(marked), (marked.cumsum() - 1)[index]

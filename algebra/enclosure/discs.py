@@ -30,7 +30,9 @@ TINY = 2.0**-300
 
 def up(bound: Any) -> Any:
     """At least the exact value of the non-negative formula that gave `bound`."""
-    return bound * GROW + TINY
+    bound = bound * GROW
+    bound += TINY
+    return bound
 
 
 def down(bound: Any) -> Any:
@@ -98,6 +100,9 @@ class Disc:
     def __getitem__(self, index: Any) -> Disc:
         return Disc(self.mid[index], self.rad[index])
 
+    def __setitem__(self, index: Any, discs: Disc) -> None:
+        self.mid[index], self.rad[index], self._size = discs.mid, discs.rad, None
+
     def __add__(self, other: Disc) -> Disc:
         return self._rounded(self.mid + other.mid, other)
 
@@ -110,7 +115,7 @@ class Disc:
 
     def __mul__(self, other: Disc) -> Disc:
         a, b = self.size, other.size
-        return Disc(self.mid * other.mid, up(a * b * ROUND + a * other.rad + self.rad * (b + other.rad)))
+        return Disc(self.mid * other.mid, up(a * (b * ROUND + other.rad) + self.rad * (b + other.rad)))
 
     def inverse(self) -> Disc:
         """1/x: |1/x − 1/c| ≤ rad/(|c|·(|c| − rad)). The radius is infinite if x may be 0."""

@@ -30,7 +30,8 @@ class NoSolution(Exception):
 class Node:
     """A bus that remains. `parent` and `children` index the feeder's nodes; the head's parent is −1.
 
-    `held` is the squared voltage of a pv bus, and `regulator` the bus whose q is then free.
+    `held` is the squared voltage of a pv bus, and `regulator` the bus whose q is then free. Each bus
+    that was dropped from the node's line lies at one of the impedances `stops` from the node.
     """
 
     bus: int
@@ -41,6 +42,7 @@ class Node:
     regulator: int
     parent: int = -1
     children: list[int] = field(default_factory=list)
+    stops: list[Gaussian] = field(default_factory=list)
 
 
 class Rule(NamedTuple):
@@ -145,6 +147,7 @@ def _drop_unloaded(forest: Forest, nodes: dict[int, Node], rules: dict[int, Rule
         elif len(node.children) == 1 and not node.shunt and (z := node.z + nodes[node.children[0]].z):
             child = nodes[node.children[0]]
             rules[k] = Rule(k, ((child.z / z, node.parent), (node.z / z, child.bus)))
+            child.stops += [child.z, *(child.z + stop for stop in node.stops)]
             child.z, child.parent = z, node.parent
             parent.children.append(child.bus)
             del nodes[k]

@@ -15,14 +15,21 @@ MAX_ENTRIES = 4_000_000
 MAX_SLOTS = 300_000
 
 
-def spread(start: Array, stop: Array) -> tuple[Array, Array]:
-    """All pairs (i, j) with start[i] ≤ j < stop[i]."""
+def spread(start: Array, stop: Array, most: float = MAX_ENTRIES) -> tuple[Array, Array]:
+    """All pairs (i, j) with start[i] ≤ j < stop[i], unless there are more than `most`."""
     counts = np.maximum(stop - start, 0)
     ends = counts.cumsum()
-    if len(ends) and ends[-1] > MAX_ENTRIES:
+    if len(ends) and ends[-1] > most:
         raise TooLarge
     owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) + (start - ends + counts)[owner]
+
+
+def distinct(index: Array, size: int) -> tuple[Array, Array]:
+    """The distinct entries of `index`, and each entry's place among them."""
+    marked = np.zeros(size, bool)
+    marked[index] = True
+    return np.flatnonzero(marked), (marked.cumsum() - 1)[index]
 
 
 def swept(low: Array, high: Array) -> tuple[Array, Array, Array]:
@@ -76,8 +83,10 @@ class Slots:
         starts = np.maximum.accumulate(starts)
         return Slots(starts, np.minimum(np.append(starts[1:], np.inf), high[owner]))
 
-    def meeting(self, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
+    def meeting(
+        self, low: Array, high: Array, most: float = MAX_ENTRIES
+    ) -> tuple[Array, Array, Array, Array]:
         """Each interval cut into its parts in the slots: interval, slot, and the part's ends."""
         first = self.high.searchsorted(low, "left")
-        which, slot = spread(first, np.where(low > high, first, self.low.searchsorted(high, "right")))
+        which, slot = spread(first, np.where(low > high, first, self.low.searchsorted(high, "right")), most)
         return which, slot, np.maximum(low[which], self.low[slot]), np.minimum(high[which], self.high[slot])
