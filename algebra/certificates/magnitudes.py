@@ -27,8 +27,9 @@ def rows_of(result: SolutionSet, feeder: Feeder) -> list[Row]:
     factor = next(f for f in result._factors if index[feeder.name] in f.buses)
     place = {k: i for i, k in enumerate(factor.buses)}
     places, rows = [place[k] for k in buses.values()], []
+    factor.prepare(range(factor.size))
     whole = len(factor.buses) > len(buses)
-    for i in _distinct(factor, [*buses.values()]) if whole else range(len(factor.indices)):
+    for i in _distinct(factor, [*buses.values()]) if whole else range(factor.size):
         v = factor.column(i).v[places]
         if v.rad.max() <= 10.0**-PLACES and v.most.max() <= LARGE:
             texts = [f"{x:.{PLACES}f}" for x in np.abs(v.mid[:, 0]).tolist()]
@@ -51,7 +52,7 @@ def cuts_around(feeder: Feeder, rows: list[Row]) -> Iterator[tuple[str, str]]:
 def _distinct(factor: Factor, buses: list[int]) -> Iterator[int]:
     """Exact elimination solves all feeders at once, so it repeats each solution of one of them."""
     seen = list[list[acb]]()
-    for i in range(len(factor.indices)):
+    for i in range(factor.size):
         balls = _balls(factor, i, buses)
         with working_precision(BITS):
             repeated = any(all(map(acb.overlaps, balls, other)) for other in seen)
@@ -62,7 +63,7 @@ def _distinct(factor: Factor, buses: list[int]) -> Iterator[int]:
 
 def _balls(factor: Factor, i: int, buses: list[int]) -> list[acb]:
     with working_precision(BITS):
-        balls = factor.source.voltages(int(factor.indices[i]), BITS)
+        balls = factor.voltages(i, BITS)
     return [balls[k] for k in buses]
 
 

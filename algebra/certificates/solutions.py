@@ -27,6 +27,8 @@ def of_solutions(result: SolutionSet) -> Parts:
     """Exactly these solutions."""
     if not result.complete:
         raise Refused("the list of solutions is not proved complete; a higher v_min may complete it")
+    if result.sorted_above:
+        raise Refused("a feeder's solutions are too many for a certificate to list; a higher v_min has fewer")
     low, high = result._window
     window = (low or Fraction(0)) ** 2, high and high**2
     evidence, rows = ({} if result.count else _none(result.network, *window)), {}

@@ -7,7 +7,7 @@ points, so an undecided one just loses a bound.
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -40,9 +40,13 @@ def floor(value: arb) -> float:
 
 
 class Bounds:
-    """`most[k]` bounds the voltage magnitude of node k. Its last entry, most[−1], is the source's."""
+    """`most[k]` bounds the voltage magnitude of node k. Its last entry, most[−1], is the source's.
 
-    def __init__(self, feeder: Feeder) -> None:
+    The one slow bound is given up once `in_time` is false.
+    """
+
+    def __init__(self, feeder: Feeder, in_time: Callable[[], bool] = lambda: True) -> None:
+        self.in_time = in_time
         self.nodes = nodes = feeder.nodes
         self.z = [node.z.ball() for node in nodes]
         self.shunt = [node.shunt.ball() for node in nodes]
@@ -141,6 +145,8 @@ class Bounds:
             return
         most = dict.fromkeys(zone, ceiling(level))
         for subset in subsets:
+            if not self.in_time():
+                return
             place = {k: i for i, k in enumerate(subset)}
             matrix, drive = acb_mat(len(subset), len(subset)), []
             for k, i in place.items():

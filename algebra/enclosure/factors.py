@@ -1,7 +1,7 @@
 """The solutions of each independent feeder, as voltages within the user's window."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -84,6 +84,33 @@ class Factor:
     degree: int
     _blocks: dict[int, Columns] = field(default_factory=dict)
 
+    @property
+    def size(self) -> int:
+        """The number of solutions."""
+        return len(self.indices)
+
+    @property
+    def unsorted_below(self) -> Fraction:
+        """The least |V| below which the columns are not in order, or 0."""
+        return Fraction(0)
+
+    @property
+    def sortable(self) -> bool:
+        """Whether `ranking` has all the columns."""
+        return True
+
+    @property
+    def ranking(self) -> tuple[Array, Array]:
+        """The columns by falling least |V|, and those values."""
+        return np.arange(len(self.indices)), self.lowest
+
+    def prepare(self, columns: Sequence[int]) -> None:
+        """Be told of columns that will be asked for, since it may be quicker to work them out together."""
+
+    def voltages(self, i: int, bits: int) -> dict[int, acb]:
+        """The source's balls for the i-th solution."""
+        return self.source.voltages(int(self.indices[i]), bits)
+
     def column(self, i: int) -> Columns:
         """The i-th solution."""
         number, place = divmod(i, BLOCK)
@@ -164,8 +191,7 @@ def within(
                 inside[start + i] = verdict
             else:
                 gaps = [*gaps, Gap(_left_out(forest, verdict), float(np.fmin(v[:, i].most, math.inf).min()))]
-        lowest[here], level[here] = _rounded(np.abs(v.mid).min(axis=0)), v.mid.real.sum(axis=0)
-    # Among equal lowest voltages, as at a pv bus, the solution with small angles comes first.
+        lowest[here], level[here] = sorting(v)
     order = np.lexsort([-level, -lowest])
     order = order[inside[order]]
     factor = Factor(buses, source, indices[order], lowest[order], tuple(gaps), degree)
@@ -176,10 +202,11 @@ def within(
     return factor
 
 
-def _rounded(values: Array) -> Array:
-    """Cut to 36 bits, so that rounding does not decide a tie."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.rint(mantissa * 2.0**36), exponent - 36)
+def sorting(v: Disc) -> tuple[Array, Array]:
+    """What solutions are sorted by: the least |V|, and where that is equal, as at a pv bus, small angles."""
+    mantissa, exponent = np.frexp(np.abs(v.mid).min(axis=0))
+    # It is cut to 36 bits, so that rounding does not decide a tie.
+    return np.ldexp(np.rint(mantissa * 2.0**36), exponent - 36), v.mid.real.sum(axis=0)
 
 
 def _left_out(forest: Forest, buses: list[int] | None) -> str:

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.census import Census
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.enclosure.discs import Array, Disc
 from radialflow.algebra.enclosure.equations import Equations
@@ -26,6 +25,7 @@ from radialflow.algebra.enclosure.ill_conditioned import prove_one
 from radialflow.algebra.enclosure.insolvability import insolvable, sensitivities
 from radialflow.algebra.enclosure.refinement import Refiner
 from radialflow.algebra.enclosure.store import Store
+from radialflow.algebra.solving.census import Census
 from radialflow.algebra.solving.growth import Growth, growth_of
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
 from radialflow.network.errors import Refused, Undecided

@@ -126,7 +126,7 @@ class Solution(OperatingPoint):
     def _balls(self, bits: int) -> dict[int, acb]:
         balls = {k: v.ball() for k, v in self._constant.items()}
         for factor, column in self._choice:
-            balls |= factor.source.voltages(int(factor.indices[column]), bits)
+            balls |= factor.voltages(column, bits)
         return balls
 
     @property

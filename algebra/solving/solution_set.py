@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 import operator
 import random
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from radialflow.algebra.enclosure.factors import Factor, Window
 from radialflow.algebra.enclosure.gaussian import Gaussian
+from radialflow.algebra.solving.ordering import Order, order_of
 from radialflow.algebra.solving.solution import Solution as Solution
 from radialflow.algebra.solving.solution import Types
 from radialflow.network.errors import InputError, Refused
@@ -32,6 +33,7 @@ WORK_A_SECOND = 4e7
 ABOVE_DIGITS = 6
 # An exported table has at most this many rows, and its rows take at most this many voltages to work out.
 MAX_ROWS, MAX_VOLTAGES = 100_000, 20_000_000
+FIRST_CHUNK, CHUNK_VOLTAGES = 1000, 1_000_000
 TYPE_FIELDS = ("type", "type_proved", "determinant_sign")
 MARKS = {
     "": "",
@@ -75,7 +77,7 @@ class SolutionSet(Tabular, Report):
         """Every way to take one solution of each factor."""
         undecided = tuple(dict.fromkeys(text for factor in factors for text, _ in factor.gaps))
         work = timeout * WORK_A_SECOND
-        count = math.prod(len(factor.indices) for factor in factors)
+        count = math.prod(factor.size for factor in factors)
         return SolutionSet(
             network, count, not undecided, undecided, window, factors, constant, limit, "", work
         )
@@ -83,7 +85,7 @@ class SolutionSet(Tabular, Report):
     @cached_property
     def solutions(self) -> tuple[Solution, ...]:
         """The first solutions, up to the `limit` that `solve` was given."""
-        return tuple(self[i] for i in range(min(self.count, self._limit)))
+        return tuple(self._at(range(min(self.count, self._limit))))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -110,9 +112,19 @@ class SolutionSet(Tabular, Report):
         return lowest if self.complete or all(lowest <= forest.v[k] for k in forest.slacks) else None
 
     @property
+    def sorted_above(self) -> Fraction:
+        """Solutions with no |V| below this come first, and are sorted. The rest follow in a fixed order.
+
+        It is 0 unless a feeder has too many solutions to sort.
+        """
+        return max(
+            (factor.unsorted_below for factor in self._factors if not factor.sortable), default=Fraction(0)
+        )
+
+    @property
     def at_most(self) -> int:
         """`count` if the result is complete. Otherwise it bounds the number of simple solutions."""
-        bounds = (2**factor.degree if factor.gaps else len(factor.indices) for factor in self._factors)
+        bounds = (2**factor.degree if factor.gaps else factor.size for factor in self._factors)
         return self.count if self.complete else math.prod(bounds)
 
     def sample(self, size: int, seed: int = 0) -> tuple[Solution, ...]:
@@ -123,7 +135,8 @@ class SolutionSet(Tabular, Report):
         if size and not self.count:
             raise InputError("there is no solution to draw")
         generator = random.Random(int(seed))
-        return tuple(self[generator.randrange(self.count)] for _ in range(size))
+        # Any order of the solutions serves, so none needs to be sorted for this.
+        return tuple(self._at([generator.randrange(self.count) for _ in range(size)], False))
 
     @property
     def statement(self) -> str:
@@ -139,12 +152,27 @@ class SolutionSet(Tabular, Report):
     def __getitem__(self, index: int) -> Solution:
         if not -self.count <= operator.index(index) < self.count:
             raise IndexError(f"there is no solution {index} among those found")
+        return next(self._at([int(index) % self.count]))
+
+    def __iter__(self) -> Iterator[Solution]:
+        return self._at(range(self.count))
+
+    def _at(self, indices: Iterable[int], in_order: bool = True) -> Iterator[Solution]:
+        """The solutions with these indices, which are worked out many at a time."""
+        waiting, size = iter(indices), FIRST_CHUNK
+        while chunk := [self._columns(index, in_order) for index in islice(waiting, size)]:
+            for factor, columns in zip(self._factors, zip(*chunk, strict=True), strict=True):
+                factor.prepare(columns)
+            yield from map(self._solution, chunk)
+            size = max(size, min(4 * size, CHUNK_VOLTAGES // len(self.network.buses)))
+
+    def _solution(self, columns: list[int]) -> Solution:
         forest = rooted(self.network)
         a = forest.arrays
         v, s = np.zeros(len(forest), complex), np.where(a.pv, a.s.real, a.s)
         for k, value in self._constant.items():
             v[k] = complex(value)
-        choice = tuple(zip(self._factors, self._columns(int(index) % self.count), strict=True))
+        choice = tuple(zip(self._factors, columns, strict=True))
         radii = np.zeros(len(forest))
         for factor, column in choice:
             voltages, reactive, _ = factor.column(column)
@@ -162,36 +190,23 @@ class SolutionSet(Tabular, Report):
         return Types(self.network)
 
     @cached_property
-    def _stages(self) -> tuple[list[int], list[int]]:
-        """Admit the factors' solutions one by one, from the highest down.
+    def _listed_order(self) -> tuple[Order, int]:
+        """An order that needs no more solutions than are listed, and how many it is sure to have in place."""
+        edge = max(
+            (float(f.lowest.min(initial=math.inf)) for f in self._factors if f.unsorted_below), default=0
+        )
+        in_place = math.prod(
+            int((factor.lowest >= edge).sum()) if edge else factor.size for factor in self._factors
+        )
+        return order_of([(f.size, np.arange(len(f.lowest)), f.lowest) for f in self._factors]), in_place
 
-        Each admission adds the combinations in which the new solution is the latest. This gives
-        the factor of each admission, and the number of combinations before it.
-        """
-        later = [
-            (-value, column, f)
-            for f, factor in enumerate(self._factors)
-            for column, value in enumerate(factor.lowest.tolist())
-            if column
-        ]
-        admitted, before, total = [], [], 1
-        for _, column, f in sorted(later):
-            admitted.append(f)
-            before.append(total)
-            total += total // column
-        return admitted, before
+    @cached_property
+    def _full_order(self) -> Order:
+        return order_of([(factor.size, *factor.ranking) for factor in self._factors])
 
-    def _columns(self, index: int) -> list[int]:
-        if index == 0 or len(self._factors) == 1:
-            return [index] * len(self._factors)
-        admitted, before = self._stages
-        stage = bisect_right(before, index) - 1
-        sizes = np.bincount(np.array(admitted[:stage], int), minlength=len(self._factors)) + 1
-        rest, columns = index - before[stage], []
-        for f, size in enumerate(sizes.tolist()):
-            rest, column = (rest, size) if f == admitted[stage] else divmod(rest, size)
-            columns.append(column)
-        return columns
+    def _columns(self, index: int, in_order: bool) -> list[int]:
+        order, in_place = self._listed_order
+        return (order if index < in_place or not in_order else self._full_order).columns(index)
 
     def _with_types(self, solutions: Iterable[Solution]) -> Iterator[tuple[Solution, dict[str, Any]]]:
         """Each solution with its TYPE_FIELDS, which are None once they would take too long."""
@@ -209,7 +224,7 @@ class SolutionSet(Tabular, Report):
                 f" {most:,}; give `solve` a smaller limit or a window"
             )
         whole = self.complete and listed == self.count
-        for i, (solution, kind) in enumerate(self._with_types(self[i] for i in range(listed))):
+        for i, (solution, kind) in enumerate(self._with_types(self._at(range(listed)))):
             vm = solution.vm
             low, high = min(vm, key=vm.__getitem__), max(vm, key=vm.__getitem__)
             rows.append(
@@ -228,6 +243,7 @@ class SolutionSet(Tabular, Report):
             "complete": self.complete,
             "complete_above": None if above is None else float(above),
             "at_most": self.at_most,
+            "sorted_above": float(self.sorted_above),
             "statement": self.statement,
             "undecided": self.undecided,
             "solutions": solutions,
@@ -235,8 +251,7 @@ class SolutionSet(Tabular, Report):
 
     def _view(self, most: int = SHOWN_ROWS) -> View:
         base, rows, work, notes = self.network.base_mva, [], min(TABLE_WORK, self._work), {}
-        for i in range(min(self.count, self._limit, most)):
-            solution = self[i]
+        for i, solution in enumerate(self._at(range(min(self.count, self._limit, most)))):
             vm, loss = solution.vm, solution.loss
             bus = min(vm, key=vm.__getitem__)
             in_kw = [f"{loss * float(base) * 1000:.3f}"] if base else []
@@ -256,8 +271,13 @@ class SolutionSet(Tabular, Report):
             summary.append(
                 f"Proved: at most {f'{most:,}' if most < 10**15 else _rounded_up(most)} solutions are simple."
             )
+        if self.sorted_above:
+            summary.append(
+                f"They are counted without being listed. Those with |V| ≥ {spell(self.sorted_above)}"
+                " at every bus come first, and only those are sorted."
+            )
         if len(self._factors) > 1:
-            counts = " × ".join(str(len(factor.indices)) for factor in self._factors)
+            counts = " × ".join(str(factor.size) for factor in self._factors)
             summary.append(f"The count is a product over independent feeders: {counts}.")
         header = [
             "#",

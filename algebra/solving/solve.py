@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.census import Census
 from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.enclosure.factors import Factor, Gap, Window
 from radialflow.algebra.enclosure.feeders import NoSolution, Reduced, reduce
+from radialflow.algebra.solving.census import Census
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Forest
@@ -68,7 +68,7 @@ def _factors(forest: Forest, reduced: Reduced, window: Window, clock: Clock) -> 
     for k, square in reduced.known.items():
         if not window.holds(square):
             raise NoSolution(f"bus {forest.buses[k].name} always has |V| = {math.sqrt(square):g}")
-    return Census(forest, reduced, window, clock).factors(reduced.feeders)
+    return Census(forest, reduced, window, clock, counting=True).factors(reduced.feeders)
 
 
 def _settled(network: Network, reduced: Reduced, window: Window, clock: Clock) -> Factor | list[str]:

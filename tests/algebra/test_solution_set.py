@@ -11,11 +11,12 @@ import pytest
 
 import radialflow as rf
 from radialflow.algebra.elimination.recovery import enclosures
-from radialflow.algebra.enclosure import census, clock, factors, isolation, store
+from radialflow.algebra.enclosure import clock, factors, isolation, store
 from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import reduce
 from radialflow.algebra.enclosure.newton_test import Boxes
+from radialflow.algebra.solving import census
 from radialflow.algebra.solving import multiple_solutions as settling
 from radialflow.algebra.solving import solve as solutions
 from radialflow.network.model import rooted
@@ -55,7 +56,9 @@ def test_too_many_rows_are_refused():
 def test_no_feeder_is_bounded_after_the_deadline(monkeypatch):
     """Only bounding a feeder takes time on this clock."""
     bounded, bounds = [], census.Bounds
-    monkeypatch.setattr(census, "Bounds", lambda feeder: bounded.append(feeder) or bounds(feeder))
+    monkeypatch.setattr(
+        census, "Bounds", lambda feeder, *more: bounded.append(feeder) or bounds(feeder, *more)
+    )
     monkeypatch.setattr(clock, "time", type("Time", (), {"monotonic": lambda: len(bounded)}))
     result = rf.solve(star(*[0.16] * 6), timeout=0.5)
     assert len(bounded) == 1

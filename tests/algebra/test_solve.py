@@ -11,8 +11,10 @@ from support import MATPOWER, RADIAL_CASES, SMALL_TREES, mismatch, run, small_tr
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.enclosure import census, clock
+from radialflow.algebra.counting import count
+from radialflow.algebra.enclosure import clock
 from radialflow.algebra.enclosure.search import Budget
+from radialflow.algebra.solving import census
 from radialflow.algebra.solving import solve as solutions
 
 # From floating-point curve tracing, an independent method; case33bw also from Wu's HEBCPF.
@@ -214,6 +216,7 @@ def test_a_spent_budget_keeps_the_operating_solution(monkeypatch):
     timed_out = rf.solve(network, timeout=1e-9)
     for name in ("SHORT", "WINDOW", "WHOLE"):
         monkeypatch.setattr(census, name, Budget(20, 1, 10**6))
+    monkeypatch.setattr(count, "MAX_PIECES", 0)
     for result, reason in ((timed_out, "time budget"), (rf.solve(network), "memory budget")):
         assert not result.complete and reason in result.undecided[0] and "at least 1 real" in result.statement
         assert min(result[0].vm.values()) == pytest.approx(float(MATPOWER["case69"]["min_vm"]), abs=1e-9)

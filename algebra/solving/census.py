@@ -1,15 +1,18 @@
 """The searches of all feeders, and the windows that are proved where the whole count is out of reach.
 
 A feeder that is not done after a short search is first searched above ever lower voltages, for as long as
-that is cheap. Then its search goes on. If that ends on the memory budget, the windows go on too.
+that is cheap. Then its solutions are counted without being listed. Where that fails its search goes on, and
+if that ends on the memory budget, the windows go on too.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 
+from radialflow.algebra.counting.count import Count, count_of
+from radialflow.algebra.counting.pieces import Uncountable
 from radialflow.algebra.enclosure.bounds import Bounds, Ranges, ceiling
 from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.enclosure.cover import Crowded, Region
@@ -22,9 +25,11 @@ from radialflow.algebra.enclosure.guesses import converge, flat_start
 from radialflow.algebra.enclosure.ill_conditioned import LOOSE, prove_one
 from radialflow.algebra.enclosure.isolation import isolate
 from radialflow.algebra.enclosure.newton_test import Boxes
+from radialflow.algebra.enclosure.refinement import Refiner
 from radialflow.algebra.enclosure.search import FINE_STEP, Budget, Search, TooMany, search_of
 from radialflow.algebra.enclosure.slots import TooLarge
 from radialflow.algebra.enclosure.store import Store
+from radialflow.algebra.solving.counted import Counted
 from radialflow.network.forest import Forest
 
 # Where no bound is proved, the search goes up to this multiple of the source's voltage.
@@ -40,7 +45,7 @@ FEW = 5
 HIGH_RUNGS = [Fraction("0.75"), Fraction("0.9")]
 
 SINGULAR = "a multiple solution, or solutions closer than double precision can separate"
-TOO_SLOW = "the time budget"
+TOO_SLOW, TOO_MUCH = "the time budget", "the memory budget"
 
 
 @dataclass
@@ -56,16 +61,19 @@ class _Count:
     obstacle: str = ""
     above: float | Fraction = math.inf
     best: list[Boxes] = field(default_factory=list)
+    counted: Count | None = None
+    uncounted: str = ""
 
 
 @dataclass(frozen=True)
 class Census:
-    """The search of a reduced network within a window."""
+    """The search of a reduced network within a window. Without `counting`, solutions are only listed."""
 
     forest: Forest
     reduced: Reduced
     window: Window
     clock: Clock
+    counting: bool = False
 
     def factors(self, feeders: list[Feeder]) -> list[Factor]:
         """What can be proved of each feeder. Raises `NoSolution` as soon as one is proved to have none."""
@@ -81,7 +89,13 @@ class Census:
             if not count.search.parts:
                 done[number] = self._factor(count)
         hard = [count for count in counts.values() if count.search.parts]
-        self._descend(hard, SHORT)
+        # A count makes the windows needless, unless it may not end in time.
+        enough = RUNGS[0] if self.counting and self.clock.timeout == math.inf else 0
+        self._descend(hard, SHORT, enough)
+        for count in hard:
+            self._count(count)
+        hard = [count for count in hard if not count.counted]
+        self._descend([count for count in hard if count.above <= enough], SHORT)
         for count in hard:
             self._advance(count, WHOLE)
         self._descend([count for count in hard if count.search.parts], WINDOW)
@@ -110,7 +124,7 @@ class Census:
         except OutOfTime:
             count.obstacle = TOO_SLOW
         except TooMany:
-            count.obstacle = "the memory budget (too many solutions to keep)"
+            count.obstacle = TOO_MUCH + " (too many solutions to keep)"
         except TooLarge as error:
             cause = ""
             if count.search.parts[-1].step < FINE_STEP:
@@ -118,12 +132,32 @@ class Census:
             elif isinstance(error, Crowded):
                 bus = self._name(count.feeder, error.node)
                 cause = f" (too many branches of solution curves meet at bus {bus})"
-            count.obstacle = "the memory budget" + cause
+            count.obstacle = TOO_MUCH + cause
 
-    def _descend(self, counts: list[_Count], budget: Budget) -> None:
-        """Prove ever wider windows, the narrowest first, until one fails."""
+    def _count(self, count: _Count) -> None:
+        """Count without listing, if there is no window to keep to."""
+        if self.counting and self.window != (None, None):
+            count.uncounted = " Solutions are counted without being listed only where there is no window."
+        if not self.counting or count.capped or count.uncounted or self.clock.left <= 0:
+            return
+        self.clock.task, self.clock.step = count.label, "counting its solutions"
+        try:
+            count.counted = count_of(count.equations, self._ranges(count.feeder, None)[0], self.clock.check)
+        except OutOfTime:
+            return
+        except Uncountable as error:
+            count.uncounted = f" Its solutions could not be counted without listing, because {error}."
+        else:
+            if count.counted is None or not count.counted.total:
+                raise NoSolution(f"the feeder of bus {self._name(count.feeder, 0)} has none")
+
+    def _descend(self, counts: list[_Count], budget: Budget, enough: Fraction | int = 0) -> None:
+        """Prove ever wider windows, narrowest first, until one fails or is wide `enough` and not empty."""
         while counts and self.clock.left > 0:
             count = max(counts, key=lambda count: count.above)
+            if count.above <= enough and any(boxes.total for boxes in count.best):
+                counts = [other for other in counts if other is not count]
+                continue
             if not count.rungs or count.capped:
                 return
             # While few solutions appear, the windows widen faster.
@@ -143,7 +177,34 @@ class Census:
             else:
                 count.above, count.best, count.rungs = rung, search.proved.batches, count.rungs[place + 1 :]
 
+    def _counted(self, count: _Count, counted: Count) -> Factor:
+        """The widest window's solutions first, and the rest as they were counted."""
+        store, above = Store(len(count.feeder.nodes), count.best), count.above
+        indices, doubtful = store.different(count.equations)
+        # The search of a window may also prove a few solutions outside it.
+        window = Window(above if isinstance(above, Fraction) else None, None)
+        head = factor_of(self.forest, self.reduced, count.equations, store, window, [], self.clock, indices)
+        if head.gaps or doubtful.total or not isinstance(above, Fraction):
+            head, above = (
+                replace(head, indices=indices[:0], lowest=head.lowest[:0], _blocks={}),
+                2 * count.feeder.v,
+            )
+        assert isinstance(head.source, Refiner) and len(head.indices) <= counted.total
+        return Counted(
+            head.buses,
+            head.source,
+            head.indices,
+            head.lowest,
+            (),
+            head.degree,
+            refiner=head.source,
+            count=counted,
+            above=above,
+        )
+
     def _factor(self, count: _Count) -> Factor:
+        if count.counted:
+            return self._counted(count, count.counted)
         feeder, search, name = count.feeder, count.search, self._name(count.feeder, 0)
         store, regions = search.proved, [*search.singular, *(part.region for part in search.parts)]
         if regions:
@@ -158,7 +219,12 @@ class Census:
             gaps.append(Gap(reason, math.inf))
         if regions:
             gap = self._stopped(feeder, count.obstacle or SINGULAR, regions)
-            gaps.append(gap._replace(above=min(gap.above, count.above)))
+            gaps.append(
+                Gap(
+                    gap.reason + (count.uncounted if count.obstacle.startswith(TOO_MUCH) else ""),
+                    min(gap.above, count.above),
+                )
+            )
         if doubtful.total:
             gaps.append(
                 self._stopped(feeder, SINGULAR, [Region(dict(enumerate(zip(*doubtful, strict=True))), {})])
@@ -193,7 +259,7 @@ class Census:
 
     def _ranges(self, feeder: Feeder, v_min: Fraction | None) -> tuple[Ranges, Fraction | None]:
         """The ranges to search, and the v_max that had to be imposed, if any."""
-        bounds = Bounds(feeder)
+        bounds = Bounds(feeder, lambda: self.clock.left > 0)
         scale = [self.reduced.scale[node.bus] for node in feeder.nodes]
         capped = None
         if self.window.v_max is None and not max(bounds.most) < 1e140:
