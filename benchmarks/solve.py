@@ -57,14 +57,14 @@ def counted(case, factor):
     else:
         network = rf.load(case).scaled(factor)
     result, seconds = timed(lambda: rf.solve(network))
-    above = result.complete_above
-    return result.count, result.complete, "" if above is None else float(above), seconds
+    above, drawing = result.complete_above, timed(lambda: result.sample(1000))[1]
+    return result.count, result.complete, "" if above is None else float(above), seconds, drawing
 
 
 def counts():
     """Feeders with very many solutions, with no window and no timeout."""
     rows = [(*job, *answer, peak) for job in CROWDED for answer, peak in [isolated(counted, *job)]]
-    header = ["case", "load", "solutions", "complete", "complete above", "s", "peak MB"]
+    header = ["case", "load", "solutions", "complete", "complete above", "s", "1,000 samples, s", "peak MB"]
     table("Very many solutions", header, rows)
 
 
