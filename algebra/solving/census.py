@@ -200,6 +200,7 @@ class Census:
             refiner=head.source,
             count=counted,
             above=above,
+            timeout=self.clock.timeout,
         )
 
     def _factor(self, count: _Count) -> Factor:

@@ -25,8 +25,8 @@ from radialflow.algebra.enclosure.refinement import Columns, Refiner
 from radialflow.algebra.enclosure.store import Store
 from radialflow.network.errors import Undecided
 
-# Solutions are sorted in full up to this many, times the feeder's nodes.
-SORTED_ENTRIES = 10_000_000
+# Solutions are sorted in full up to this many, times the feeder's nodes, and this many a second of a timeout.
+SORTED_ENTRIES, SORTED_A_SECOND = 10_000_000, 250_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,7 @@ class Counted(Factor):
     refiner: Refiner
     count: Count
     above: Fraction
+    timeout: float
     _found: dict[int, tuple[Factor, int]] = field(default_factory=dict)
 
     @property
@@ -48,7 +49,9 @@ class Counted(Factor):
 
     @property
     def sortable(self) -> bool:
-        return self.size * len(self.refiner.feeder.nodes) <= SORTED_ENTRIES
+        return self.size * len(self.refiner.feeder.nodes) <= min(
+            SORTED_ENTRIES, SORTED_A_SECOND * self.timeout
+        )
 
     @property
     def ranking(self) -> tuple[Array, Array]:

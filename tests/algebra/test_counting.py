@@ -78,20 +78,15 @@ def assert_same_solutions(found, expected):
         assert sorted(distances.argmin(axis=1)) == list(range(len(expected)))
 
 
-def test_counts_equal_msolves(monkeypatch):
-    complete = 0
-    for name, data in SMALL_TREES.items():
-        result, expected = by_counting(small_tree(name), monkeypatch), data["vm_of_buses_2_to_n"]
-        if result.complete:
-            complete += 1
-            found = sorted(list(solution.vm.values())[1:] for solution in result)
-            assert result.count == len(expected)
-            assert sorted(np.sum(found, axis=-1).ravel()) == pytest.approx(
-                sorted(np.sum(expected, axis=-1).ravel()), abs=1e-5
-            )
-        else:
-            assert "could not be counted without listing" in result.undecided[0]
-    assert complete >= 8
+@pytest.mark.parametrize("name", SMALL_TREES)
+def test_counts_equal_msolves(name, monkeypatch):
+    result, expected = by_counting(small_tree(name), monkeypatch), SMALL_TREES[name]["vm_of_buses_2_to_n"]
+    if name.startswith("pv"):
+        assert not result.complete and "because the feeder begins with a pv bus" in result.undecided[0]
+        return
+    assert result.complete and result.count == len(expected)
+    found = sorted(list(solution.vm.values())[1:] for solution in result)
+    assert np.ravel(found) == pytest.approx(np.ravel(sorted(expected)), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -306,6 +301,12 @@ def test_a_count_that_runs_out_of_time_leaves_the_windows(monkeypatch):
     monkeypatch.setattr(count, "scanned", late)
     result = rf.solve(tree(0))
     assert not result.complete and result.count and result.complete_above < Fraction(1, 2)
+
+
+def test_a_timeout_limits_the_sorting(monkeypatch):
+    monkeypatch.setattr(counted, "SORTED_A_SECOND", 1e-5)
+    assert by_counting(tree(0), monkeypatch, timeout=1e6).sorted_above > 0
+    assert by_counting(tree(0), monkeypatch, timeout=1e9).sorted_above == 0
 
 
 def test_a_window_is_kept_to(monkeypatch):
