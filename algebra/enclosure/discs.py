@@ -114,8 +114,9 @@ class Disc:
         return Disc(mid, up(self.rad + other.rad + ROUND * size), size)
 
     def __mul__(self, other: Disc) -> Disc:
+        # a·b is formed first, so the radius overflows if the product does.
         a, b = self.size, other.size
-        return Disc(self.mid * other.mid, up(a * (b * ROUND + other.rad) + self.rad * (b + other.rad)))
+        return Disc(self.mid * other.mid, up(a * b * ROUND + a * other.rad + self.rad * (b + other.rad)))
 
     def inverse(self) -> Disc:
         """1/x: |1/x − 1/c| ≤ rad/(|c|·(|c| − rad)). The radius is infinite if x may be 0."""
