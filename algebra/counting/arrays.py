@@ -7,11 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from radialflow.algebra.enclosure.cells import MIXER
 from radialflow.algebra.enclosure.discs import ROUND, TINY, Array, Disc, up
 from radialflow.algebra.enclosure.slots import distinct, spread
 
 Record = TypeVar("Record")
-MIXER = np.int64(0x5851F42D4C957F2D)
 
 
 def exact(values: Array) -> Disc:
@@ -28,10 +28,10 @@ def picked(record: Record, which: Array | slice) -> Record:
 
 
 def chained(parts: Sequence[Record]) -> Record:
-    """Arrays, arrays of discs, or named tuples of these, one after the other."""
+    """Arrays, arrays of discs, or tuples of these, one after the other."""
     every: Any = parts
     if isinstance(every[0], tuple):
-        return type(parts[0])(*map(chained, zip(*every, strict=True)))
+        return cast(Record, getattr(every[0], "_make", tuple)(map(chained, zip(*every, strict=True))))
     if isinstance(every[0], Disc):
         return cast(
             Record, Disc(*(np.concatenate([getattr(d, part) for d in every]) for part in ("mid", "rad")))

@@ -19,13 +19,14 @@ from radialflow.algebra.counting.pieces import (
     Uncountable,
     across,
     bending,
+    links_to,
     loaded,
     normalised,
     split,
     thinned,
 )
 from radialflow.algebra.counting.sections import sections_of
-from radialflow.algebra.counting.traces import Layer, Trace, same_node, trace_of
+from radialflow.algebra.counting.traces import Layer, Stretch, Trace, same_node, trace_of
 from radialflow.algebra.enclosure.discs import Array, Disc, down, up
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.passivity import Supply
@@ -40,6 +41,10 @@ class Curve(NamedTuple):
 
     pieces: Pieces
     layer: Layer
+
+    def whole(self, index: Array) -> Stretch:
+        """All points of these pieces."""
+        return Stretch(index, index, index, self.layer.trace.low[index], self.layer.trace.high[index])
 
 
 @dataclass
@@ -60,8 +65,11 @@ class Builder:
 
     @cached_property
     def path(self) -> list[complex]:
-        """The impedance from the source to each node."""
-        return paths(self.equations)
+        """The impedance from the source to each node. The source is last."""
+        path = [0j] * (len(self.equations.nodes) + 1)
+        for k, node in enumerate(self.equations.nodes):
+            path[k] = path[node.parent] + complex(self.equations.z[k].mid)
+        return path
 
     def curve(self, top: int) -> Curve:
         """The curve of the subtree of node `top`."""
@@ -119,7 +127,7 @@ class Builder:
         """What a node's only child draws. A leaf's children draw nothing."""
         if children:
             pieces = children[0].pieces
-            pieces = pieces._replace(links=np.arange(pieces.total).repeat(2).reshape(-1, 1, 2))
+            pieces = pieces._replace(links=links_to(np.arange(pieces.total)))
         else:
             box, j, low, high = self._grid(k, np.arange(len(self.tolerances)))
             zero, rest = exact(0j * j), (j > 0, j < 0, box, np.empty((len(j), 0, 2), int))
@@ -138,7 +146,7 @@ class Builder:
         for child in children:
             side = sections_of(child.pieces)
             section = np.flatnonzero((side.low <= high) & (low <= side.high))
-            old, new = map(np.concatenate, zip(*pairs(box, side.box[section]), strict=True))
+            old, new = chained([*pairs(box, side.box[section])])
             if len(old) > MAX_PIECES // 30:
                 raise Uncountable(CROWDED)
             section, at = section[new], Disc(np.full(len(new), v.mid), np.full(len(new), v.rad))
@@ -147,7 +155,7 @@ class Builder:
                 y[old] + side.at(section, at, met).real(),
                 blurred[old] | ~side.covers(section, low, high),
             )
-            box, links = box[old], np.hstack([links[old], np.sort(side.place[np.array(met)].T)[:, None]])
+            box, links = box[old], np.hstack([links[old], np.transpose(side.in_curve(*met))[:, None]])
         line, j, first, last = self._grid(k, box)
         y, blurred, whole = y[line], blurred[line], Disc.between(first, last)
         y0, y1 = (y + self.equations.i * whole.where(blurred, exact(end)) for end in (first, last))
@@ -233,14 +241,6 @@ def subtree(equations: Equations[Disc], top: int) -> list[int]:
     for k in below:
         below += equations.nodes[k].children
     return below
-
-
-def paths(equations: Equations[Disc]) -> list[complex]:
-    """The impedance from the source to each node. The source is last."""
-    path = [0j] * (len(equations.nodes) + 1)
-    for k, node in enumerate(equations.nodes):
-        path[k] = path[node.parent] + complex(equations.z[k].mid)
-    return path
 
 
 _NONE, _NO = exact(np.empty(0)), np.empty(0, int)

@@ -54,7 +54,7 @@ def _in_batch(count: Count, number: int, ranks: Array) -> Combinations:
     if (known := count.recent.get(number)) is None:
         batch = batch_of(count.star, count.scan.batches[number])
         listed = [(left[sure], right[sure]) for left, right, sure in batch.margin(lambda: None)]
-        lefts, rights = map(np.concatenate, zip(*listed, strict=True))
+        lefts, rights = chained(listed)
         count.recent.clear()
         known = count.recent[number] = batch, lefts, rights
     batch, lefts, rights = known

@@ -204,7 +204,7 @@ def _vertices(
         segment, index = segment[keep], index[keep]
         steep = np.nan_to_num(side.slopes.size[index])
         parts.append((segment, np.full(len(keep), j), index, v[keep], side.opens.imag[index], steep))
-    segment, owner, index, v, key, steep = map(chained, zip(*parts, strict=True))
+    segment, owner, index, v, key, steep = chained(parts)
     # The sort is stable, so the vertices of one side stay in their order.
     order, low, high = np.lexsort((key, segment)), v.low, v.high
     while True:
@@ -252,9 +252,7 @@ def _pieces(
     dv, blurred, still = dvs[0].where(lead, dvs[1]), segments.blurred[segment], exact(np.zeros(len(i)))
     dy = dys[0].where(lead, dys[1]) + slopes[1].where(lead, slopes[0]) * dv
     y, v = ys[0] + ys[1], vertices.v
-    links = np.sort(
-        [[side.place[end] for end in span] for side, span in zip(sides, spans, strict=True)], axis=1
-    )
+    links = np.array([side.in_curve(*span) for side, span in zip(sides, spans, strict=True)])
     tangents = still.where(blurred, dv), still.where(blurred, dy)
     lengths = (side.length(*span) for side, span in zip(sides, spans, strict=True))
     rest = (

@@ -10,11 +10,11 @@ import numpy as np
 
 from radialflow.algebra.counting.arrays import exact, keys
 from radialflow.algebra.counting.curves import Curve
-from radialflow.algebra.counting.pieces import Pieces, interpolated
+from radialflow.algebra.counting.pieces import Pieces, interpolated, links_to
 from radialflow.algebra.counting.sections import Sections, sections_of
 from radialflow.algebra.counting.traces import Layer, Stretch, same_node
 from radialflow.algebra.enclosure.discs import TINY, Array, Disc
-from radialflow.algebra.enclosure.slots import spread, swept
+from radialflow.algebra.enclosure.slots import spread, union
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Lateral:
         owner, index = spread(side.first[sections], side.last[sections] + 1, np.inf)
         place = side.place[index]
         pieces = side.pieces.pick(index)._replace(
-            joined=index > side.first[sections][owner], links=_links(place)
+            joined=index > side.first[sections][owner], links=links_to(place)
         )
         return Lateral(
             self.top, self.node, linked(pieces, self.node, self.curve.layer), self.tolerances[place]
@@ -54,14 +54,13 @@ class Lateral:
     def with_exact_tips(self) -> Lateral:
         """With tips that end at cuts, which unlike other vertices can be found again on a finer curve."""
         old = self.curve.pieces
-        tip, trace = np.flatnonzero(old.direction == 0), self.curve.layer.trace
-        entries, exits = cuts_around(old, Stretch(tip, tip, tip, trace.low[tip], trace.high[tip]))
+        entries, exits = cuts_around(old, self.curve.whole(np.flatnonzero(old.direction == 0)))
         piece, v, last = (np.stack(pair, axis=1).ravel() for pair in zip(entries, exits, strict=True))
         # Entries and exits take turns, and each that is not at the end of its strand adds a piece.
         inner = np.flatnonzero(~last)
         index = np.sort(np.append(np.arange(old.total), piece[inner]))
         after = piece + (~last).cumsum() + (last & (np.arange(len(last)) % 2 == 1))
-        pieces, cut = old.pick(index)._replace(links=_links(index)), old.pick(piece[inner])
+        pieces, cut = old.pick(index)._replace(links=links_to(index)), old.pick(piece[inner])
         at = exact(v[inner])
         y = interpolated(cut.v0, cut.v1, cut.y0, cut.y1, cut.dy * cut.dv.inverse(), at)
         pieces.v1[after[inner] - 1] = pieces.v0[after[inner]] = at
@@ -79,10 +78,6 @@ class Part(NamedTuple):
     first: Array
     last: Array
     v: Disc
-
-
-def _links(index: Array) -> Array:
-    return index.repeat(2).reshape(-1, 1, 2)
 
 
 def linked(pieces: Pieces, node: int, *inputs: Layer) -> Curve:
@@ -128,8 +123,7 @@ def cuts_around(pieces: Pieces, stretch: Stretch) -> tuple[Cuts, Cuts]:
     places, rank = np.unique(np.concatenate(found), return_inverse=True)
     first, final = rank.reshape(2, -1)
     if (keep := keep & (first < final)).any():
-        order, reach, gap = swept(first[keep], final[keep])
-        first, final = first[keep][order[np.append(True, gap)]], reach[np.append(gap, True)]
+        first, final = union(first[keep], final[keep])
     else:
         first = final = rank[:0]
     cuts = []

@@ -88,6 +88,11 @@ class Pieces(NamedTuple):
         return self.range(), hull(self.y0, self.y1).widened(0.5 * self.length * self.dy.rad)
 
 
+def links_to(index: Array) -> Array:
+    """The links of pieces that each lie in one piece of one curve."""
+    return index.repeat(2).reshape(-1, 1, 2)
+
+
 def sensitivity(z: complex, y: Array) -> Array:
     """About how much the source's |V|² moves, relatively, for a change of y behind the impedance z."""
     return np.asarray(2 * abs(z) / np.maximum(np.abs(1 + z * y), 0.3))

@@ -51,7 +51,7 @@ def crowds(star: Surveyed, check: Callable[[], None]) -> list[Part]:
     for batch in _batches(star, True, check):
         jobs, (low, high) = batch.jobs, star.zones(batch.jobs)
         pairs = [(left[~sure], right[~sure]) for left, right, sure in batch.margin(check, False)]
-        left, right = map(np.concatenate, zip(*pairs, strict=True))
+        left, right = chained(pairs)
         job = batch.halves[0].job[left]
         crowded = np.bincount(job, minlength=len(low))[job] > CROWD
         for j, (side, span) in enumerate(zip(star.sides, star.survey.spans, strict=True)):

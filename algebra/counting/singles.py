@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from radialflow.algebra.counting.arcs import Arcs, parts_of
-from radialflow.algebra.counting.arrays import picked
+from radialflow.algebra.counting.arrays import chained, picked
 from radialflow.algebra.counting.crossings import crossings
 from radialflow.algebra.counting.junction import pairs
 from radialflow.algebra.counting.laterals import Lateral, Part
@@ -51,7 +51,6 @@ def _finer(
 ) -> tuple[Star, Combinations]:
     """A star of just these combinations' sections, finer in the `parts`, and the combinations there."""
     trunk, laterals, owner = star.trunk, [], np.arange(len(singles.number))
-    z = sum(complex(trunk.equations.z[k].mid) for k in trunk.nodes)
     chosen, low, high = np.empty((len(owner), 0), np.int32), singles.low, np.full(len(owner), np.inf)
     for part, sections in zip(parts, singles.sections.T, strict=False):
         side = part.lateral.sections
@@ -59,14 +58,14 @@ def _finer(
         sizes, own = side.last[used] + 1 - side.first[used], used.searchsorted(side.opens.real[part.first])
         shift = (sizes.cumsum() - sizes - side.first[used])[own]
         stretch = Stretch(own, part.first + shift, part.last + shift, part.v.low, part.v.high)
-        stretch = picked(stretch, _error(part, z) > 8 * tolerance)
+        stretch = picked(stretch, _error(part, trunk.impedance) > 8 * tolerance)
         lateral = sharpened(
             part.lateral.only(used), stretch, (tolerance, tolerance), trunk.equations, check
         ).with_exact_tips()
         laterals.append(lateral)
         side = lateral.sections
         strands = (~lateral.curve.pieces.joined).cumsum()[side.first] - 1
-        row, section = map(np.concatenate, zip(*pairs(strand[owner], strands), strict=True))
+        row, section = chained([*pairs(strand[owner], strands)])
         low, high = np.maximum(low[row], side.low[section]), np.minimum(high[row], side.high[section])
         row, section, low, high = (column[low <= high] for column in (row, section, low, high))
         owner, chosen = owner[row], np.column_stack([chosen[row], section.astype(np.int32)])
@@ -75,7 +74,7 @@ def _finer(
     spurs = []
     for spur, part in zip(trunk.spurs, parts[len(laterals) :], strict=True):
         stretch = spur.lateral.stretch(*part[1:])
-        stretch = picked(stretch, _error(part, z) > 8 * tolerance)
+        stretch = picked(stretch, _error(part, trunk.impedance) > 8 * tolerance)
         spurs.append(
             _same_spur(spur, sharpened(spur.lateral, stretch, (tolerance, tolerance), trunk.equations, check))
         )

@@ -104,7 +104,7 @@ def _gains(trunk: Trunk, slots: Slots, boxes: Array, check: Callable[[], None]) 
     It also gives a bound on each trunk node's v, and proves what `Trunk` takes for granted: that the spurs'
     ranges are kept to, and that no solution has a zero voltage on the trunk.
     """
-    nodes, z = trunk.equations.nodes, sum(complex(trunk.equations.nodes[k].z) for k in trunk.nodes)
+    nodes, z = trunk.equations.nodes, trunk.impedance
     filled = np.flatnonzero(boxes[0] < np.inf)
     choice, slot = np.arange(trunk.choices).repeat(len(filled)), np.tile(filled, trunk.choices)
     low, high = boxes[::2, slot], -boxes[1::2, slot]

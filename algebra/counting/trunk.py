@@ -57,6 +57,11 @@ class Trunk:
         """The number of choices."""
         return math.prod(len(spur.branches) for spur in self.spurs)
 
+    @property
+    def impedance(self) -> complex:
+        """The sum of the lines from the source to the centre."""
+        return sum(complex(self.equations.z[k].mid) for k in self.nodes)
+
     def chosen(self, choice: Array) -> list[Array]:
         """The section that each choice takes of each spur."""
         sections = []

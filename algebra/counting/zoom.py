@@ -42,8 +42,7 @@ def sharpened(
         finer, fresh = _refined(lateral, stretch, aims, equations, check)
         lateral, pieces = finer, finer.curve.pieces
         index = np.flatnonzero(fresh & (pieces.dv.rad > TINY) & (finer.tolerances > 1.5 * aims[0]))
-        trace = finer.curve.layer.trace
-        stretch = Stretch(index, index, index, trace.low[index], trace.high[index])
+        stretch = finer.curve.whole(index)
     return lateral
 
 
@@ -59,9 +58,9 @@ def untangled(
     for aim in (tolerance * 1e-3, tolerance * 1e-6) if summed else ():
         tips = []
         for lateral in laterals:
-            index, trace = np.flatnonzero(lateral.curve.pieces.direction == 0), lateral.curve.layer.trace
-            margin = 1 + 10 * lateral.tolerances[index]
-            tips.append(Stretch(index, index, index, trace.low[index] / margin, trace.high[index] * margin))
+            own = lateral.curve.whole(np.flatnonzero(lateral.curve.pieces.direction == 0))
+            margin = 1 + 10 * lateral.tolerances[own.first]
+            tips.append(own._replace(low=own.low / margin, high=own.high * margin))
         for j, own in enumerate(tips):
             others = chained([*tips[:j], *tips[j + 1 :]])
             near = np.sort(others.low).searchsorted(own.high) > np.sort(others.high).searchsorted(own.low)
@@ -153,7 +152,7 @@ def _located(old: Curve, cuts: Cuts, new: Curve, side: Sections, pv: Array) -> _
     The point is in the box, so it is on that curve. All sections there but one branch must be ruled out.
     """
     total = len(cuts.v)
-    box, section = map(np.concatenate, zip(*pairs(np.arange(total), side.box), strict=True))
+    box, section = chained([*pairs(np.arange(total), side.box)])
     near = (side.low[section] <= cuts.v[box]) & (cuts.v[box] <= side.high[section])
     box, section = box[near], section[near]
     v = cuts.v[box]

@@ -39,6 +39,12 @@ def swept(low: Array, high: Array) -> tuple[Array, Array, Array]:
     return order, reach, low[order][1:] > reach[:-1]
 
 
+def union(low: Array, high: Array) -> tuple[Array, Array]:
+    """The union of at least one interval, as sorted intervals that do not meet."""
+    order, reach, gap = swept(low, high)
+    return low[order[np.concatenate([[True], gap])]], reach[np.concatenate([gap, [True]])]
+
+
 def runs(key: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """An order of the intervals, and where in it a new key starts or a gap lies.
 
@@ -67,8 +73,7 @@ class Slots:
         A signed unknown has a `unit`, and is cut evenly in asinh(t/unit). Only the ends need be
         exact: neighbouring slots share one float, wherever it falls.
         """
-        order, reach, gap = swept(low, high)
-        low, high = low[order[np.concatenate([[True], gap])]], reach[np.concatenate([gap, [True]])]
+        low, high = union(low, high)
         if unit is None:
             first, last = np.log(np.where(low > 0, low, high * np.exp(-50 * step))), np.log(high)
         else:
