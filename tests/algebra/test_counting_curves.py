@@ -12,9 +12,9 @@ from radialflow import Network
 from radialflow.algebra.counting.arrays import hulls
 from radialflow.algebra.counting.curves import Builder
 from radialflow.algebra.counting.junction import pairs
-from radialflow.algebra.counting.laterals import Lateral
+from radialflow.algebra.counting.laterals import Cuts, Lateral
 from radialflow.algebra.counting.traces import Stretch, descend
-from radialflow.algebra.counting.zoom import sharpened
+from radialflow.algebra.counting.zoom import _located, sharpened
 from radialflow.algebra.enclosure.discs import Disc
 from radialflow.algebra.enclosure.equations import Equations
 from radialflow.algebra.enclosure.feeders import reduce
@@ -133,3 +133,18 @@ def test_no_arc_reaches_past_the_fold_of_a_sibling(gap):
     pieces = lateral_of(equations, 1e-2).curve.pieces
     fold, arcs = float(1 / (4 * loads[3])), ~pieces.blurred
     assert max(pieces.v0.low[arcs].max(), pieces.v1.low[arcs].max()) <= fold <= pieces.range().high.max()
+
+
+def test_a_cut_is_located_only_where_one_section_can_hold_it():
+    """Two copies of a branch have the same boxes, so neither can be ruled out."""
+    equations = comb(0)
+    lateral = lateral_of(equations, 1e-3)
+    side = lateral.sections
+    branch = np.argmax(side.branch * (side.last - side.first))
+    piece = side.place[[(side.first[branch] + side.last[branch]) // 2]]
+    cuts = Cuts(piece, lateral.curve.pieces.range().mid[piece], np.array([False]))
+    for copies, expected in ((1, True), (2, False)):
+        new = lateral.only(np.full(copies, branch))
+        assert _located(lateral.curve, cuts, new.curve, new.sections, equations.pv).found.tolist() == [
+            expected
+        ]
