@@ -23,7 +23,7 @@ from harness import installed_msolve, isolated, run_peer, table, timed
 
 import radialflow as rf
 from radialflow.algebra.elimination.eliminant import eliminate
-from radialflow.algebra.polynomials import polynomials
+from radialflow.algebra.elimination.polynomials import polynomials
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from exact_support import shapes, tree

@@ -8,7 +8,7 @@ from typing import Any
 
 from radialflow.network.errors import Fault
 from radialflow.network.generators import COSTS, POWERS, common_cost, is_convex
-from radialflow.network.limits import MAX_ROWS
+from radialflow.network.input_limits import MAX_ROWS
 from radialflow.network.parallel import ends as unordered_ends
 from radialflow.network.parallel import same_ratio
 from radialflow.network.parts import BUS_NUMBERS, GENERATOR_NUMBERS, KINDS, LINE_NUMBERS, Bus, Generator, Line

@@ -9,7 +9,7 @@ from numbers import Rational, Real
 from typing import TYPE_CHECKING, Any, Protocol, SupportsFloat, SupportsIndex, TypeAlias, TypeVar
 from unicodedata import normalize
 
-from radialflow.network.limits import MAX_DIGITS, MAX_EXPONENT
+from radialflow.network.input_limits import MAX_DIGITS, MAX_EXPONENT
 
 # SupportsFloat admits Fraction, Decimal and the numbers of numpy and sympy; SupportsIndex, their integers.
 Number: TypeAlias = float | str | SupportsFloat

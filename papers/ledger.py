@@ -13,8 +13,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args
 
-from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.network.clock import Clock
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.report import Report, View
 from radialflow.papers.claims import Claim, Finding, Headline, Paper, Severity, Verdict

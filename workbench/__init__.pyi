@@ -4,12 +4,12 @@ from . import plots as plots
 from .algebra.curves.regions import discriminant as discriminant
 from .algebra.curves.transfer import transfer as transfer
 from .algebra.elimination.eliminant import eliminate as eliminate
+from .algebra.elimination.polynomials import polynomials as polynomials
 from .algebra.envelopes.envelope import envelope as envelope
-from .algebra.matrices import admittance_matrix as admittance_matrix
-from .algebra.matrices import impedance_matrix as impedance_matrix
-from .algebra.polynomials import polynomials as polynomials
 from .algebra.series.expansion import series as series
 from .algebra.series.lindistflow import lindistflow as lindistflow
+from .algebra.series.matrices import admittance_matrix as admittance_matrix
+from .algebra.series.matrices import impedance_matrix as impedance_matrix
 from .algebra.solving.margin import margin as margin
 from .algebra.solving.solution_set import Solution as Solution
 from .algebra.solving.solution_set import SolutionSet as SolutionSet

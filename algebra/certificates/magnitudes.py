@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 from flint import acb
 
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.certificates.feeders import Feeder
-from radialflow.algebra.enclosure.factors import Factor
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.solving.listing.factors import Factor
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.network.model import rooted
 

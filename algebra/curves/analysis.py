@@ -8,13 +8,13 @@ from typing import Any
 
 from flint import acb
 
-from radialflow.algebra.algebraic import Algebraic, bits_for
+from radialflow.algebra.arithmetic.algebraic import Algebraic, bits_for
+from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
 from radialflow.algebra.curves.branches import Branches, Span, ordered, span_text, union
 from radialflow.algebra.curves.curve import Curve, State
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
-from radialflow.algebra.precision import to_mpmath, working_precision
-from radialflow.algebra.series.intervals import voltage
+from radialflow.network.arguments import voltage
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
 from radialflow.network.optimum import Range

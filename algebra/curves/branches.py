@@ -19,12 +19,13 @@ from typing import Any, NamedTuple
 
 from flint import arb, arb_poly, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, interpolate, primitive, rational
+from radialflow.algebra.arithmetic.algebraic import Algebraic, between, distinct_roots, interpolate, primitive
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.curves.curve import Curve, Form, State, plane_model, separating
 from radialflow.algebra.elimination.nodes import Key
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.subtree import Subtree
-from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 from radialflow.network.optimum import Range
 

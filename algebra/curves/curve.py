@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.algebraic import fraction, interpolate, primitive, rational, real_roots, root_in
+from radialflow.algebra.arithmetic.algebraic import interpolate, primitive, real_roots, root_in
+from radialflow.algebra.arithmetic.matrices import characteristic
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import fraction, rational
 from radialflow.algebra.curves.loadings import Rated, degree_of, key_of
-from radialflow.algebra.elimination.matrices import characteristic
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, nodes_of
 from radialflow.algebra.elimination.quotient import Point, accurate, form, real_points, specialised, weights
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree, junction, subtree
-from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Refused
 from radialflow.network.generators import tied
 from radialflow.network.model import Network, rooted

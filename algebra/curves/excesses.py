@@ -5,8 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.series.circuit import Circuit, State
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.tree.circuit import Circuit, State
 from radialflow.network.forest import Forest
 from radialflow.network.ratings import Rating, ratings
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from radialflow.algebra.arithmetic.polynomials import by_powers, to_sympy, whole
+from radialflow.algebra.arithmetic.rational_functions import Field, Ratio
 from radialflow.algebra.curves.curve import Curve, as_mpoly, plane_model, resonant
-from radialflow.algebra.elimination.functions import Field, Ratio, fresh, to_sympy, whole
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, junction
-from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes
-from radialflow.algebra.formulas.typesetting import Page, inline
+from radialflow.algebra.elimination.symbolic import symbolic_nodes
+from radialflow.algebra.printing.symbols import fresh
+from radialflow.algebra.printing.typesetting import Page, inline
 from radialflow.network.model import Network
 
 # By powers of the unknown and of v, then by powers of the symbols.

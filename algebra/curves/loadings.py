@@ -13,8 +13,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from radialflow.algebra.algebraic import rational
-from radialflow.algebra.elimination.matrices import identity
+from radialflow.algebra.arithmetic.matrices import identity
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.nodes import Key, Node
 from radialflow.algebra.elimination.subtree import Subtree, combine
 from radialflow.network.forest import Forest

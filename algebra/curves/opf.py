@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.algebraic import Algebraic, rational
+from radialflow.algebra.arithmetic.algebraic import Algebraic
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import rational
+from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.curves.branches import NEAR_BITS, Branches, Span, span_text, union
 from radialflow.algebra.curves.curve import Curve, Form, State, check_curve, part_of, restricted, stationary
 from radialflow.algebra.curves.ranking import Candidate, Ranking
 from radialflow.algebra.elimination.nodes import nodes_of
 from radialflow.algebra.elimination.recovery import phasors
 from radialflow.algebra.elimination.subtree import P
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import Optimum, allowed, check_held, check_objective

@@ -20,15 +20,15 @@ import numpy as np
 from flint import arb
 from numpy.typing import ArrayLike
 
+from radialflow.algebra.arithmetic.bounds import Interval, above, decimal, interval
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.curves.excesses import Bound, bounds_of, quantity_of
 from radialflow.algebra.curves.taylor_models import Cell, Chain, Model, Tracer, cells
 from radialflow.algebra.curves.uniqueness import Slopes, Span, slopes
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.formulas.typesetting import Page, Typeset
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.circuit import Circuit, circuit_of
-from radialflow.algebra.series.intervals import Interval, above, decimal, interval
-from radialflow.algebra.series.printing import rounded, signed_terms
+from radialflow.algebra.printing.sums import rounded, signed_terms
+from radialflow.algebra.printing.typesetting import Page, Typeset
+from radialflow.algebra.tree.circuit import Circuit, circuit_of
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from flint import arb
 
-from radialflow.algebra.algebraic import Algebraic
+from radialflow.algebra.arithmetic.algebraic import Algebraic
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.curves.branches import NEAR_BITS, ordered
 from radialflow.algebra.curves.curve import Curve, Form, State
 from radialflow.algebra.elimination.quotient import accurate, form
-from radialflow.algebra.precision import working_precision
 
 CLOSE = 2.0**-32  # a first sample is trusted to this share, if the data spans no more than that
 

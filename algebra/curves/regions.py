@@ -18,20 +18,23 @@ from typing import Any
 
 from flint import fmpq_mpoly, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.algebraic import Algebraic, between, distinct_roots, primitive, rational, real_roots
-from radialflow.algebra.elimination.functions import Field, spare, whole, without_floats
+from radialflow.algebra.arithmetic.algebraic import Algebraic, between, distinct_roots, primitive, real_roots
+from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers, whole
+from radialflow.algebra.arithmetic.rational_functions import Field
+from radialflow.algebra.arithmetic.rationals import rational
+from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.elimination.nodes import degree_text, feeders, nodes_of
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.resultants import leading, resultant
 from radialflow.algebra.elimination.squarefree import squarefree_parts
-from radialflow.algebra.elimination.symbolic import by_powers, symbolic_nodes, symbolic_operators
-from radialflow.algebra.formulas.expanded import Expanded
-from radialflow.algebra.formulas.typesetting import Page, Typeset, plain
-from radialflow.algebra.worker import run
+from radialflow.algebra.elimination.symbolic import symbolic_nodes, symbolic_operators
+from radialflow.algebra.printing.symbols import spare
+from radialflow.algebra.printing.typesetting import Page, Typeset, plain
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import Number
+from radialflow.network.variants import without_floats
 
 MAX_DEGREE = {1: 16, 2: 8}  # by the number of symbols
 

@@ -9,14 +9,16 @@ from typing import Any
 
 import sympy
 
+from radialflow.algebra.arithmetic.polynomials import to_sympy
+from radialflow.algebra.arithmetic.rational_functions import Field, Ratio
 from radialflow.algebra.curves.formulas import variables
-from radialflow.algebra.elimination.functions import Field, Ratio, fresh, labels, without_floats
-from radialflow.algebra.formulas.expanded import to_sympy
-from radialflow.algebra.formulas.typesetting import Page, Typeset
-from radialflow.algebra.series.circuit import Circuit, State, circuit_of
-from radialflow.algebra.series.printing import legend, write_legend
+from radialflow.algebra.printing.sums import legend, write_legend
+from radialflow.algebra.printing.symbols import fresh, labels
+from radialflow.algebra.printing.typesetting import Page, Typeset
+from radialflow.algebra.tree.circuit import Circuit, State, circuit_of
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
+from radialflow.network.variants import without_floats
 
 SHOWN_EQUATIONS = 18
 # The most buses of a path whose functions are expanded, by the number of symbols. The degree is 2^buses.

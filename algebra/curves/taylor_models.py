@@ -13,13 +13,13 @@ from typing import Literal, NamedTuple
 
 from flint import arb, arb_poly
 
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.curves.excesses import Bound
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.series.circuit import Circuit, State
-from radialflow.algebra.series.linear import HELD, linearised
 from radialflow.algebra.series.majorant import majorant
 from radialflow.algebra.series.points import operating, proved_near
 from radialflow.algebra.series.recurrence import taylor
+from radialflow.algebra.tree.circuit import Circuit, State
+from radialflow.algebra.tree.linear import HELD, linearised
 from radialflow.network.errors import Refused, Undecided
 
 SHORTEST = Fraction(1, 4000)  # of a piece, as a share of the voltage

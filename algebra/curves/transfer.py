@@ -17,7 +17,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flint import acb
 
-from radialflow.algebra.algebraic import Algebraic, bits_for, fraction
+from radialflow.algebra.arithmetic.algebraic import Algebraic, bits_for
+from radialflow.algebra.arithmetic.bounds import Interval, above
+from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
+from radialflow.algebra.arithmetic.rationals import fraction
+from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.curves.analysis import Branch, analyse
 from radialflow.algebra.curves.branches import Span, span_text
 from radialflow.algebra.curves.curve import check_curve, part_of, restricted
@@ -27,13 +31,11 @@ from radialflow.algebra.curves.piecewise import Piecewise, piecewise
 from radialflow.algebra.curves.values import Enclosed, by_solving, candidates, on_curve, within_limits
 from radialflow.algebra.elimination.nodes import degree_text, nodes_of
 from radialflow.algebra.elimination.symbolic import check_size
-from radialflow.algebra.formulas.typesetting import Page, Typeset
-from radialflow.algebra.precision import to_mpmath, working_precision
+from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.expansion import series
-from radialflow.algebra.series.intervals import Interval, above, number, voltage
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
-from radialflow.algebra.worker import run
+from radialflow.network.arguments import number, voltage
 from radialflow.network.errors import InputError, Refused, Undecided, listing, printable
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from radialflow.algebra.series.circuit import Circuit, circuit_of
+from radialflow.algebra.tree.circuit import Circuit, circuit_of
 from radialflow.network.forest import Forest
 
 SLICES = 60  # tests for each end of the range of one pv bus

@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 from flint import acb, arb
 
-from radialflow.algebra.algebraic import rational
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball, rational
 from radialflow.algebra.curves.curve import Curve
 from radialflow.algebra.curves.excesses import Bound, bounds_of
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.circuit import circuit_of
-from radialflow.algebra.series.points import state_of
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
 from radialflow.algebra.solving.solve import solve
+from radialflow.algebra.tree.circuit import circuit_of
+from radialflow.algebra.tree.phasors import state_of
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network, rooted
 

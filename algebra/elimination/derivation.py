@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, overload
 
-from radialflow.algebra.elimination.functions import spare
+from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers, to_sympy
 from radialflow.algebra.elimination.plan import ELIMINANT, Equations, Move, moves, named
 from radialflow.algebra.elimination.working import Removed, Work, work
-from radialflow.algebra.formulas.expanded import Expanded, by_powers, to_sympy
-from radialflow.algebra.formulas.typesetting import Page, PlainPage, Typeset, plain
+from radialflow.algebra.printing.symbols import spare
+from radialflow.algebra.printing.typesetting import Page, PlainPage, Typeset, plain
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View

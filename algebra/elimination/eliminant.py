@@ -10,19 +10,22 @@ from typing import Any
 
 from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
-from radialflow.algebra.algebraic import (
+from radialflow.algebra.arithmetic.algebraic import (
     Algebraic,
     Interval,
     bits_for,
     ends,
     primitive,
-    rational,
     real_roots,
     root_in,
     squarefree,
 )
+from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers, ring_of, to_sympy
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rational_functions import Field
+from radialflow.algebra.arithmetic.rationals import rational
+from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.elimination.derivation import Derivation
-from radialflow.algebra.elimination.functions import Field, spare, without_floats, without_losses
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
 from radialflow.algebra.elimination.plan import ELIMINANT, ROUTES, named
 from radialflow.algebra.elimination.quotient import eliminant_under
@@ -31,14 +34,13 @@ from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.symbolic import symbolic_eliminant
-from radialflow.algebra.formulas.expanded import Expanded, by_powers, ring_of, to_sympy
-from radialflow.algebra.formulas.typesetting import Page, Typeset, inline, plain
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.worker import run
+from radialflow.algebra.printing.symbols import spare
+from radialflow.algebra.printing.typesetting import Page, Typeset, inline, plain
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import BusName, ByBus
+from radialflow.network.variants import without_floats, without_losses
 
 SHOWN_CHARACTERS, SHOWN_ROOTS = 600, 16
 Coefficients = tuple[int, ...]

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from radialflow.algebra.elimination.functions import fresh, labels
+from radialflow.algebra.arithmetic.polynomials import Expanded
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
 from radialflow.algebra.elimination.tower import walk
-from radialflow.algebra.formulas.expanded import Expanded
+from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.network.model import Network, rooted
 
 ROUTES = ("branch-flow", "alpha-beta")

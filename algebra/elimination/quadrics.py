@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from radialflow.algebra.algebraic import rational
-from radialflow.algebra.elimination.matrices import identity
+from radialflow.algebra.arithmetic.matrices import identity
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.subtree import Resonance
 

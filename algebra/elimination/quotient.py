@@ -15,12 +15,13 @@ from typing import Any
 
 from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec, fmpz_poly
 
-from radialflow.algebra.algebraic import Algebraic, fraction, rational, real_roots, squarefree
-from radialflow.algebra.elimination.functions import whole
-from radialflow.algebra.elimination.matrices import characteristic, columns, evaluate, identity, pivots
+from radialflow.algebra.arithmetic.algebraic import Algebraic, real_roots, squarefree
+from radialflow.algebra.arithmetic.matrices import characteristic, columns, evaluate, identity, pivots
+from radialflow.algebra.arithmetic.polynomials import whole
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import fraction, rational
 from radialflow.algebra.elimination.nodes import Key, Node, height_bound
 from radialflow.algebra.elimination.subtree import Resonance, Subtree, subtree
-from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Refused, Undecided
 
 MAX_RESONANT_NODES = 4

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb
 
-from radialflow.algebra.algebraic import Algebraic, Interval, ends, rational, real_roots, squarefree
+from radialflow.algebra.arithmetic.algebraic import Algebraic, Interval, ends, real_roots, squarefree
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import rational
+from radialflow.algebra.arithmetic.worker import detached
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, feeders, nodes_of, tie
 from radialflow.algebra.elimination.quotient import Continuum, Point, accurate, form, points_under, weights
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.worker import detached
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted

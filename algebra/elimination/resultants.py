@@ -8,9 +8,8 @@ from itertools import count, product
 
 from flint import fmpq, fmpq_mpoly
 
-from radialflow.algebra.elimination.functions import whole
+from radialflow.algebra.arithmetic.polynomials import by_powers, ring_of, whole
 from radialflow.algebra.elimination.modular import Terms, height, modular_resultant
-from radialflow.algebra.formulas.expanded import by_powers, ring_of
 
 
 def resultant(f: fmpq_mpoly, g: fmpq_mpoly, i: int) -> fmpq_mpoly:

@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, arb_poly, fmpq, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.algebraic import Interval, ends, primitive
+from radialflow.algebra.arithmetic.algebraic import Interval, ends, primitive
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.elimination.homotopy import Array, guesses
 from radialflow.algebra.elimination.newton import Jacobian, State, residuals, states
 from radialflow.algebra.elimination.nodes import Key, Node
 from radialflow.algebra.elimination.quadrics import Form, Quadrics, clearing
 from radialflow.algebra.elimination.quotient import Point
 from radialflow.algebra.elimination.subtree import Resonance
-from radialflow.algebra.precision import working_precision
 from radialflow.network.errors import Undecided
 
 MAX_JOINTS = 10

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 from flint import fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
-from radialflow.algebra.elimination.functions import Ratio, whole
+from radialflow.algebra.arithmetic.polynomials import ring_of, whole
+from radialflow.algebra.arithmetic.rational_functions import Ratio
 from radialflow.algebra.elimination.nodes import Node, nodes_of
 from radialflow.algebra.elimination.quadrics import Quadrics
 from radialflow.algebra.elimination.spine import shape
 from radialflow.algebra.elimination.subtree import Resonance
-from radialflow.algebra.formulas.expanded import ring_of
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 

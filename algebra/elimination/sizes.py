@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from radialflow.algebra.algebraic import rational
-from radialflow.algebra.elimination.functions import Ratio
+from radialflow.algebra.arithmetic.rational_functions import Ratio
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape

@@ -12,7 +12,7 @@ from itertools import count
 from flint import fmpz, fmpz_poly, nmod_poly
 from flint.utils.flint_exceptions import DomainError
 
-from radialflow.algebra.algebraic import primitive
+from radialflow.algebra.arithmetic.algebraic import primitive
 
 MIN_BITS = 500_000  # in all, below which FLINT is as fast
 ROUND = 16  # primes between two attempts

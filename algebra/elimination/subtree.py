@@ -18,8 +18,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from radialflow.algebra.algebraic import rational
-from radialflow.algebra.elimination.matrices import columns, identity, kronecker, pivots, stack
+from radialflow.algebra.arithmetic.matrices import columns, identity, kronecker, pivots, stack
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.nodes import Key, Node
 
 Operator = list[fmpq_mat]

@@ -11,8 +11,10 @@ from typing import Any
 
 from flint import fmpq_mpoly
 
-from radialflow.algebra.algebraic import rational
-from radialflow.algebra.elimination.functions import Field, Matrix, whole
+from radialflow.algebra.arithmetic.polynomials import Expanded, whole
+from radialflow.algebra.arithmetic.rational_functions import Field, Matrix
+from radialflow.algebra.arithmetic.rationals import rational
+from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.elimination.nodes import Key, Node, degree_text, nodes_of
 from radialflow.algebra.elimination.quotient import Operators, specialised
 from radialflow.algebra.elimination.resultants import content, substituted
@@ -21,9 +23,6 @@ from radialflow.algebra.elimination.sizes import predicted, sampling_seconds, to
 from radialflow.algebra.elimination.spine import Spine
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.tower import TooLarge, by_tower
-from radialflow.algebra.formulas.expanded import Expanded
-from radialflow.algebra.formulas.expanded import by_powers as by_powers
-from radialflow.algebra.worker import run
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
-from radialflow.algebra.elimination.functions import Field, whole
+from radialflow.algebra.arithmetic.polynomials import ring_of, whole
+from radialflow.algebra.arithmetic.rational_functions import Field
 from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.resultants import content, leading, resultant, without
-from radialflow.algebra.formulas.expanded import ring_of
 
 
 class TooLarge(Exception):

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly
 
-from radialflow.algebra.elimination.functions import Ratio, whole
+from radialflow.algebra.arithmetic.polynomials import Expanded, ring_of, whole
+from radialflow.algebra.arithmetic.rational_functions import Ratio
 from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.plan import Equations, Move
 from radialflow.algebra.elimination.resultants import content, degree_bound, resultant, substituted, without
 from radialflow.algebra.elimination.tower import TooLarge, afford
-from radialflow.algebra.formulas.expanded import Expanded, ring_of
 
 PRODUCT_BUDGET, RESULTANT_BUDGET = 2 * 10**6, 10**7
 GCD_BUDGET = 2 * 10**5

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.envelopes import linear
 from radialflow.algebra.envelopes.linear import System
 from radialflow.algebra.envelopes.steps import Box, image, maps_into_itself, narrowed
+from radialflow.network.clock import Clock
 from radialflow.network.forest import Reals
 
 MOST_SWEEPS = 5000

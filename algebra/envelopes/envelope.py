@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.envelopes.cells import Cell, Unproved, cover, flows
 from radialflow.algebra.envelopes.injections import Injections, injections, rounded
 from radialflow.algebra.envelopes.limits import check_limits
@@ -17,6 +16,7 @@ from radialflow.algebra.envelopes.search import SIGNS, ends, tighten
 from radialflow.algebra.envelopes.steps import GROW
 from radialflow.algebra.envelopes.truncation import series_error
 from radialflow.algebra.solving.solve import solve
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.envelopes.cells import restricted
 from radialflow.algebra.envelopes.injections import Injections, rounded
 from radialflow.algebra.envelopes.linear import ONE, UNIT, Form, Gauge, System, balance, linear_system
 from radialflow.algebra.envelopes.search import Proof, ends, tighten
 from radialflow.algebra.envelopes.steps import Box, lifted
-from radialflow.algebra.precision import working_precision
+from radialflow.network.clock import Clock
 from radialflow.network.errors import listing, printable
 from radialflow.network.forest import Forest, Reals
 from radialflow.network.generators import POWERS, tied

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.envelopes.cells import corners, flows
 from radialflow.algebra.envelopes.linear import System
 from radialflow.algebra.envelopes.steps import Box, bounds, halves, narrowed, shaved
 from radialflow.algebra.envelopes.weights import Ascent, ascend
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.forest import Indices, Reals
 
 SIGNS = np.array([-1.0, 1.0])  # row 0 of a table of goals bounds −entry, and row 1 bounds +entry

@@ -25,13 +25,13 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
-from radialflow.algebra.enclosure.discs import above, below
+from radialflow.algebra.arithmetic.discs import above, below
 from radialflow.algebra.envelopes import linear
 from radialflow.algebra.envelopes.cells import proved_cell, restricted
 from radialflow.algebra.envelopes.linear import System
 from radialflow.algebra.envelopes.search import SIGNS, Proof
 from radialflow.algebra.envelopes.steps import Box
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals
 

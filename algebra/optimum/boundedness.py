@@ -5,10 +5,10 @@ from math import inf
 import highspy
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.relaxation import Relaxation
 from radialflow.algebra.optimum.steps import Box, Scale, Step
+from radialflow.network.clock import Clock
 from radialflow.network.errors import Refused, listing
 from radialflow.network.model import rooted
 from radialflow.network.program import Program

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.optimum.existence import Witness
 from radialflow.algebra.optimum.search import Proposer, Search
 from radialflow.algebra.optimum.steps import Step
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import InputError, listing
 from radialflow.network.model import rooted
 from radialflow.network.optimum import Status, notes_on

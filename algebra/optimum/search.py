@@ -9,13 +9,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.optimum.boundedness import bound_all
 from radialflow.algebra.optimum.choices import Choices
 from radialflow.algebra.optimum.existence import Witness, witness
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.relaxation import Relaxation, Vertex, linear_solver
 from radialflow.algebra.optimum.steps import Box, Cutoff, Step, first_box
+from radialflow.network.clock import Clock
 from radialflow.network.forest import Reals
 from radialflow.network.program import Guess, Program, Row, nearest
 

@@ -11,22 +11,23 @@ from typing import Any, Literal
 
 from flint import arb, arb_poly
 
-from radialflow.algebra.elimination.functions import labels
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.formulas.typesetting import Page, Typeset
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.bounds import Interval, decimal, interval
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.printing.sums import fraction_text, legend, rounded, write_legend
+from radialflow.algebra.printing.symbols import labels
+from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.series import quantities
-from radialflow.algebra.series.circuit import Circuit, State, circuit_of, no_load, unloaded
 from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circuit, seconds, shunted_bits
-from radialflow.algebra.series.intervals import Interval, decimal, interval, whole_number
-from radialflow.algebra.series.linear import Singular, linearised
 from radialflow.algebra.series.majorant import Majorant, majorant
 from radialflow.algebra.series.points import operating
 from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries
-from radialflow.algebra.series.printing import fraction_text, legend, rounded, write_legend
 from radialflow.algebra.series.quantities import Expansion, Quantity
 from radialflow.algebra.series.recurrence import injections, taylor
 from radialflow.algebra.series.symbols import Packing, at_zero
+from radialflow.algebra.tree.circuit import Circuit, State, circuit_of, no_load, unloaded
+from radialflow.algebra.tree.linear import Singular, linearised
+from radialflow.network.arguments import whole_number
 from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted

@@ -9,14 +9,15 @@ from typing import Any
 
 from flint import fmpq
 
-from radialflow.algebra.algebraic import fraction, rational
-from radialflow.algebra.elimination.functions import Field, Ratio, without_floats
-from radialflow.algebra.formulas.expanded import to_sympy
-from radialflow.algebra.series.circuit import Circuit, State, circuit_of
+from radialflow.algebra.arithmetic.polynomials import to_sympy
+from radialflow.algebra.arithmetic.rational_functions import Field, Ratio
+from radialflow.algebra.arithmetic.rationals import fraction, rational
+from radialflow.algebra.tree.circuit import Circuit, State, circuit_of
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import is_symbolic
+from radialflow.network.variants import without_floats
 
 MAX_SHUNTED_SYMBOLS = 6
 MAX_TERMS = 200_000  # in the coefficients of one order

@@ -7,23 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from radialflow.algebra.elimination.functions import fresh, labels
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.formulas.typesetting import Page, Typeset, plain
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.circuit import Circuit, State, circuit_of
+from radialflow.algebra.arithmetic.bounds import decimal
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.printing.sums import is_long, legend, readable, rounded, write_equation, write_legend
+from radialflow.algebra.printing.symbols import fresh, labels
+from radialflow.algebra.printing.typesetting import Page, Typeset, plain
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
-from radialflow.algebra.series.intervals import decimal
-from radialflow.algebra.series.linear import HELD, Singular, linearised
-from radialflow.algebra.series.printing import (
-    is_long,
-    legend,
-    readable,
-    rounded,
-    write_equation,
-    write_legend,
-)
 from radialflow.algebra.series.recurrence import injections
+from radialflow.algebra.tree.circuit import Circuit, State, circuit_of
+from radialflow.algebra.tree.linear import HELD, Singular, linearised
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View

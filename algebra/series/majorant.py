@@ -26,12 +26,12 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from radialflow.algebra.enclosure.discs import Disc, up
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.circuit import State
-from radialflow.algebra.series.intervals import above
-from radialflow.algebra.series.linear import CURRENT, ELL, WIDTH, P, Q, Sweep, U
+from radialflow.algebra.arithmetic.bounds import above
+from radialflow.algebra.arithmetic.discs import Disc, up
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.tree.circuit import State
+from radialflow.algebra.tree.linear import CURRENT, ELL, WIDTH, P, Q, Sweep, U
 from radialflow.network.forest import Indices, Reals
 
 # The test adds and multiplies numbers that are not negative. A chain of fewer than 2¹⁶ such operations

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, overload
 
 from flint import fmpq_mat, fmpq_poly
 
-from radialflow.algebra.algebraic import fraction, rational
-from radialflow.algebra.elimination.functions import fresh
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.formulas.typesetting import Page, Typeset, inline, plain
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.intervals import Interval, above, number, voltage, whole_number
-from radialflow.algebra.series.printing import is_long, plain_terms, power_of, rounded, signed_terms
+from radialflow.algebra.arithmetic.bounds import Interval, above
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball, fraction, rational
+from radialflow.algebra.printing.sums import is_long, plain_terms, power_of, rounded, signed_terms
+from radialflow.algebra.printing.symbols import fresh
+from radialflow.algebra.printing.typesetting import Page, Typeset, inline, plain
+from radialflow.network.arguments import number, voltage, whole_number
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
 from radialflow.network.values import Number

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.series.circuit import Circuit, State
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.series.recurrence import product, quotient
+from radialflow.algebra.tree.circuit import Circuit, State
 
 Terms = list[Any]
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from operator import mul
 from typing import Any
 
-from radialflow.algebra.series.circuit import Circuit, State
-from radialflow.algebra.series.linear import ACTIVE, CURRENT, REACTIVE, Sources, Sweep
+from radialflow.algebra.tree.circuit import Circuit, State
+from radialflow.algebra.tree.linear import ACTIVE, CURRENT, REACTIVE, Sources, Sweep
 
 
 def injections(circuit: Circuit) -> dict[tuple[int, int], Any]:

@@ -12,9 +12,9 @@ from typing import Any
 
 from flint import arb, arb_poly
 
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.series.intervals import above, decimal
-from radialflow.algebra.series.linear import ACTIVE, REACTIVE
+from radialflow.algebra.arithmetic.bounds import above, decimal
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.tree.linear import ACTIVE, REACTIVE
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import exact, is_symbolic

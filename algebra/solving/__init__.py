@@ -1,1 +1,1 @@
-"""Every solution of one network, and its margin to collapse. `enclosure` has the proof."""
+"""Every solution of one network, and its margin to collapse. `listing` and `counting` have the proofs."""

@@ -11,25 +11,25 @@ from fractions import Fraction
 
 import numpy as np
 
-from radialflow.algebra.counting.count import Count, count_of
-from radialflow.algebra.counting.pieces import Uncountable
-from radialflow.algebra.enclosure.bounds import Bounds, Ranges, ceiling
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
-from radialflow.algebra.enclosure.cover import Crowded, Region
-from radialflow.algebra.enclosure.discs import Disc, up
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.factors import Factor, Gap, Window, factor_of
-from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.enclosure.guesses import converge, flat_start
-from radialflow.algebra.enclosure.ill_conditioned import LOOSE, prove_one
-from radialflow.algebra.enclosure.isolation import isolate
-from radialflow.algebra.enclosure.newton_test import Boxes
-from radialflow.algebra.enclosure.refinement import Refiner
-from radialflow.algebra.enclosure.search import FINE_STEP, Budget, Search, TooMany, search_of
-from radialflow.algebra.enclosure.slots import TooLarge
-from radialflow.algebra.enclosure.store import Store
+from radialflow.algebra.arithmetic.discs import Disc, up
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.solving.counted import Counted
+from radialflow.algebra.solving.counting.count import Count, count_of
+from radialflow.algebra.solving.counting.pieces import Uncountable
+from radialflow.algebra.solving.listing.bounds import Bounds, Ranges, ceiling
+from radialflow.algebra.solving.listing.cover import Crowded, Region
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.solving.listing.factors import Factor, Gap, Window, factor_of
+from radialflow.algebra.solving.listing.guesses import converge, flat_start
+from radialflow.algebra.solving.listing.ill_conditioned import LOOSE, prove_one
+from radialflow.algebra.solving.listing.isolation import isolate
+from radialflow.algebra.solving.listing.newton_test import Boxes
+from radialflow.algebra.solving.listing.refinement import Refiner
+from radialflow.algebra.solving.listing.search import FINE_STEP, Budget, Search, TooMany, search_of
+from radialflow.algebra.solving.listing.slots import TooLarge
+from radialflow.algebra.solving.listing.store import Store
+from radialflow.algebra.tree.feeders import Feeder, NoSolution, Reduced
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.forest import Forest
 
 # Where no bound is proved, the search goes up to this multiple of the source's voltage.

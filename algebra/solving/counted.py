@@ -15,14 +15,14 @@ from functools import cached_property
 import numpy as np
 from flint import acb
 
-from radialflow.algebra.counting.count import Count
-from radialflow.algebra.counting.indexing import TOO_CLOSE, boxes_at, overlaps
-from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.discs import Array
-from radialflow.algebra.enclosure.factors import BATCH_VOLTAGES, BLOCK, KEPT_VOLTAGES, Factor, sorting
-from radialflow.algebra.enclosure.newton_test import Boxes, injective
-from radialflow.algebra.enclosure.refinement import Columns, Refiner
-from radialflow.algebra.enclosure.store import Store
+from radialflow.algebra.arithmetic.discs import Array
+from radialflow.algebra.solving.counting.count import Count
+from radialflow.algebra.solving.counting.indexing import TOO_CLOSE, boxes_at, overlaps
+from radialflow.algebra.solving.listing.factors import BATCH_VOLTAGES, BLOCK, KEPT_VOLTAGES, Factor, sorting
+from radialflow.algebra.solving.listing.newton_test import Boxes, injective
+from radialflow.algebra.solving.listing.refinement import Columns, Refiner
+from radialflow.algebra.solving.listing.store import Store
+from radialflow.network.clock import Clock
 from radialflow.network.errors import Undecided
 
 # Solutions are sorted in full up to this many, times the feeder's nodes, and this many a second of a timeout.

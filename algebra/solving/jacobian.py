@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat
 
-from radialflow.algebra.enclosure.discs import ROUND, TINY, Array, Disc, down, up
-from radialflow.algebra.enclosure.gaussian import Gaussian
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.discs import ROUND, TINY, Array, Disc, down, up
+from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.network.forest import Forest, Reals
 
 # In a count that is not proved, a real part below this share of the largest eigenvalue is taken as 0.

@@ -15,19 +15,20 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
-from radialflow.algebra.enclosure.discs import Array, Disc
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.factors import Factor, Window, factor_of
-from radialflow.algebra.enclosure.feeders import Feeder, NoSolution, Reduced, reduce
-from radialflow.algebra.enclosure.guesses import converge, flat_start
-from radialflow.algebra.enclosure.ill_conditioned import prove_one
-from radialflow.algebra.enclosure.insolvability import insolvable, sensitivities
-from radialflow.algebra.enclosure.refinement import Refiner
-from radialflow.algebra.enclosure.store import Store
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.solving.census import Census
 from radialflow.algebra.solving.growth import Growth, growth_of
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.solving.listing.factors import Factor, Window, factor_of
+from radialflow.algebra.solving.listing.guesses import converge, flat_start
+from radialflow.algebra.solving.listing.ill_conditioned import prove_one
+from radialflow.algebra.solving.listing.insolvability import insolvable, sensitivities
+from radialflow.algebra.solving.listing.refinement import Refiner
+from radialflow.algebra.solving.listing.store import Store
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
+from radialflow.algebra.tree.feeders import Feeder, NoSolution, Reduced, reduce
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
@@ -102,7 +103,7 @@ def margin(
     clock = Clock(timeout)
     best, obstacle = None, "the nose was located, but no solution could be proved just below it"
     try:
-        with np.errstate(all="ignore"), clock.turn(80):
+        with np.errstate(all="ignore"), clock.waiting_for(working_precision(80)):
             for result in _brackets(growth, clock):
                 best = result
     except NoSolution as reason:

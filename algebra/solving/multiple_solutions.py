@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 from flint import acb
 
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.elimination.recovery import Enclosure, real_solutions
-from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.discs import Array, Disc
-from radialflow.algebra.enclosure.factors import Factor, Window, within
-from radialflow.algebra.enclosure.gaussian import Gaussian
-from radialflow.algebra.enclosure.refinement import Columns
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.solving.listing.factors import Factor, Window, within
+from radialflow.algebra.solving.listing.refinement import Columns
+from radialflow.network.clock import Clock
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 

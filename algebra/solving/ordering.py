@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.enclosure.discs import Array
+from radialflow.algebra.arithmetic.discs import Array
 
 
 class Order(NamedTuple):

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.circuit import Circuit, State, circuit_of
-from radialflow.algebra.series.linear import ACTIVE, ELL, HELD, REACTIVE, P, Q, Singular, Sweep, U, linearised
-from radialflow.algebra.series.points import Refinable, state_of
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.tree.circuit import Circuit, State, circuit_of
+from radialflow.algebra.tree.linear import ACTIVE, ELL, HELD, REACTIVE, P, Q, Singular, Sweep, U, linearised
+from radialflow.algebra.tree.phasors import Refinable, state_of
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import acb
 
-from radialflow.algebra.enclosure.discs import ROUND, Disc, up
-from radialflow.algebra.enclosure.factors import Factor
-from radialflow.algebra.enclosure.gaussian import Gaussian, ball
-from radialflow.algebra.enclosure.refinement import discs_of
-from radialflow.algebra.precision import to_mpmath, working_precision
+from radialflow.algebra.arithmetic.discs import ROUND, Disc, up
+from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.solving.jacobian import (
     Block,
     Jacobian,
@@ -27,6 +26,8 @@ from radialflow.algebra.solving.jacobian import (
     is_positive,
     jacobian_of,
 )
+from radialflow.algebra.solving.listing.factors import Factor
+from radialflow.algebra.solving.listing.refinement import discs_of
 from radialflow.algebra.solving.sensitivities import Sensitivities, sensitivities
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Reals

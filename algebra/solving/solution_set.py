@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.factors import Factor, Window
-from radialflow.algebra.enclosure.gaussian import Gaussian
+from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.solving.listing.factors import Factor, Window
 from radialflow.algebra.solving.ordering import Order, order_of
 from radialflow.algebra.solving.solution import Solution as Solution
 from radialflow.algebra.solving.solution import Types

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock
-from radialflow.algebra.enclosure.factors import Factor, Gap, Window
-from radialflow.algebra.enclosure.feeders import NoSolution, Reduced, reduce
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.solving.census import Census
+from radialflow.algebra.solving.listing.factors import Factor, Gap, Window
 from radialflow.algebra.solving.solution_set import SolutionSet
+from radialflow.algebra.tree.feeders import NoSolution, Reduced, reduce
+from radialflow.network.clock import Clock
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
@@ -47,7 +48,7 @@ def solve(
         raise InputError(f"limit must be a whole number that is not negative, not {limit!r}")
     clock = Clock(timeout)
     try:
-        with np.errstate(all="ignore"), clock.turn(80):
+        with np.errstate(all="ignore"), clock.waiting_for(working_precision(80)):
             reduced = reduce(forest)
             factors = _factors(forest, reduced, window, clock)
             if any(factor.gaps for factor in factors) and clock.left > 0:

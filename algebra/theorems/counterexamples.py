@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from sympy.logic.boolalg import BooleanAtom
 
-from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.theorems.families import CASES, check_draws
 from radialflow.algebra.theorems.families import Trees as Trees
 from radialflow.algebra.theorems.regimes import REGIMES, Case, near_collapse
+from radialflow.network.clock import Clock
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View

@@ -19,9 +19,9 @@ import sympy
 from flint import arb
 from sympy.core.assumptions import check_assumptions
 
-from radialflow.algebra.elimination.functions import without_floats
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.worker import detached
 from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
@@ -30,10 +30,10 @@ from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.algebra.theorems.questions import watched
 from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.algebra.theorems.writing import Line, Written
-from radialflow.algebra.worker import detached
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import is_symbolic, spell
+from radialflow.network.variants import without_floats
 
 MAX_BUSES = 200
 # Past any of these the division runs in a process that can be ended, since a call into FLINT cannot be.

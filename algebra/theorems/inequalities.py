@@ -12,7 +12,6 @@ from fractions import Fraction
 
 import sympy
 
-from radialflow.algebra.elimination.functions import without_floats
 from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.theorems.decisions import (
     Problem,
@@ -35,6 +34,7 @@ from radialflow.algebra.theorems.verdicts import Verdict, named, single
 from radialflow.algebra.theorems.witnesses import Case, Sampler, nearest
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
+from radialflow.network.variants import without_floats
 
 MAX_BUSES = 200
 

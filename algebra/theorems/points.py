@@ -9,7 +9,8 @@ import sympy
 from flint import fmpq
 from sympy.core.assumptions import check_assumptions
 
-from radialflow.algebra.algebraic import fraction
+from radialflow.algebra.arithmetic.rationals import fraction
+from radialflow.algebra.arithmetic.worker import detached
 from radialflow.algebra.theorems.candidates import Sparse, sparse
 from radialflow.algebra.theorems.formulas import (
     All,
@@ -22,7 +23,6 @@ from radialflow.algebra.theorems.formulas import (
     truth,
 )
 from radialflow.algebra.theorems.smt import Answer, ask
-from radialflow.algebra.worker import detached
 from radialflow.network.errors import Undecided
 
 Point = dict[sympy.Symbol, Fraction]

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpq_mat, fmpq_mpoly
 
-from radialflow.algebra.algebraic import fraction
+from radialflow.algebra.arithmetic.rationals import fraction
 from radialflow.algebra.theorems.arguments import Refutation, Term, refutes
 from radialflow.algebra.theorems.candidates import (
     MAX_DEGREE,

@@ -14,8 +14,8 @@ import numpy as np
 import sympy
 from flint import acb, arb
 
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
 from radialflow.algebra.solving.solve import solve
 from radialflow.algebra.theorems.formulas import (

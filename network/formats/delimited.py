@@ -20,7 +20,7 @@ from radialflow.network.formats.grids import (
     is_numeric,
     trimmed,
 )
-from radialflow.network.limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
+from radialflow.network.input_limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
 
 _LONGEST_LINE = 100_000
 _DELIMITERS = ",;\t|"

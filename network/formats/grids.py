@@ -6,7 +6,7 @@ from functools import cached_property
 
 from radialflow.network.formats.cells import is_number
 from radialflow.network.formats.columns import LABEL, Column, column
-from radialflow.network.limits import MAX_COLUMNS
+from radialflow.network.input_limits import MAX_COLUMNS
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 TITLE_ROWS = 100

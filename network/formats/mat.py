@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from radialflow.network.errors import InputError
 from radialflow.network.formats.text import MINUS_SIGNS, decode
-from radialflow.network.limits import (
+from radialflow.network.input_limits import (
     MAX_BYTES,
     MAX_NESTING,
     MAX_ROWS,

@@ -14,7 +14,7 @@ from radialflow.network.formats.assembly import assemble
 from radialflow.network.formats.mat import Sparse, Variables
 from radialflow.network.formats.matlab import DATA, Case, unknown
 from radialflow.network.formats.matlab_values import Entry, Matrix
-from radialflow.network.limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
+from radialflow.network.input_limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 from radialflow.network.values import exact

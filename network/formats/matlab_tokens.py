@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from radialflow.network.errors import InputError
 from radialflow.network.formats.text import MINUS_SIGNS
-from radialflow.network.limits import MAX_NESTING, MAX_ROWS, TOO_DEEP, TOO_MANY_ROWS
+from radialflow.network.input_limits import MAX_NESTING, MAX_ROWS, TOO_DEEP, TOO_MANY_ROWS
 
 _TOKEN = re.compile(
     r"(?P<space>[ \t]*)(?:"

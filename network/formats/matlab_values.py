@@ -9,7 +9,7 @@ from functools import lru_cache
 from threading import get_ident
 from typing import Any
 
-from radialflow.network.limits import MAX_DIGITS
+from radialflow.network.input_limits import MAX_DIGITS
 from radialflow.network.values import exact
 
 Entry = Fraction | float  # a float only for Inf and NaN

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from radialflow.network.errors import InputError
-from radialflow.network.limits import MAX_ROWS, TOO_MANY_ROWS
+from radialflow.network.input_limits import MAX_ROWS, TOO_MANY_ROWS
 from radialflow.network.values import bus_name, exact
 
 _SETTINGS = ("name", "sn_mva", "f_hz", "user_pf_options")

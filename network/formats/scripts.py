@@ -17,7 +17,7 @@ from radialflow.network.formats.grids import Grid
 from radialflow.network.formats.mat import Variables
 from radialflow.network.formats.matlab import literal
 from radialflow.network.formats.matlab_values import Entry
-from radialflow.network.limits import MAX_COLUMNS
+from radialflow.network.input_limits import MAX_COLUMNS
 from radialflow.network.values import bus_name, spell
 
 _NAME = r"(?<![\w.])([A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)"

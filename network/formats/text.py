@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from radialflow.network.errors import InputError
-from radialflow.network.limits import MAX_BYTES, TOO_MANY_BYTES
+from radialflow.network.input_limits import MAX_BYTES, TOO_MANY_BYTES
 
 LEGACY = "cp1252"
 MINUS_SIGNS = "−–‐‑"

@@ -11,7 +11,7 @@ from typing import Any
 from radialflow.network.errors import InputError
 from radialflow.network.formats.cells import Stored
 from radialflow.network.formats.grids import TITLE_ROWS, Row, trimmed
-from radialflow.network.limits import (
+from radialflow.network.input_limits import (
     FREE_TAGS,
     MAX_BYTES,
     MAX_COLUMNS,

@@ -9,7 +9,8 @@ import sympy
 from flint import fmpq_mpoly_ctx, fmpq_poly
 from flint.utils.flint_exceptions import DomainError
 
-from radialflow.algebra.algebraic import primitive, rational, real_roots
+from radialflow.algebra.arithmetic.algebraic import primitive, real_roots
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.eliminant import eliminate
 from radialflow.algebra.elimination.recovery import enclosures
 from radialflow.algebra.solving.solution_set import Solution

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from radialflow.algebra.enclosure.gaussian import ball
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.network import Bus, Line, Network, Undecided
 from radialflow.network.values import exact
 

@@ -16,16 +16,17 @@ from support import SMALL_TREES, mismatch, shared, small_tree
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.counting import count
-from radialflow.algebra.enclosure import clock, factors, search, store
-from radialflow.algebra.enclosure.bounds import Bounds
-from radialflow.algebra.enclosure.discs import Disc
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.search import Budget
-from radialflow.algebra.enclosure.spines import is_empty
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.discs import Disc
+from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.solving import census
 from radialflow.algebra.solving import solve as solutions
+from radialflow.algebra.solving.counting import count
+from radialflow.algebra.solving.listing import factors, search, store
+from radialflow.algebra.solving.listing.bounds import Bounds
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.solving.listing.search import Budget
+from radialflow.algebra.solving.listing.spines import is_empty
+from radialflow.network import clock
 
 LATERALS = [(k / 7, 0.003 + k / 4000) for k in range(5, 13)]
 
@@ -196,7 +197,7 @@ def test_the_clock_stands_still_while_a_thread_waits(monkeypatch):
     asked.clear()
 
     def wait():
-        with budget.turn(80):
+        with budget.waiting_for(working_precision(80)):
             left.append(budget.left)
 
     with working_precision(64):

@@ -15,11 +15,11 @@ from support import SMALL_TREES, mismatch, run, shared, small_tree
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.counting import bulk, count, curves, jobs, junction, scan
-from radialflow.algebra.enclosure.clock import OutOfTime
-from radialflow.algebra.enclosure.search import Budget
 from radialflow.algebra.solving import census, counted
 from radialflow.algebra.solving import solve as solving
+from radialflow.algebra.solving.counting import bulk, count, curves, jobs, junction, scan
+from radialflow.algebra.solving.listing.search import Budget
+from radialflow.network.clock import OutOfTime
 
 
 def by_counting(network, monkeypatch, **options):

@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 from radialflow import Network
-from radialflow.algebra.counting.arrays import hulls
-from radialflow.algebra.counting.curves import Builder
-from radialflow.algebra.counting.junction import pairs
-from radialflow.algebra.counting.laterals import Cuts, Lateral
-from radialflow.algebra.counting.traces import Stretch, descend
-from radialflow.algebra.counting.zoom import _located, sharpened
-from radialflow.algebra.enclosure.discs import Disc
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.feeders import reduce
+from radialflow.algebra.arithmetic.discs import Disc
+from radialflow.algebra.solving.counting.arrays import hulls
+from radialflow.algebra.solving.counting.curves import Builder
+from radialflow.algebra.solving.counting.junction import pairs
+from radialflow.algebra.solving.counting.laterals import Cuts, Lateral
+from radialflow.algebra.solving.counting.traces import Stretch, descend
+from radialflow.algebra.solving.counting.zoom import _located, sharpened
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.tree.feeders import reduce
 from radialflow.network.model import rooted
 
 LENGTH, STEP, ROUNDING = 4, 1e-7, 1e-11

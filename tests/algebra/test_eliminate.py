@@ -14,7 +14,7 @@ from support import SMALL_TREES, mismatch, run, small_tree
 
 import radialflow
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided
-from radialflow.algebra.algebraic import real_roots
+from radialflow.algebra.arithmetic.algebraic import real_roots
 from radialflow.algebra.elimination.eliminant import ExactSolution, _by_matrices, _by_spine, eliminate
 from radialflow.algebra.elimination.quotient import Continuum
 from radialflow.algebra.elimination.recovery import enclosures, real_solutions

@@ -11,19 +11,19 @@ from planting import Exact, planted
 from support import SMALL_TREES, small_tree
 
 from radialflow import Bus, Line, Network
-from radialflow.algebra.enclosure import arcs as steps
-from radialflow.algebra.enclosure import cells as operations
-from radialflow.algebra.enclosure.bounds import Bounds
-from radialflow.algebra.enclosure.cells import Cells
-from radialflow.algebra.enclosure.discs import ROUND, Disc, down, up
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.feeders import reduce
-from radialflow.algebra.enclosure.gaussian import Gaussian
-from radialflow.algebra.enclosure.ill_conditioned import SharpEquations, sharpened
-from radialflow.algebra.enclosure.insolvability import insolvable
-from radialflow.algebra.enclosure.newton_test import Boxes, decide, unexplained
-from radialflow.algebra.enclosure.slots import Slots
-from radialflow.algebra.enclosure.store import Store
+from radialflow.algebra.arithmetic.discs import ROUND, Disc, down, up
+from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.solving.listing import arcs as steps
+from radialflow.algebra.solving.listing import cells as operations
+from radialflow.algebra.solving.listing.bounds import Bounds
+from radialflow.algebra.solving.listing.cells import Cells
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.solving.listing.ill_conditioned import SharpEquations, sharpened
+from radialflow.algebra.solving.listing.insolvability import insolvable
+from radialflow.algebra.solving.listing.newton_test import Boxes, decide, unexplained
+from radialflow.algebra.solving.listing.slots import Slots
+from radialflow.algebra.solving.listing.store import Store
+from radialflow.algebra.tree.feeders import reduce
 from radialflow.network.model import rooted
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

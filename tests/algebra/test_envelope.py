@@ -13,8 +13,8 @@ from support import mismatch
 
 import radialflow as rf
 from radialflow import Bus, InputError, Line, Network, Refused
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.algebra.envelopes import search
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.model import rooted
 from radialflow.numeric.lindistflow import lindistflow
 

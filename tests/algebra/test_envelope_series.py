@@ -6,10 +6,10 @@ import sympy
 from envelope_cases import generating, power_flows, random_tree, samples
 
 import radialflow as rf
-from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.envelopes import truncation
 from radialflow.algebra.envelopes.cells import proved_cell, restricted
 from radialflow.algebra.envelopes.steps import Box
+from radialflow.network.clock import Clock
 
 
 def errors(network, s, order):

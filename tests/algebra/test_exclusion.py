@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import radialflow as rf
-from radialflow.algebra.enclosure.arcs import Chain, across, loaded, over_u
-from radialflow.algebra.enclosure.cells import Cells
-from radialflow.algebra.enclosure.discs import TINY, Disc
-from radialflow.algebra.enclosure.gaussian import ONE, Gaussian
-from radialflow.algebra.enclosure.slots import Slots
+from radialflow.algebra.arithmetic.discs import TINY, Disc
+from radialflow.algebra.arithmetic.gaussian import ONE, Gaussian
+from radialflow.algebra.solving.listing.arcs import Chain, across, loaded, over_u
+from radialflow.algebra.solving.listing.cells import Cells
+from radialflow.algebra.solving.listing.slots import Slots
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

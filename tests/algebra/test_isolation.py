@@ -8,11 +8,11 @@ from planting import planted
 from support import SMALL_TREES, small_tree
 
 import radialflow as rf
-from radialflow.algebra.enclosure.balls import Ball
-from radialflow.algebra.enclosure.discs import Disc
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.isolation import step_bound
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic.balls import Ball
+from radialflow.algebra.arithmetic.discs import Disc
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.solving.listing.isolation import step_bound
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

@@ -7,7 +7,7 @@ from planting import planted
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.enclosure.discs import Disc
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.solving import solution_set
 from radialflow.algebra.solving.jacobian import determinant_sign, inertia, is_positive
 

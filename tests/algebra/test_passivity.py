@@ -8,9 +8,9 @@ from flint import arb
 from planting import planted_passive
 
 import radialflow as rf
-from radialflow.algebra.enclosure.bounds import Bounds
-from radialflow.algebra.enclosure.discs import Disc
-from radialflow.algebra.enclosure.feeders import reduce
+from radialflow.algebra.arithmetic.discs import Disc
+from radialflow.algebra.solving.listing.bounds import Bounds
+from radialflow.algebra.tree.feeders import reduce
 from radialflow.network.model import rooted
 
 

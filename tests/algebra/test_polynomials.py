@@ -12,7 +12,7 @@ from support import small_tree
 
 from radialflow import InputError, Network, Refused
 from radialflow.algebra.curves.regions import discriminant
-from radialflow.algebra.polynomials import FORMS, polynomials
+from radialflow.algebra.elimination.polynomials import FORMS, polynomials
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.model import rooted
 from radialflow.numeric.powerflow import flow

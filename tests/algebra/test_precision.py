@@ -15,8 +15,8 @@ import sympy
 from flint import ctx
 
 import radialflow as rf
-from radialflow.algebra import precision
-from radialflow.algebra.precision import working_precision
+from radialflow.algebra.arithmetic import precision
+from radialflow.algebra.arithmetic.precision import working_precision
 
 LINE = rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.1})  # V2 = (1 + √0.6)/2
 CHAIN = rf.Network.from_lines([(1, 2, 0.1, 0.2), (2, 3, 0.2, 0.1)], {2: (0.1, 0), 3: (0.2, 0.1)})

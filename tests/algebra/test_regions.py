@@ -10,11 +10,11 @@ from flint import fmpz, fmpz_poly
 from support import run
 
 import radialflow as rf
-from radialflow.algebra.algebraic import primitive, squarefree
+from radialflow.algebra.arithmetic.algebraic import primitive, squarefree
+from radialflow.algebra.arithmetic.polynomials import ring_of
 from radialflow.algebra.curves import regions
 from radialflow.algebra.elimination import modular
 from radialflow.algebra.elimination import squarefree as parts
-from radialflow.algebra.formulas.expanded import ring_of
 
 
 def product(powers, seed=0):

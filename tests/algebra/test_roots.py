@@ -9,7 +9,8 @@ from exact_support import tree, varied
 from flint import acb, arb, ctx, fmpq, fmpq_mat, fmpz_poly
 
 from radialflow import Network, Refused, Undecided, eliminate, solve
-from radialflow.algebra.algebraic import rational, real_roots
+from radialflow.algebra.arithmetic.algebraic import real_roots
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination import roots as module
 from radialflow.algebra.elimination.eliminant import ExactSolution, _by_spine
 from radialflow.algebra.elimination.nodes import feeders, nodes_of

@@ -10,15 +10,16 @@ import numpy as np
 import pytest
 
 import radialflow as rf
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.elimination.recovery import enclosures
-from radialflow.algebra.enclosure import clock, factors, isolation, store
-from radialflow.algebra.enclosure.discs import Disc
-from radialflow.algebra.enclosure.equations import Equations
-from radialflow.algebra.enclosure.feeders import reduce
-from radialflow.algebra.enclosure.newton_test import Boxes
 from radialflow.algebra.solving import census
 from radialflow.algebra.solving import multiple_solutions as settling
 from radialflow.algebra.solving import solve as solutions
+from radialflow.algebra.solving.listing import factors, isolation, store
+from radialflow.algebra.solving.listing.equations import Equations
+from radialflow.algebra.solving.listing.newton_test import Boxes
+from radialflow.algebra.tree.feeders import reduce
+from radialflow.network import clock
 from radialflow.network.model import rooted
 
 

@@ -11,11 +11,11 @@ from support import MATPOWER, RADIAL_CASES, SMALL_TREES, mismatch, run, small_tr
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.counting import count
-from radialflow.algebra.enclosure import clock
-from radialflow.algebra.enclosure.search import Budget
 from radialflow.algebra.solving import census
 from radialflow.algebra.solving import solve as solutions
+from radialflow.algebra.solving.counting import count
+from radialflow.algebra.solving.listing.search import Budget
+from radialflow.network import clock
 
 # From floating-point curve tracing, an independent method; case33bw also from Wu's HEBCPF.
 COUNTS = {

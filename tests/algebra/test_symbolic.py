@@ -13,14 +13,14 @@ from support import run
 
 import radialflow as rf
 from radialflow import Network, Refused
-from radialflow.algebra.algebraic import rational
+from radialflow.algebra.arithmetic.polynomials import ring_of, to_sympy
+from radialflow.algebra.arithmetic.rational_functions import Field
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination import symbolic
 from radialflow.algebra.elimination.eliminant import _numeric
-from radialflow.algebra.elimination.functions import Field
 from radialflow.algebra.elimination.resultants import resultant
 from radialflow.algebra.elimination.sampling import by_sampling, samples
 from radialflow.algebra.elimination.tower import is_tower
-from radialflow.algebra.formulas.expanded import ring_of, to_sympy
 from radialflow.network.model import rooted
 
 A, B = sympy.symbols("a b", positive=True)

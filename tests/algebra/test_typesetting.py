@@ -11,7 +11,7 @@ from exact_support import tree
 
 import radialflow as rf
 from radialflow import Network
-from radialflow.algebra.formulas.typesetting import Page, plain
+from radialflow.algebra.printing.typesetting import Page, plain
 
 R1, X1, R2, X2, P2, Q2, P3, Q3, V = sympy.symbols("r1 x1 r2 x2 p2 q2 p3 q3 v")
 PATH = Network.from_lines([(1, 2, R1, X1), (2, 3, R2, X2)], {2: (P2, Q2), 3: (P3, Q3)}, v=V)

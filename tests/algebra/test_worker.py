@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from radialflow.algebra import worker
+from radialflow.algebra.arithmetic import worker
 
 # The worker holds the pipe open while it factors a number that no machine can, inside one call of FLINT.
 ENDLESS = """

@@ -8,7 +8,7 @@ import pytest
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.enclosure.factors import Window
+from radialflow.algebra.solving.listing.factors import Window
 from radialflow.algebra.solving.multiple_solutions import eliminated_factor
 from radialflow.algebra.solving.solution_set import SolutionSet
 

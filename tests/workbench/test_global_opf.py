@@ -15,8 +15,8 @@ from support import SMALL_TREES, shared, small_tree
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
-from radialflow.algebra.enclosure.clock import Clock, OutOfTime
 from radialflow.cli import main
+from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.optimum import objective_value
 
 RESISTOR = Network.from_lines([(1, 2, 0.1, 0)])
@@ -187,7 +187,7 @@ def test_a_search_that_is_cut_short_keeps_its_bracket(monkeypatch, stop, word):
 
 
 def test_progress_is_shown(monkeypatch, capsys):
-    monkeypatch.setattr("radialflow.algebra.enclosure.clock.QUIET_SECONDS", -1)
+    monkeypatch.setattr("radialflow.network.clock.QUIET_SECONDS", -1)
     rf.opf(three_bus(), "global")
     assert "the optimum, between" in capsys.readouterr().err
 

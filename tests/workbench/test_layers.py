@@ -14,6 +14,26 @@ MAY_IMPORT = {
     "numeric": {"network", "numeric"},
     "papers": {"network", "algebra", "numeric", "papers"},
 }
+# Within `algebra`, every package may import the foundation, and beyond that only what is listed for it.
+FOUNDATION = {"arithmetic": set(), "printing": {"arithmetic"}, "tree": {"arithmetic"}}
+METHODS = {
+    "elimination": set(),
+    "series": set(),
+    "optimum": set(),
+    "solving.listing": set(),
+    "solving.counting": {"solving.listing"},
+    "solving": {"solving.listing", "solving.counting", "elimination"},
+    "curves": {"elimination", "series", "solving"},
+    "envelopes": {"solving"},
+    "theorems": {"solving"},
+    "certificates": {"envelopes", "optimum", "solving", "solving.listing", "theorems"},
+}
+SUBPACKAGES = {
+    "algebra": FOUNDATION | {name: others | FOUNDATION.keys() for name, others in METHODS.items()},
+    "numeric": {"": set(), "bracket": {""}, "local": {""}, "reduction": {""}, "switching": {"", "bracket"}},
+}
+# An algebraic number is a result, and so it typesets itself.
+EXCEPTIONS = {"algebra/arithmetic/algebraic.py": {"printing"}}
 
 
 def imported(source):
@@ -36,6 +56,25 @@ def layers_imported(source):
 def test_imports_run_one_way(layer):
     for path in (ROOT / layer).rglob("*.py"):
         assert layers_imported(path.read_text(encoding="utf-8")) <= MAY_IMPORT[layer], path
+
+
+def subpackage(layer, name):
+    """The innermost package of a layer that holds a module, or a name in one."""
+    inside = f"{name}.".removeprefix(f"radialflow.{layer}.")
+    return max((p for p in SUBPACKAGES[layer] if inside.startswith(f"{p}.")), key=len, default="")
+
+
+@pytest.mark.parametrize("layer", SUBPACKAGES)
+def test_imports_run_one_way_between_subpackages(layer):
+    for path in (ROOT / layer).rglob("*.py"):
+        own = ".".join(path.parent.relative_to(ROOT / layer).parts)
+        if path == ROOT / layer / "__init__.py":
+            continue
+        names = [
+            n for n in imported(path.read_text(encoding="utf-8")) if n.startswith(f"radialflow.{layer}.")
+        ]
+        permitted = SUBPACKAGES[layer][own] | EXCEPTIONS.get(path.relative_to(ROOT).as_posix(), set())
+        assert {subpackage(layer, name) for name in names} <= {own, *permitted}, path
 
 
 def test_no_modules_import_each_other_in_a_circle():

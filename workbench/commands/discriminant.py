@@ -7,7 +7,7 @@ import typer
 from radialflow.commands.terminal import Json, Plot, drawing, show, takes_case
 
 if TYPE_CHECKING:
-    from radialflow.algebra.formulas.typesetting import Typeset
+    from radialflow.algebra.printing.typesetting import Typeset
     from radialflow.network import Bus, Network
 
 Vary = Annotated[
@@ -42,7 +42,7 @@ def with_symbols(network: "Network", vary: list[str]) -> "Network":
     """The network with the symbols that --vary asks for. An injection is not scaled by the load factor."""
     import sympy
 
-    from radialflow.algebra.elimination.functions import labels
+    from radialflow.algebra.printing.symbols import labels
     from radialflow.network import InputError
 
     if len(set(vary)) < len(vary):

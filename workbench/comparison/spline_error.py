@@ -26,11 +26,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev, polynomial
 from scipy.interpolate import CubicSpline
 
+from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.curves.curve import part_of
 from radialflow.algebra.curves.taylor_models import Model, Tracer
-from radialflow.algebra.enclosure.gaussian import ball
-from radialflow.algebra.precision import working_precision
-from radialflow.algebra.series.circuit import circuit_of
+from radialflow.algebra.tree.circuit import circuit_of
 from radialflow.network.forest import Complexes, Forest, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus

@@ -12,7 +12,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from scipy import ndimage
 
-from radialflow.algebra.algebraic import distinct_roots, primitive, rational
+from radialflow.algebra.arithmetic.algebraic import distinct_roots, primitive
+from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.curves.regions import Discriminant
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals

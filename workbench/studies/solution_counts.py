@@ -13,8 +13,8 @@ from numbers import Integral
 
 import numpy as np
 
-from radialflow.algebra.enclosure.clock import Clock
 from radialflow.algebra.solving.solve import solve
+from radialflow.network.clock import Clock
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import Number, exact, spell

@@ -1,0 +1,1 @@
+"""The numbers of the algebra layer: exact ones, and enclosures that are rounded outward."""

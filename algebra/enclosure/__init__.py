@@ -1,1 +1,0 @@
-"""The proof behind `solve`. docs/proof.md states and proves what each module claims."""

@@ -1,1 +1,0 @@
-"""Formulas that a reader can follow: kept in FLINT, shortened, and typeset."""

@@ -1,0 +1,1 @@
+"""The branch flow equations along a tree, for any kind of number."""
