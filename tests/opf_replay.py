@@ -3,7 +3,7 @@
 from fractions import Fraction
 from math import inf
 
-from radialflow.algebra.optimum.steps import Branch, Cutoff, Interval, Multipliers, Scale, first_box
+from radialflow.algebra.optimum.steps import Branch, Cutoff, Multipliers, Narrowing, Scale, first_box
 from radialflow.network.program import Cone, Row
 
 
@@ -24,7 +24,7 @@ def replayed(program, steps):
 def _run(program, steps, low, high):
     least = inf
     for step in steps:
-        if isinstance(step, Interval):
+        if isinstance(step, Narrowing):
             j, ends = step.variable, (exact(step.low), exact(step.high))
             for sign, claim, now in zip((1, -1), ends, (low[j], high[j]), strict=True):
                 assert sign * claim <= sign * now or _follows(program, step, sign, claim, low, high), step
@@ -44,7 +44,7 @@ def _run(program, steps, low, high):
         elif isinstance(step, Scale):
             loose, limit = [j for j in program.u if high[j] == inf], exact(step.limit)
             ends = [limit if j in loose else max(end, 0) for j, end in enumerate(high)]
-            assert all(isinstance(inner, Interval | Multipliers) for inner in step.steps)
+            assert all(isinstance(inner, Narrowing | Multipliers) for inner in step.steps)
             _run(program, step.steps, [min(end, 0) for end in low], ends)
             for j in loose:
                 assert ends[j] < limit

@@ -20,10 +20,10 @@ from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.network.errors import InputError
 
 MAX_DIGITS = 100_000
-Interval = tuple[Fraction, Fraction]
+Ends = tuple[Fraction, Fraction]
 
 
-def ends(ball: arb) -> Interval:
+def ends(ball: arb) -> Ends:
     """The exact ends of a finite ball."""
     middle, radius = fraction(ball.mid()), fraction(ball.rad())
     return middle - radius, middle + radius
@@ -69,7 +69,7 @@ class Algebraic(Typeset):
     def _of(cls, value: Fraction | int) -> Algebraic:
         return cls((-value.numerator, value.denominator), [Fraction(value)] * 2)
 
-    def enclosure(self, digits: int = 15) -> Interval:
+    def enclosure(self, digits: int = 15) -> Ends:
         """Rational bounds that agree to `digits` significant digits."""
         return self._narrowed(bits_for(digits))
 
@@ -151,7 +151,7 @@ class Algebraic(Typeset):
         low, high = self._narrowed(bits)
         return arb(rational(low)).union(arb(rational(high)))
 
-    def _narrowed(self, bits: int) -> Interval:
+    def _narrowed(self, bits: int) -> Ends:
         """Abbott's quadratic interval refinement: try the secant's cell in an ever finer grid."""
         low, high = self._interval
         grid = 2
@@ -203,7 +203,7 @@ def real_roots(polynomial: fmpz_poly, *, positive: bool = False) -> list[Algebra
     return roots + [Algebraic(coefficients, [a, b]) for a, b in _isolate(f)]
 
 
-def _isolate(f: fmpz_poly) -> list[Interval]:
+def _isolate(f: fmpz_poly) -> list[Ends]:
     """Isolating intervals of the positive roots, by halving first the exponent and then the interval."""
     if f.degree() < 1:
         return []

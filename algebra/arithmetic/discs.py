@@ -3,10 +3,10 @@
 A Disc stands for any numbers within `rad` of `mid`; with a real `mid` it is an interval. Every
 operation returns discs that hold every exact result. This rests on three facts.
 
-1. One real or complex sum, product or magnitude has a relative error below ROUND/2 = 8·2⁻⁵³.
+1. One real or complex sum, product or magnitude has a relative error below DISC_ROUND/2 = 8·2⁻⁵³.
 2. `up` bounds a sum of products of non-negative floats from above, if it took at most 32 rounded
    operations, each product has at most three factors, and those factors are bounds from `up` or
-   `size`. Such factors are at least TINY, so no product underflows.
+   `size`. Such factors are at least DISC_TINY, so no product underflows.
 3. Overflow gives an infinite or NaN radius, which means "anything". `low` and `high` then give
    infinities, and every test that discards something is written to be false on NaN.
 """
@@ -19,35 +19,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.arithmetic.rounding import (
+    DISC_ROUND,
+    DISC_TINY,
+    above,
+    below,
+    down,
+    up,
+)
 
 Array = NDArray[Any]
-
-ROUND = 2.0**-49
-SLIP = 2.0**-45  # covers a formula of up to 32 operations, times the sum of the sizes of its terms
-GROW = 1 + 2.0**-44
-TINY = 2.0**-300
-
-
-def up(bound: Any) -> Any:
-    """At least the exact value of the non-negative formula that gave `bound`."""
-    bound = bound * GROW
-    bound += TINY
-    return bound
-
-
-def down(bound: Any) -> Any:
-    """At most the exact value, and not negative. For products, quotients and one last difference."""
-    return np.fmax(bound / GROW - TINY, 0)
-
-
-def below(value: Any) -> Any:
-    """At most the exact result of the single operation that gave `value`, of either sign."""
-    return np.fmax(value - (ROUND * np.abs(value) + TINY), -np.inf)
-
-
-def above(value: Any) -> Any:
-    """At least the exact result of the single operation that gave `value`, of either sign."""
-    return np.fmin(value + (ROUND * np.abs(value) + TINY), np.inf)
 
 
 class Disc:
@@ -55,14 +36,14 @@ class Disc:
 
     __slots__ = ("_size", "mid", "rad")
 
-    def __init__(self, mid: Any, rad: Any = TINY, size: Any = None) -> None:
+    def __init__(self, mid: Any, rad: Any = DISC_TINY, size: Any = None) -> None:
         self.mid, self.rad, self._size = mid, rad, size
 
     @staticmethod
     def of(number: Gaussian) -> Disc:
         """Around an exact number. Python converts a Fraction with correct rounding."""
         mid = np.complex128(complex(number)) if number.im else np.float64(float(number.re))
-        return Disc(mid, up(ROUND * abs(mid)))
+        return Disc(mid, up(DISC_ROUND * abs(mid)))
 
     @staticmethod
     def between(low: Array, high: Array) -> Disc:
@@ -74,7 +55,7 @@ class Disc:
     def size(self) -> Any:
         """|mid|, as a factor for `up`."""
         if self._size is None:
-            self._size = np.abs(self.mid) + TINY
+            self._size = np.abs(self.mid) + DISC_TINY
         return self._size
 
     @property
@@ -85,7 +66,7 @@ class Disc:
     @property
     def least(self) -> Any:
         """A lower bound on the magnitude."""
-        return down(self.size * (1 - ROUND) - (self.rad + TINY) * (1 + ROUND))
+        return down(self.size * (1 - DISC_ROUND) - (self.rad + DISC_TINY) * (1 + DISC_ROUND))
 
     @property
     def low(self) -> Any:
@@ -110,19 +91,19 @@ class Disc:
         return self._rounded(self.mid - other.mid, other)
 
     def _rounded(self, mid: Any, other: Disc) -> Disc:
-        size = np.abs(mid) + TINY
-        return Disc(mid, up(self.rad + other.rad + ROUND * size), size)
+        size = np.abs(mid) + DISC_TINY
+        return Disc(mid, up(self.rad + other.rad + DISC_ROUND * size), size)
 
     def __mul__(self, other: Disc) -> Disc:
         # a·b is formed first, so the radius overflows if the product does.
         a, b = self.size, other.size
-        return Disc(self.mid * other.mid, up(a * b * ROUND + a * other.rad + self.rad * (b + other.rad)))
+        return Disc(self.mid * other.mid, up(a * b * DISC_ROUND + a * other.rad + self.rad * (b + other.rad)))
 
     def inverse(self) -> Disc:
         """1/x: |1/x − 1/c| ≤ rad/(|c|·(|c| − rad)). The radius is infinite if x may be 0."""
         size = np.abs(self.mid)
         mid = np.conj(self.mid) * (1 / size) * (1 / size)
-        return Disc(mid, up((self.rad / self.least + 2 * ROUND) / size))
+        return Disc(mid, up((self.rad / self.least + 2 * DISC_ROUND) / size))
 
     def conj(self) -> Disc:
         """The conjugate."""
@@ -138,7 +119,7 @@ class Disc:
 
     def centre(self) -> Disc:
         """The midpoint alone."""
-        return Disc(self.mid, TINY, self._size)
+        return Disc(self.mid, DISC_TINY, self._size)
 
     def widened(self, extra: Any) -> Disc:
         """With `extra` added to the radius."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from radialflow.algebra.arithmetic.rounding import (
+    decimal_above,
+    decimal_below,
+)
 from radialflow.algebra.certificates.solutions import Json, Parts
 from radialflow.algebra.optimum import steps as recorded
 from radialflow.algebra.optimum.existence import Witness, _settled
@@ -44,16 +48,15 @@ def of_optimum(result: GlobalOptimum) -> Parts:
 
 def outward(value: float, direction: int) -> str:
     """A decimal of 16 digits that is not above (−1) or not below (+1) the value."""
-    rounding = ROUND_CEILING if direction > 0 else ROUND_FLOOR
     if abs(value) < 1e-30:
         return "0" if value * direction <= 0 else f"{direction}e-30"
-    return str(Context(prec=16, rounding=rounding).normalize(Decimal(value))).lower()
+    return str(Context(16).normalize((decimal_above if direction > 0 else decimal_below)(value, 16))).lower()
 
 
 def written(program: Program, box: recorded.Box, steps: list[recorded.Step]) -> Iterator[list[Any]]:
     """The steps in the certificate's form. The box follows them, since a secant is taken from its ends."""
     for step in steps:
-        if isinstance(step, recorded.Interval):
+        if isinstance(step, recorded.Narrowing):
             yield ["narrow", step.relation, step.variable]
             box.narrow(step.variable, step.low, step.high)
         elif isinstance(step, recorded.Multipliers):

@@ -11,7 +11,6 @@ where a∞ does not depend on the node's own μ. So only the m are chosen. Each 
 import cmath
 import math
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,10 +18,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from radialflow.algebra.arithmetic.rounding import decimal_above
 from radialflow.algebra.certificates.feeders import Feeder
 from radialflow.network.forest import Reals
-
-_UPWARD = Context(prec=40, rounding=ROUND_CEILING)
 
 
 class Weights(NamedTuple):
@@ -56,7 +54,7 @@ def completed(
         else:
             return None
         exact = (D + Fraction(1, 10**60) + d) / size
-        text = str(_UPWARD.divide(Decimal(exact.numerator), Decimal(exact.denominator))).lower()
+        text = str(decimal_above(exact, 40)).lower()
         mu[k], evidence[node.name] = Fraction(text), [*texts[k], text]
         factor = most - (W[0] ** 2 + W[1] ** 2) / (4 * (mu[k] * size - d))
         factors[k] = Fraction(0) if node.held else factor

@@ -10,7 +10,7 @@ from flint import acb
 
 from radialflow.algebra.arithmetic.algebraic import Algebraic, bits_for
 from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
-from radialflow.algebra.curves.branches import Branches, Span, ordered, span_text, union
+from radialflow.algebra.curves.branches import Branches, VoltageRange, ordered, span_text, union
 from radialflow.algebra.curves.curve import Curve, State
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
@@ -30,7 +30,7 @@ class Branch:
 
     low: Algebraic
     high: Algebraic | None
-    feasible: tuple[Span, ...]
+    feasible: tuple[VoltageRange, ...]
     _part: Network
     _order: dict[Any, int]
     _cells: tuple[tuple[Algebraic | None, int, Fraction], ...]  # upper end, rank, a voltage next to that end
@@ -57,7 +57,7 @@ class Branch:
         return f"Branch over {span_text((self.low, self.high))}, within the limits: {within}"
 
 
-def analyse(part: Network) -> tuple[tuple[Branch, ...], tuple[Span, ...], bool | None]:
+def analyse(part: Network) -> tuple[tuple[Branch, ...], tuple[VoltageRange, ...], bool | None]:
     """The branches, the voltages at which some solution holds the limits, and whether two never do."""
     found = Branches(Curve(part), Range(None, None))
     branches = tuple(

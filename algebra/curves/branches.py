@@ -31,7 +31,7 @@ from radialflow.network.optimum import Range
 
 NEAR_BITS = 128  # A sample is this close to its cut, so at a fold the unknowns are within 2^−64.
 ZERO = Algebraic._of(0)
-Span = tuple[Algebraic, Algebraic | None]  # a closed interval of v; None is infinity
+VoltageRange = tuple[Algebraic, Algebraic | None]  # a closed interval of v; None is infinity
 
 
 class Arc(NamedTuple):
@@ -56,14 +56,14 @@ class Strand:
     arcs: list[Arc]
     lone: list[tuple[Algebraic, State]] = field(default_factory=list)
 
-    def spans(self) -> list[Span]:
+    def spans(self) -> list[VoltageRange]:
         """Where it holds the limits."""
         return union([(a.low, a.high) for a in self.arcs if a.feasible] + [(c, c) for c, _ in self.lone])
 
 
-def union(spans: Sequence[Span]) -> list[Span]:
+def union(spans: Sequence[VoltageRange]) -> list[VoltageRange]:
     """Disjoint intervals, ascending."""
-    merged: list[Span] = []
+    merged: list[VoltageRange] = []
     for low, high in sorted(spans, key=lambda span: span[0]):
         if merged and ((end := merged[-1][1]) is None or low <= end):
             merged[-1] = (merged[-1][0], None if end is None or high is None else max(end, high))
@@ -72,7 +72,7 @@ def union(spans: Sequence[Span]) -> list[Span]:
     return merged
 
 
-def span_text(span: Span) -> str:
+def span_text(span: VoltageRange) -> str:
     """For a table."""
     return f"{'(' if span[0] == 0 else '['}{span[0]!r}, " + ("∞)" if span[1] is None else f"{span[1]!r}]")
 

@@ -15,7 +15,7 @@ from radialflow.algebra.arithmetic.algebraic import Algebraic
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import run
-from radialflow.algebra.curves.branches import NEAR_BITS, Branches, Span, span_text, union
+from radialflow.algebra.curves.branches import NEAR_BITS, Branches, VoltageRange, span_text, union
 from radialflow.algebra.curves.curve import Curve, Form, State, check_curve, part_of, restricted, stationary
 from radialflow.algebra.curves.ranking import Candidate, Ranking
 from radialflow.algebra.elimination.nodes import nodes_of
@@ -37,11 +37,11 @@ INSTEAD = "`opf --method tree` takes restricted radial networks of any size"
 class ExactOptimum(Optimum):
     """For each slack: its feasible voltages, and the optimal one, as algebraic numbers."""
 
-    slack_voltages: ByBus[tuple[Span, ...]] = field(default_factory=ByBus)
+    slack_voltages: ByBus[tuple[VoltageRange, ...]] = field(default_factory=ByBus)
     optimal_voltages: ByBus[Algebraic] = field(default_factory=ByBus)
 
     @property
-    def slack_voltage(self) -> tuple[Span, ...]:
+    def slack_voltage(self) -> tuple[VoltageRange, ...]:
         """The feasible voltages of the first slack: in a tree, the only one."""
         return next(iter(self.slack_voltages.values()), ())
 
@@ -65,7 +65,7 @@ class ExactOptimum(Optimum):
 class _Best(NamedTuple):
     value: float
     voltage: Algebraic
-    spans: tuple[Span, ...]
+    spans: tuple[VoltageRange, ...]
     v: list[complex]
     s: list[complex]
     tie: str
@@ -133,7 +133,7 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
     if window.low is not None and window.fixed:
         cut = Algebraic._of(window.low)
         candidates = [(cut, state) for state in curve.states(window.low, NEAR_BITS) if all(state.holds)]
-        spans: list[Span] = [(cut, cut)]
+        spans: list[VoltageRange] = [(cut, cut)]
     else:
         branches = Branches(curve, window, stationary(curve.whole, factors))
         doubts, order = branches.doubts, branches.order

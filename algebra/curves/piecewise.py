@@ -20,12 +20,14 @@ import numpy as np
 from flint import arb
 from numpy.typing import ArrayLike
 
-from radialflow.algebra.arithmetic.bounds import Interval, above, decimal, interval
+from radialflow.algebra.arithmetic.bounds import Bounds, decimal, exact_bounds
+from radialflow.algebra.arithmetic.intervals import Interval
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import magnitude_above
 from radialflow.algebra.curves.excesses import Bound, bounds_of, quantity_of
 from radialflow.algebra.curves.taylor_models import Cell, Chain, Model, Tracer, cells
-from radialflow.algebra.curves.uniqueness import Slopes, Span, slopes
+from radialflow.algebra.curves.uniqueness import Slopes, slopes
 from radialflow.algebra.printing.sums import rounded, signed_terms
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.tree.circuit import Circuit, circuit_of
@@ -54,14 +56,14 @@ class Piece(NamedTuple):
 class Piecewise(Typeset, Report):
     """On each piece, the polynomials are within `error` of φ and of every |V|² of the operating solution.
 
-    `feasible` lists the intervals on which that solution holds the limits, each end as an `Interval`.
+    `feasible` lists the intervals on which that solution holds the limits, each end as an `Bounds`.
     If `complete`, no other solution holds them at any voltage; if not, `notes` says what is open.
     """
 
     bus: str
     pieces: tuple[Piece, ...]
     error: float
-    feasible: tuple[tuple[Interval, Interval], ...]
+    feasible: tuple[tuple[Bounds, Bounds], ...]
     complete: bool
     notes: tuple[str, ...]
     _unique: bool
@@ -213,16 +215,16 @@ def _usual_voltage(forest: Forest) -> float:
     return median(wanted or [1.0])
 
 
-def _ranges(forest: Forest, stops: Sequence[Bound]) -> dict[int, Span]:
-    ranges = dict.fromkeys(range(1, len(forest)), Span.between(None, None))
+def _ranges(forest: Forest, stops: Sequence[Bound]) -> dict[int, Interval]:
+    ranges = dict.fromkeys(range(1, len(forest)), Interval.between(None, None))
     for bound in stops:
         ranges[bound.k] &= (
-            Span.between(None, bound.value) if bound.sign > 0 else Span.between(bound.value, None)
+            Interval.between(None, bound.value) if bound.sign > 0 else Interval.between(bound.value, None)
         )
     return ranges
 
 
-def _widened(circuit: Circuit, ranges: Mapping[int, Span], chain: Chain) -> dict[int, Span]:
+def _widened(circuit: Circuit, ranges: Mapping[int, Interval], chain: Chain) -> dict[int, Interval]:
     """Ranges that also hold the whole chain."""
     wider = dict(ranges)
     for model in chain.models:
@@ -230,9 +232,9 @@ def _widened(circuit: Circuit, ranges: Mapping[int, Span], chain: Chain) -> dict
         boxes = [model.offsets(model.low + i * step, model.low + (i + 1) * step) for i in range(4)]
         for k, span in wider.items():
             f = quantity_of("q" if circuit.is_pv(k) else "u", k, circuit, model.polynomials)
-            ends = [end for box in boxes for end in interval(f(box))]
-            reached = Span.between(min(ends), max(ends))
-            wider[k] = Span(min(span.low, reached.low), max(span.high, reached.high))
+            ends = [end for box in boxes for end in exact_bounds(f(box))]
+            reached = Interval.between(min(ends), max(ends))
+            wider[k] = Interval(min(span.low, reached.low), max(span.high, reached.high))
     return wider
 
 
@@ -253,12 +255,12 @@ def _unproved(chain: Chain, proof: Slopes) -> list[str]:
                 f"Note: the solution was not followed {beyond}, though no limit on |V| or q ends it there."
             )
         # A solution beyond this end has an excess at least as large, if the slope has the right sign.
-        elif proof.of is not None and (proof.of[bound.k] * Span.of(side * bound.sign)).low < 0:
+        elif proof.of is not None and (proof.of[bound.k] * Interval.of(side * bound.sign)).low < 0:
             notes.append(f"Note: {bound.label} is not proved to stay broken {beyond}.")
     return notes
 
 
-def _feasible(found: Sequence[Cell]) -> tuple[tuple[tuple[Interval, Interval], ...], list[str]]:
+def _feasible(found: Sequence[Cell]) -> tuple[tuple[tuple[Bounds, Bounds], ...], list[str]]:
     """The runs of cells that hold the limits. An open run between one of them and a broken run is an end."""
     groups = [list(group) for _, group in groupby(found, lambda cell: cell.verdict)]
     runs = [Cell(group[0].low, group[-1].high, group[0].verdict) for group in groups]
@@ -267,7 +269,7 @@ def _feasible(found: Sequence[Cell]) -> tuple[tuple[tuple[Interval, Interval], .
         if run.verdict == "holds":
             low = before.low if before and before.verdict == "open" else run.low
             high = after.high if after and after.verdict == "open" else run.high
-            spans.append((Interval(low, run.low), Interval(run.high, high)))
+            spans.append((Bounds(low, run.low), Bounds(run.high, high)))
         elif run.verdict == "open" and {x and x.verdict for x in (before, after)} != {"holds", "broken"}:
             notes.append(
                 f"Note: a limit is touched, or nearly so, from v = {rounded(run.low)} to {rounded(run.high)}."
@@ -298,7 +300,7 @@ def _piece(
         error, length = arb(tail), len(terms)
         while length > 1 and (more := error + abs(terms[length - 1]) * powers[length - 1]) < allowed:
             error, length = more, length - 1
-        spare = math.ceil(math.log10(1 + above(terms[0])))
+        spare = math.ceil(math.log10(1 + magnitude_above(terms[0])))
         pairs = [decimal(c, digits + 4 + spare) for c in terms[:length]]
         return tuple(c for c, _ in pairs), sum(
             (r * x for (_, r), x in zip(pairs, powers, strict=False)), error
@@ -309,5 +311,5 @@ def _piece(
         shortened([-c for c in x[0]], tail[0]) for x, tail in ((terms.P, tails.P), (terms.Q, tails.Q))
     )
     u = {forest.buses[k].name: shortened(terms.u[k], tails.u[k]) for k in range(1, len(forest))}
-    error = max(above(a + b), *(above(error) for _, error in u.values()))
+    error = max(magnitude_above(a + b), *(magnitude_above(error) for _, error in u.values()))
     return Piece(*span, model.centre, p, q, ByBus({name: f for name, (f, _) in u.items()})), error

@@ -18,12 +18,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from flint import acb
 
 from radialflow.algebra.arithmetic.algebraic import Algebraic, bits_for
-from radialflow.algebra.arithmetic.bounds import Interval, above
+from radialflow.algebra.arithmetic.bounds import Bounds
 from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
 from radialflow.algebra.arithmetic.rationals import fraction
+from radialflow.algebra.arithmetic.rounding import magnitude_above
 from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.curves.analysis import Branch, analyse
-from radialflow.algebra.curves.branches import Span, span_text
+from radialflow.algebra.curves.branches import VoltageRange, span_text
 from radialflow.algebra.curves.curve import check_curve, part_of, restricted
 from radialflow.algebra.curves.excesses import bounds_of
 from radialflow.algebra.curves.formulas import Terms, as_polys, defining, radicals, variables, write_radicals
@@ -145,7 +146,7 @@ class Transfer(Typeset, Report):
         )
 
     @property
-    def domain(self) -> tuple[Span, ...] | tuple[tuple[Interval, Interval], ...]:
+    def domain(self) -> tuple[VoltageRange, ...] | tuple[tuple[Bounds, Bounds], ...]:
         """The voltages at which some solution holds the limits: the image of ṽ in Beck et al.
 
         The ends are exact for a small subtree, and else enclosed.
@@ -184,7 +185,9 @@ class Transfer(Typeset, Report):
             with working_precision(128):
                 balls = (x.phi.real, x.phi.imag, x.vm[1])
                 p, q, vm = (float(part.mid()) for part in balls)
-                found.append(Value(p, q, vm, above(sum(abs(part - float(part.mid())) for part in balls))))
+                found.append(
+                    Value(p, q, vm, magnitude_above(sum(abs(part - float(part.mid())) for part in balls)))
+                )
         return Values(self.bus, voltage(v), tuple(found), self.notes)
 
     def series(self, order: int = 6, bus: BusName | None = None) -> ComplexSeries | PowerSeries:
@@ -249,7 +252,7 @@ class Transfer(Typeset, Report):
         return piecewise(self._part, TOLERANCE, None)
 
     @cached_property
-    def _analysis(self) -> tuple[tuple[Branch, ...], tuple[Span, ...], bool | None]:
+    def _analysis(self) -> tuple[tuple[Branch, ...], tuple[VoltageRange, ...], bool | None]:
         rooted(self._part)
         return run(self.degree > 4, analyse, self._part)
 

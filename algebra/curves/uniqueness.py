@@ -11,119 +11,40 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple
 
+from radialflow.algebra.arithmetic.intervals import POSITIVE, ZERO, Interval
 from radialflow.algebra.tree.circuit import Circuit, circuit_of
 from radialflow.network.forest import Forest
 
+ONE, TWO = Interval(1.0, 1.0), Interval(2.0, 2.0)
 SLICES = 60  # tests for each end of the range of one pv bus
-
-
-@dataclass(frozen=True, slots=True)
-class Span:
-    """The reals from `low` to `high`, which may be infinite. Every operation rounds outward."""
-
-    low: float
-    high: float
-
-    @staticmethod
-    def of(number: Any) -> Span:
-        """Around a rational; a Span as it is."""
-        if isinstance(number, Span):
-            return number
-        nearest = float(number)
-        return Span(nearest, nearest) if nearest == number else _outward(nearest, nearest)
-
-    @staticmethod
-    def between(low: Fraction | None, high: Fraction | None) -> Span:
-        """None is no limit."""
-        return Span(
-            -math.inf if low is None else Span.of(low).low, math.inf if high is None else Span.of(high).high
-        )
-
-    @property
-    def zero(self) -> bool:
-        """Whether it is exactly zero."""
-        return self.low == 0 == self.high
-
-    @property
-    def least(self) -> float:
-        """The least magnitude."""
-        return max(self.low, -self.high, 0.0)
-
-    @property
-    def most(self) -> float:
-        """The greatest magnitude."""
-        return max(-self.low, self.high)
-
-    def __add__(self, other: Span) -> Span:
-        if self.zero or other.zero:
-            return other if self.zero else self
-        return _outward(self.low + other.low, self.high + other.high)
-
-    def __neg__(self) -> Span:
-        return Span(-self.high, -self.low)
-
-    def __sub__(self, other: Span) -> Span:
-        return self + -other
-
-    def __mul__(self, other: Span) -> Span:
-        if self.zero or other.zero:
-            return ZERO
-        # An infinite end stands for large reals, whose product with zero is zero.
-        ends = [a * b if a and b else 0.0 for a in (self.low, self.high) for b in (other.low, other.high)]
-        found = _outward(min(ends), max(ends))
-        if (self.low >= 0 or self.high <= 0) and (other.low >= 0 or other.high <= 0):
-            found &= POSITIVE if (self.low >= 0) == (other.low >= 0) else -POSITIVE
-        return found
-
-    def __rtruediv__(self, one: int) -> Span:
-        if not self.least:
-            return Span(-math.inf, math.inf)
-        return _outward(one / self.high, one / self.low) & (POSITIVE if self.low > 0 else -POSITIVE)
-
-    def __and__(self, other: Span) -> Span:
-        return Span(max(self.low, other.low), min(self.high, other.high))
-
-    def square(self) -> Span:
-        """The squares of its numbers."""
-        size = Span(self.least, self.most)
-        return size * size
-
-
-def _outward(low: float, high: float) -> Span:
-    return Span(math.nextafter(low, -math.inf), math.nextafter(high, math.inf))
-
-
-ZERO, ONE, TWO, POSITIVE = Span(0.0, 0.0), Span(1.0, 1.0), Span(2.0, 2.0), Span(0.0, math.inf)
 
 
 class Box(NamedTuple):
     """The ranges at one bus, and the range of u that it leaves to its parent."""
 
-    u: Span
-    P: Span
-    Q: Span
-    ell: Span
-    above: Span
+    u: Interval
+    P: Interval
+    Q: Interval
+    ell: Interval
+    above: Interval
 
 
 class Slopes(NamedTuple):
     """`of[k]` holds the change of u, or of q at a pv bus, over that of the parent's u. It is None if the
     proof failed at the bus `where`. If `empty`, no solution is within the ranges at all."""
 
-    of: list[Span] | None
+    of: list[Interval] | None
     where: str = ""
     empty: bool = False
 
 
-def slopes(forest: Forest, ranges: Mapping[int, Span]) -> Slopes:
+def slopes(forest: Forest, ranges: Mapping[int, Interval]) -> Slopes:
     """For a tree whose slack has one line. `ranges` bounds u at each pq bus, and q at each pv bus."""
-    circuit = circuit_of(forest, Span.of)
+    circuit = circuit_of(forest, Interval.of)
     boxes: dict[int, Box] = {}
-    drawn: dict[int, Span] = {}  # further bounds on Q at pv buses
+    drawn: dict[int, Interval] = {}  # further bounds on Q at pv buses
     if not _enclose(circuit, ranges, drawn, boxes, range(len(forest) - 1, 0, -1)):
         return Slopes(None, empty=True)
     found = _differences(circuit, boxes)
@@ -144,7 +65,11 @@ def _path(forest: Forest, k: int) -> list[int]:
 
 
 def _enclose(
-    circuit: Circuit, ranges: Mapping[int, Span], drawn: Mapping[int, Span], boxes: dict[int, Box], order: Any
+    circuit: Circuit,
+    ranges: Mapping[int, Interval],
+    drawn: Mapping[int, Interval],
+    boxes: dict[int, Box],
+    order: Any,
 ) -> bool:
     """Renew the boxes of these buses, children first. False proves that there is no solution."""
     for k in order:
@@ -175,8 +100,12 @@ def _enclose(
 
 
 def _shaved(
-    circuit: Circuit, ranges: Mapping[int, Span], drawn: Mapping[int, Span], boxes: dict[int, Box], k: int
-) -> Span:
+    circuit: Circuit,
+    ranges: Mapping[int, Interval],
+    drawn: Mapping[int, Interval],
+    boxes: dict[int, Box],
+    k: int,
+) -> Interval:
     """The range of Q at a pv bus, without slices at its ends that the voltage limits above it rule out."""
     path, ends = _path(circuit.forest, k), []
     for side in (1, -1):
@@ -187,19 +116,21 @@ def _shaved(
             if _enclose(circuit, ranges, {**drawn, k: piece if side > 0 else -piece}, dict(boxes), path):
                 # Halving asinh reaches the right size quickly from a huge or infinite range.
                 middle = math.sinh((math.asinh(max(low, -1e9)) + math.asinh(min(high, 1e9))) / 2)
-                stack += [Span(middle, high), Span(low, middle)] if low < middle < high else [piece]
+                stack += [Interval(middle, high), Interval(low, middle)] if low < middle < high else [piece]
             if not stack:
-                return Span(math.inf, -math.inf)
+                return Interval(math.inf, -math.inf)
         ends.append(stack[-1].low * side)
-    return Span(*ends)
+    return Interval(*ends)
 
 
 def _differences(circuit: Circuit, boxes: Mapping[int, Box]) -> Slopes:
     """The changes in a subtree are multiples of one of them, τ: of its u, or of Q at a pv bus below it."""
     forest = circuit.forest
-    sent: dict[int, tuple[Span, Span, Span]] = {}  # the changes of the parent's u, and of P and Q sent
-    own: dict[int, Span] = {}  # the change of u, or of q
-    share: dict[int, Span] = {}  # τ of a bus over τ of its parent
+    sent: dict[
+        int, tuple[Interval, Interval, Interval]
+    ] = {}  # the changes of the parent's u, and of P and Q sent
+    own: dict[int, Interval] = {}  # the change of u, or of q
+    share: dict[int, Interval] = {}  # τ of a bus over τ of its parent
     stiff = [circuit.is_pv(k) for k in range(len(forest))]
     for k in reversed(range(len(forest))):
         children, leader = forest.children[k], None

@@ -12,7 +12,7 @@ from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from radialflow.algebra.arithmetic.algebraic import (
     Algebraic,
-    Interval,
+    Ends,
     bits_for,
     ends,
     primitive,
@@ -195,12 +195,12 @@ class ExactSolution(Report):
             angles = {bus.name: self._ball(bus.name).mid().arg() for bus in self.network.buses}
             return ByBus({name: float(angle * 180 / arb.pi()) for name, angle in angles.items()})
 
-    def voltage(self, bus: BusName) -> tuple[Interval, Interval]:
+    def voltage(self, bus: BusName) -> tuple[Ends, Ends]:
         """Rational bounds on the real and on the imaginary part of V."""
         ball = self._ball(bus)
         return ends(ball.real), ends(ball.imag)
 
-    def reactive_power(self, bus: BusName) -> Interval:
+    def reactive_power(self, bus: BusName) -> Ends:
         """Rational bounds on the reactive injection of a pq or pv bus."""
         found = self.network.bus(bus)
         if found.kind == "slack":

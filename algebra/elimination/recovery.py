@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic, Interval, ends, real_roots, squarefree
+from radialflow.algebra.arithmetic.algebraic import Algebraic, Ends, ends, real_roots, squarefree
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import detached
@@ -30,9 +30,9 @@ MAX_SOLUTIONS = 10_000
 class Enclosure(NamedTuple):
     """One real solution, in the order and frame of `Forest`. `q` holds the pv buses' injections."""
 
-    real: tuple[Interval, ...]
-    imag: tuple[Interval, ...]
-    q: dict[int, Interval]
+    real: tuple[Ends, ...]
+    imag: tuple[Ends, ...]
+    q: dict[int, Ends]
 
     def ball(self, k: int) -> acb:
         """The voltage of bus k, at FLINT's working precision."""

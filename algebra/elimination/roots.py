@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, arb_poly, fmpq, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import Interval, ends, primitive
+from radialflow.algebra.arithmetic.algebraic import Ends, ends, primitive
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.elimination.homotopy import Array, guesses
 from radialflow.algebra.elimination.newton import Jacobian, State, residuals, states
@@ -101,7 +101,7 @@ class Roots:
             raise Undecided("the solutions did not determine the eliminant's coefficients")
         return primitive(fmpq_poly(primitive(whole))(fmpq_poly([0, scale])))
 
-    def isolating(self, node: Node) -> list[Interval] | None:
+    def isolating(self, node: Node) -> list[Ends] | None:
         """Ascending intervals, each around one real root of a node's eliminant, if all those are simple."""
         joint, row = self.system.voltages[node.index]
         with working_precision(2 * BOX_BITS):

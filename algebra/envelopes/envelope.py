@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from radialflow.algebra.arithmetic.bounds import Bounds
+from radialflow.algebra.arithmetic.rounding import ENVELOPE_GROW, float_above, float_below
 from radialflow.algebra.envelopes.cells import Cell, Unproved, cover, flows
-from radialflow.algebra.envelopes.injections import Injections, injections, rounded
+from radialflow.algebra.envelopes.injections import Injections, injections
 from radialflow.algebra.envelopes.limits import check_limits
 from radialflow.algebra.envelopes.linear import System, linear_system
-from radialflow.algebra.envelopes.result import Band, Envelope, Evidence, Extreme
+from radialflow.algebra.envelopes.result import Envelope, Evidence, Extreme
 from radialflow.algebra.envelopes.search import SIGNS, ends, tighten
-from radialflow.algebra.envelopes.steps import GROW
 from radialflow.algebra.envelopes.truncation import series_error
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.clock import Clock, OutOfTime
@@ -86,18 +87,18 @@ def _bounded(
             for row, sign in enumerate(SIGNS)
         )
 
-    def root(entry: int, factor: Fraction = Fraction(1)) -> tuple[Band, tuple[Extreme, ...]]:
+    def root(entry: int, factor: Fraction = Fraction(1)) -> tuple[Bounds, tuple[Extreme, ...]]:
         low, high = np.sqrt(np.maximum(SIGNS * proved[:, entry], 0)) * float(factor)
-        band = float(low / GROW), float(high * GROW)
+        band = Bounds(float(low / ENVELOPE_GROW), float(high * ENVELOPE_GROW))
         return band, extremes(entry, lambda square: np.sqrt(max(square, 0)) * float(factor))
 
-    vm, current = ByBus[Band](), ByBus[Band]()
+    vm, current = ByBus[Bounds](), ByBus[Bounds]()
     attained = dict[str, Any](vm=ByBus(), current=ByBus())
     for bus in given.network.buses:
         k = forest.index[bus.name]
         vm[bus.name], attained["vm"][bus.name] = root(system.entry(("u", k)))
         if bus.kind != "pq":
-            vm[bus.name] = rounded(forest.v[k], -1), rounded(forest.v[k], 1)
+            vm[bus.name] = Bounds(float_below(forest.v[k]), float_above(forest.v[k]))
             attained["vm"][bus.name] = extremes(system.entry(("u", k)), lambda _, k=k: forest.v[k])
         if bus.kind != "slack":
             current[bus.name], attained["current"][bus.name] = root(system.m + k, forest.current_ratio[k])
@@ -122,7 +123,9 @@ def _bounded(
         message=verdict.text,
         vm=vm,
         current=current,
-        loss=(max(float(-proved[0, loss]), 0.0 if min(forest.r) >= 0 else -np.inf), float(proved[1, loss])),
+        loss=Bounds(
+            max(float(-proved[0, loss]), 0.0 if min(forest.r) >= 0 else -np.inf), float(proved[1, loss])
+        ),
         lindistflow_error=float(proved[:, errors].max()),
         order=order,
         series_error=error,

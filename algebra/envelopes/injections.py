@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from radialflow.algebra.arithmetic.rounding import (
+    float_above,
+    float_below,
+)
 from radialflow.algebra.envelopes.linear import UNIT, Key, Ranges
 from radialflow.algebra.envelopes.steps import Box
 from radialflow.network.errors import InputError, Refused, listing
@@ -34,7 +38,10 @@ class Injections:
     def box(self, inputs: tuple[Key, ...]) -> Box:
         """A box of floats around the ranges of a system's inputs."""
         ends = [(Fraction(1),) * 2 if key == UNIT else self.ranges[key] for key in inputs]
-        return Box(*(np.array([[rounded(pair[i], 2 * i - 1) for pair in ends]]) for i in (0, 1)))
+        return Box(
+            np.array([[float_below(low) for low, _ in ends]]),
+            np.array([[float_above(high) for _, high in ends]]),
+        )
 
     def point(self, inputs: tuple[Key, ...], values: Reals) -> "Injections":
         """The single injection within the ranges that is nearest to a row of floats."""
@@ -106,11 +113,3 @@ def injections(network: Network, spread: Any) -> Injections:
             f"an envelope needs both ends of every range, but one is missing for {listing(endless)}"
         )
     return Injections(network, scaled, ranges)
-
-
-def rounded(value: Fraction, direction: int) -> float:
-    """The nearest float that is not above (−1) or not below (+1) a rational."""
-    near = float(value)
-    return (
-        near if (Fraction(near) - value) * direction >= 0 else float(np.nextafter(near, direction * np.inf))
-    )

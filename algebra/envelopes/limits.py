@@ -11,8 +11,9 @@ from flint import arb
 
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import float_below
 from radialflow.algebra.envelopes.cells import restricted
-from radialflow.algebra.envelopes.injections import Injections, rounded
+from radialflow.algebra.envelopes.injections import Injections
 from radialflow.algebra.envelopes.linear import ONE, UNIT, Form, Gauge, System, balance, linear_system
 from radialflow.algebra.envelopes.search import Proof, ends, tighten
 from radialflow.algebra.envelopes.steps import Box, lifted
@@ -66,7 +67,7 @@ def check_limits(given: Injections, system: System, proofs: Sequence[Proof], clo
     left = tuple(sorted(left, key=lambda limit: not isinstance(limit.quantity, Gauge)))
     wider = linear_system(forest, given.ranges, forms, gauges)
     entries = np.r_[wider.m + system.n : wider.width, wider.part("f")]
-    caps = np.array([rounded(limit.cap, -1) for limit in left])
+    caps = np.array([float_below(limit.cap) for limit in left])
 
     def excess(seen: Reals) -> Reals:
         return (seen[1, entries] - caps) / np.where(caps == 0, 1, np.abs(caps))

@@ -23,6 +23,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from radialflow.algebra.arithmetic.rounding import (
+    ENVELOPE_HUGE,
+    ENVELOPE_TINY,
+)
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest, Reals
 
@@ -31,8 +35,6 @@ Form = Mapping[Key, Fraction]  # a linear form in such quantities
 Ranges = Mapping[Key, tuple[Fraction, Fraction]]
 UNIT: Key = ("1", 0)
 ONE = Fraction(1)
-TINY = 1e-150  # above all that underflow can lose, and its square is still a normal number
-HUGE = 1e300
 
 
 class Gauge(NamedTuple):
@@ -107,7 +109,7 @@ def linear_system(
     left, right = sparse.dok_array((len(equations),) * 2), sparse.dok_array((len(equations), len(known)))
     for row, form in enumerate(equations):
         for key, factor in form.items():
-            if abs(factor) > HUGE:
+            if abs(factor) > ENVELOPE_HUGE:
                 raise _singular()
             if key in unknown:
                 left[row, unknown[key]] = float(factor)
@@ -144,11 +146,11 @@ def slop(system: System, most: Reals) -> Reals:
     rho = system._residual @ most + terms * 2.0**-52 * (
         abs(system._R) @ most + abs(system._M) @ reach[:solved]
     )
-    first = system._inverse @ (rho + TINY)
+    first = system._inverse @ (rho + ENVELOPE_TINY)
     error = first + 2 * system._defect * first.max()
     # The errors of LinDistFlow are the rows of u with some entries of w set to zero.
     error = np.r_[error, error[2 * system.n : 2 * system.n + system.buses]]
-    return 2 * error + system.rounding * reach + TINY
+    return 2 * error + system.rounding * reach + ENVELOPE_TINY
 
 
 def balance(forest: Forest, k: int, letter: str) -> dict[Key, Fraction]:

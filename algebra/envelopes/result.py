@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from radialflow.algebra.arithmetic.bounds import Bounds
+from radialflow.algebra.arithmetic.rounding import (
+    decimal_above,
+    decimal_below,
+)
 from radialflow.algebra.envelopes.cells import Cell
 from radialflow.algebra.envelopes.injections import Injections
 from radialflow.algebra.envelopes.limits import Verdict
@@ -22,8 +28,6 @@ from radialflow.network.point import OperatingPoint
 from radialflow.network.report import Report, View
 from radialflow.network.table import Table, Tabular, Units
 from radialflow.network.values import ByBus
-
-Band = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +86,9 @@ class Envelope(Tabular, Report):
     network: Network
     solvable: bool | None
     message: str
-    vm: ByBus[Band] | None = None
-    current: ByBus[Band] | None = None
-    loss: Band | None = None
+    vm: ByBus[Bounds] | None = None
+    current: ByBus[Bounds] | None = None
+    loss: Bounds | None = None
     lindistflow_error: float | None = None
     order: int | None = None
     series_error: float | None = None
@@ -132,7 +136,7 @@ class Envelope(Tabular, Report):
             return View([self.message, *self._witness(), *notes])
         vm, base = self.vm, self.network.base_mva
         lowest, highest = min(vm, key=lambda bus: vm[bus][0]), max(vm, key=lambda bus: vm[bus][1])
-        in_kw = " ({} to {} kW)".format(*_outward(self.loss, 7, Decimal(float(base * 1000)))) if base else ""
+        in_kw = " ({} to {} kW)".format(*_outward(self.loss, 7, base * 1000)) if base else ""
         low, high = _outward((vm[lowest][0], vm[highest][1]))
         errors = [f"LinDistFlow's |V|² is off by at most {_outward((0, self.lindistflow_error or 0), 4)[1]}."]
         if self.series_error is not None:
@@ -179,10 +183,10 @@ def _mapped(tree: Any, function: Callable[[Extreme], Any]) -> Any:
     return [_mapped(value, function) for value in tree]
 
 
-def _outward(band: Band, digits: int = 9, factor: Decimal = Decimal(1)) -> tuple[str, str]:
+def _outward(ends: tuple[float, float], digits: int = 9, factor: Fraction = Fraction(1)) -> tuple[str, str]:
     """Printed bounds are still bounds."""
     low, high = (
-        Context(prec=digits, rounding=way).multiply(Decimal(end), factor)
-        for end, way in zip(band, (ROUND_FLOOR, ROUND_CEILING), strict=True)
+        float(rounded(Fraction(end) * factor, digits)) if math.isfinite(end) else end
+        for end, rounded in zip(ends, (decimal_below, decimal_above), strict=True)
     )
-    return f"{float(low):.{digits}g}", f"{float(high):.{digits}g}"
+    return f"{low:.{digits}g}", f"{high:.{digits}g}"

@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from radialflow.algebra.arithmetic.rounding import (
+    ENVELOPE_GROW,
+    ENVELOPE_TINY,
+)
 from radialflow.algebra.envelopes import linear
-from radialflow.algebra.envelopes.linear import TINY, System
+from radialflow.algebra.envelopes.linear import System
 from radialflow.network.forest import Indices, Reals
-
-GROW = 1 + 2.0**-48
 
 
 class Box(NamedTuple):
@@ -131,7 +133,7 @@ def bounds(
     def corners(flows: list[Reals], factor: Reals, square: Reals) -> Reals:
         return np.maximum(*(mu * flow * flow / square - factor * flow for flow in flows))
 
-    completed = np.divide(a * a + b * b + TINY**2, -4 * mu, out=np.zeros_like(mu), where=mu < 0)
+    completed = np.divide(a * a + b * b + ENVELOPE_TINY**2, -4 * mu, out=np.zeros_like(mu), where=mu < 0)
     convex = np.maximum(*(corners(P, a, end) + corners(Q, b, end) - c * end for end in u))
     concave = np.maximum(*((completed - c) * end for end in u))
     second = np.where(mu < 0, concave, convex).sum(axis=1)
@@ -142,7 +144,7 @@ def bounds(
     sizes = (np.abs(mu) * (most[:, system.part("l")] + flows / u[0]) + completed * u[1]).sum(axis=1)
     sizes += (np.abs(planes) * most[:, width : width + 3 * n]).sum(axis=1) + most[np.arange(len(most)), entry]
     error = 2 * (np.abs(planes) @ slop[: 3 * n] + np.r_[np.zeros(width), slop][entry])
-    total = first + second + (error + system.rounding * sizes + TINY)
+    total = first + second + (error + system.rounding * sizes + ENVELOPE_TINY)
     return np.where(np.isfinite(total) & (u[0] > 0).all(axis=1), total, np.inf), slope
 
 
@@ -152,7 +154,9 @@ def shaved(box: Box, bound: float, slope: Reals, floor: float) -> Box:
     Each unit that an entry of w lies from its best end takes |slope| off the bound.
     """
     low, high, width = box.low.copy(), box.high.copy(), len(slope)
-    reach = (bound - floor + TINY) / np.abs(slope) * GROW + (GROW - 1) * box.most[0, :width]
+    reach = (bound - floor + ENVELOPE_TINY) / np.abs(slope) * ENVELOPE_GROW + (ENVELOPE_GROW - 1) * box.most[
+        0, :width
+    ]
     low[0, :width] = np.fmax(box.low[0, :width], np.where(slope > 0, box.high[0, :width] - reach, -np.inf))
     high[0, :width] = np.fmin(box.high[0, :width], np.where(slope < 0, box.low[0, :width] + reach, np.inf))
     return Box(low, high)
@@ -183,5 +187,14 @@ def _currents(system: System, box: Box) -> Box:
     P, Q, u = (Box(box.low[:, system.part(letter)], box.high[:, system.part(letter)]) for letter in "PQu")
     least = sum(np.maximum(np.maximum(flow.low, -flow.high), 0) ** 2 for flow in (P, Q))
     positive = u.low > 0
-    low = np.where(positive, np.maximum((least - TINY**2) / u.high / GROW - TINY**2, 0), 0)
-    return Box(low, np.where(positive, (P.most**2 + Q.most**2 + TINY**2) / u.low * GROW + TINY**2, np.inf))
+    low = np.where(
+        positive, np.maximum((least - ENVELOPE_TINY**2) / u.high / ENVELOPE_GROW - ENVELOPE_TINY**2, 0), 0
+    )
+    return Box(
+        low,
+        np.where(
+            positive,
+            (P.most**2 + Q.most**2 + ENVELOPE_TINY**2) / u.low * ENVELOPE_GROW + ENVELOPE_TINY**2,
+            np.inf,
+        ),
+    )

@@ -19,13 +19,11 @@ from __future__ import annotations
 import heapq
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import accumulate, count
-from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import above, below
+from radialflow.algebra.arithmetic.intervals import Interval
 from radialflow.algebra.envelopes import linear
 from radialflow.algebra.envelopes.cells import proved_cell, restricted
 from radialflow.algebra.envelopes.linear import System
@@ -40,36 +38,9 @@ FEW = 8
 MOST_SWEEPS = 2000
 
 
-@dataclass(frozen=True)
-class Span:
-    """Intervals, rounded outward."""
-
-    low: Reals
-    high: Reals
-
-    def __getitem__(self, index: Any) -> Span:
-        return Span(self.low[index], self.high[index])
-
-    def __add__(self, other: Span) -> Span:
-        return Span(below(self.low + other.low), above(self.high + other.high))
-
-    def __sub__(self, other: Span) -> Span:
-        return Span(below(self.low - other.high), above(self.high - other.low))
-
-    def __mul__(self, other: Span) -> Span:
-        ends = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
-        return Span(below(np.minimum.reduce(ends)), above(np.maximum.reduce(ends)))
-
-    def __truediv__(self, positive: Span) -> Span:
-        return self * Span(below(1 / positive.high), above(1 / positive.low))
-
-    @property
-    def most(self) -> Reals:
-        """The largest magnitudes."""
-        return np.maximum(np.abs(self.low), np.abs(self.high))
-
-
-Terms = list[Span]  # ℓ, P, Q and u. Row 0 is the value, and each further row a derivative in one injection.
+Terms = list[
+    Interval
+]  # ℓ, P, Q and u. Row 0 is the value, and each further row a derivative in one injection.
 
 
 def series_error(
@@ -154,12 +125,12 @@ def _parts(
     return [(lower, goals), (upper, goals)], guess
 
 
-def _error(system: System, base: Terms, box: Box, order: int, free: list[int]) -> Span:
+def _error(system: System, base: Terms, box: Box, order: int, free: list[int]) -> Interval:
     """e[u] over a box, and in further rows its derivatives in the inputs `free`."""
     seeds = np.eye(system.m)[free]
-    inputs = Span(*(np.vstack([end[:, : system.m], seeds]) for end in box))
+    inputs = Interval(*(np.vstack([end[:, : system.m], seeds]) for end in box))
     inputs.low[:, 0] = inputs.high[:, 0] = 0
-    zero = Span(*np.zeros((2, 1 + len(free), system.n)))
+    zero = Interval(*np.zeros((2, 1 + len(free), system.n)))
     tangent = [base[0], base[1] + base[1], base[2] + base[2], base[3]]
     orders = [_solved(system, tangent, zero, inputs)]
     for n in range(2, order + 1):
@@ -176,24 +147,24 @@ def _error(system: System, base: Terms, box: Box, order: int, free: list[int]) -
     d = [term[1:] for term in tails[-1]]
     cross = d[1] * e[1] + d[2] * e[2]
     slopes = _solved(system, [ell, P + P, Q + Q, u], left[1:] + cross + cross - d[0] * e[3] - d[3] * e[0])[3]
-    return Span(np.vstack([e[3].low, slopes.low]), np.vstack([e[3].high, slopes.high]))
+    return Interval(np.vstack([e[3].low, slopes.low]), np.vstack([e[3].high, slopes.high]))
 
 
 def _terms(system: System, box: Box) -> Terms:
-    return [Span(*(end[:, system.part(letter)] for end in box)) for letter in "lPQu"]
+    return [Interval(*(end[:, system.part(letter)] for end in box)) for letter in "lPQu"]
 
 
-def _mixed(a: Terms, b: Terms) -> Span:
+def _mixed(a: Terms, b: Terms) -> Interval:
     """P·P′ + Q·Q′ − ℓ·u′, with the product rule in the rows of derivatives."""
 
-    def product(x: Span, y: Span) -> Span:
+    def product(x: Interval, y: Interval) -> Interval:
         value, slopes = x[:1] * y[:1], x[:1] * y[1:] + x[1:] * y[:1]
-        return Span(np.vstack([value.low, slopes.low]), np.vstack([value.high, slopes.high]))
+        return Interval(np.vstack([value.low, slopes.low]), np.vstack([value.high, slopes.high]))
 
     return product(a[1], b[1]) + product(a[2], b[2]) - product(a[0], b[3])
 
 
-def _solved(system: System, factors: Terms, known: Span, inputs: Span | None = None) -> Terms:
+def _solved(system: System, factors: Terms, known: Interval, inputs: Interval | None = None) -> Terms:
     """Enclose each y with y[ℓ]·d = b·y[P] + c·y[Q] − a·y[u] + known, whose state is G·(inputs, y[ℓ]).
 
     `factors` is (a, b, c, d). If the right side maps intervals strictly into themselves, it is a contraction
@@ -202,20 +173,20 @@ def _solved(system: System, factors: Terms, known: Span, inputs: Span | None = N
     a, b, c, d = factors
     rows, columns = slice(3 * system.n), slice(0 if inputs else system.m, None)
 
-    def state(ell: Span) -> Terms:
-        w = Span(np.hstack([inputs.low, ell.low]), np.hstack([inputs.high, ell.high])) if inputs else ell
+    def state(ell: Interval) -> Terms:
+        w = Interval(np.hstack([inputs.low, ell.low]), np.hstack([inputs.high, ell.high])) if inputs else ell
         slop = linear.slop(system, np.r_[np.zeros(columns.start), w.most.max(axis=0)])[rows]
         centre = (w.low + w.high) / 2 @ system.G[rows, columns].T
         spread = (w.high - w.low) / 2 @ system.size[rows, columns].T + slop
-        return [ell, *map(Span, np.hsplit(centre - spread, 3), np.hsplit(centre + spread, 3))]
+        return [ell, *map(Interval, np.hsplit(centre - spread, 3), np.hsplit(centre + spread, 3))]
 
     ell = known / d
     for _ in range(MOST_SWEEPS):
         margin = 1e-9 * ell.most + 1e-11 * ell.most.max() + 1e-80
-        y = state(Span(ell.low - margin, ell.high + margin))
+        y = state(Interval(ell.low - margin, ell.high + margin))
         ell = (b * y[1] + c * y[2] - a * y[3] + known) / d
         if not ell.most.max() < 1e100:
             break
         if (y[0].low < ell.low).all() and (ell.high < y[0].high).all():
             return y
-    return [Span(np.full(known.low.shape, -np.inf), np.full(known.low.shape, np.inf))] * 4
+    return [Interval(np.full(known.low.shape, -np.inf), np.full(known.low.shape, np.inf))] * 4

@@ -11,17 +11,20 @@ With a² + b² = c·d, and l and h for the ends of the box:
 A secant has e = l for end 0 and e = h for end 1. It is the sum of (a − a_l)(a_h − a) ≥ 0, the same for b,
 and (c − c_e)(d − d_e) ≥ 0. An end that the table leaves open is the form's extreme over the box.
 
-Each stored coefficient is within 2·EPSILON of the exact one, relatively, and each range is rounded outward.
+Each stored coefficient has a relative error of at most 2·OPF_EPSILON, and each range is rounded outward.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.optimum.steps import EPSILON, TINY
+from radialflow.algebra.arithmetic.rounding import (
+    OPF_CUT_ERROR,
+    OPF_EPSILON,
+    OPF_TINY,
+)
 from radialflow.network.forest import Indices, Reals
 
-ERROR = 8 * EPSILON  # of any expression here, as a share of the sum of its terms' sizes
 STEEPEST, FLATTEST = 1e20, 1e-50
 
 
@@ -47,9 +50,11 @@ def tangents(cones: Indices, slope: Reals, low: Reals, high: Reals) -> Forms:
     near, far = slope * first[3], slope * last[3]
     # |a − αd| is greatest at a corner. The subtraction may cancel, so its error goes by the operands.
     reach = np.maximum(last[:2] - np.minimum(near, far), np.maximum(near, far) - first[:2])
-    reach += ERROR * (np.abs(first[:2]) + np.abs(last[:2]) + np.abs(near) + np.abs(far))
+    reach += OPF_CUT_ERROR * (np.abs(first[:2]) + np.abs(last[:2]) + np.abs(near) + np.abs(far))
     most, positive = _greatest(coefficients, first, last), first[3] > FLATTEST
-    curved = ((reach * reach).sum(0) + TINY) / np.where(positive, first[3], 1) * (1 + ERROR) + TINY
+    curved = ((reach * reach).sum(0) + OPF_TINY) / np.where(positive, first[3], 1) * (
+        1 + OPF_CUT_ERROR
+    ) + OPF_TINY
     return Forms(cones, coefficients, np.zeros(len(most)), np.where(positive, np.minimum(most, curved), most))
 
 
@@ -59,7 +64,7 @@ def secants(cones: Indices, end: int, low: Reals, high: Reals) -> Forms:
     corner = last if end else first
     coefficients = np.concatenate([first[:2] + last[:2], -corner[[3, 2]]])
     terms = np.stack([first[0] * last[0], first[1] * last[1], -corner[2] * corner[3]])
-    least = terms.sum(0) - ERROR * np.abs(terms).sum(0) - TINY
+    least = terms.sum(0) - OPF_CUT_ERROR * np.abs(terms).sum(0) - OPF_TINY
     return Forms(cones, coefficients, least, _greatest(coefficients, first, last))
 
 
@@ -70,13 +75,16 @@ def hinges(pairs: Indices, slope: Reals, low: Reals, high: Reals) -> Forms:
     # The form is linear on each side of 0. Each value is a single product, so its error is relative.
     values = np.where(x > 0, 1 - slope, -slope) * x
     coefficients = np.stack([-slope, 0 * slope, np.ones(len(slope)), 0 * slope])
-    least, most = values.min(0) * (1 - ERROR) - TINY, values.max(0) * (1 + ERROR) + TINY
+    least, most = (
+        values.min(0) * (1 - OPF_CUT_ERROR) - OPF_TINY,
+        values.max(0) * (1 + OPF_CUT_ERROR) + OPF_TINY,
+    )
     return Forms(pairs[[0, 0, 1, 1]], coefficients, least, most)
 
 
 def _greatest(coefficients: Reals, first: Reals, last: Reals) -> Reals:
     terms = np.maximum(coefficients * first, coefficients * last)
-    return terms.sum(0) + ERROR * np.abs(terms).sum(0) + TINY
+    return terms.sum(0) + OPF_CUT_ERROR * np.abs(terms).sum(0) + OPF_TINY
 
 
 class System(NamedTuple):
@@ -109,9 +117,10 @@ def dual_bound(system: System, y: Reals, variable: int, sign: int, low: Reals, h
     ends = np.minimum(y * system.low, y * system.high)
     bound = ends.sum() + np.minimum(rest * low, rest * high).sum()
     # In any order of summation, a term passes through fewer than `depth` roundings, the coefficient's
-    # own included. `size` is the sum of the terms' sizes, and EPSILON leaves a factor of 2 for its own error.
+    # own included. `size` is the sum of the terms' sizes, and OPF_EPSILON leaves a factor of 2
+    # for its own error.
     reach = np.maximum(-low, high)
     size = np.abs(ends).sum() + np.abs(products) @ reach[system.columns] + reach[variable]
     depth = len(low) + len(y) + 16
-    result = float(bound - depth * EPSILON * size - TINY)
+    result = float(bound - depth * OPF_EPSILON * size - OPF_TINY)
     return result if np.isfinite(result) else -np.inf

@@ -18,8 +18,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from radialflow.algebra.arithmetic.rounding import OPF_EPSILON, OPF_TINY
 from radialflow.algebra.optimum.intervals import Sweeps
-from radialflow.algebra.optimum.steps import EPSILON, TINY, Box, down, up
+from radialflow.algebra.optimum.steps import Box, lower_end, upper_end
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.program import Cone, Hinge, Program, Row
 
@@ -193,7 +194,7 @@ def _enclosed(
     for j, value in known.items():
         if abs(value) > 10**30:
             raise _Failed
-        x[j], low[j], high[j] = float(value), down(value), up(value)
+        x[j], low[j], high[j] = float(value), lower_end(value), upper_end(value)
     if len(unknown):
         for _ in range(2):
             residual, _, jacobian = equations.at(x)
@@ -219,7 +220,7 @@ def _krawczyk(equations: _Equations, x: Reals, w: Reals) -> Reals:
     residual, size, jacobian = equations.at(x)
     m, factors = equations.count, _factors(jacobian)
     # The roundings in one entry of F or of RJ, with those of the data and of the known values.
-    error = (max(np.bincount(equations.rows).max(), np.diff(jacobian.indptr).max()) + 8) * EPSILON
+    error = (max(np.bincount(equations.rows).max(), np.diff(jacobian.indptr).max()) + 8) * OPF_EPSILON
     spread = np.zeros(len(x))
     spread[equations.unknown] = w
     a, b, c, d = spread[equations.cones]
@@ -233,10 +234,10 @@ def _krawczyk(equations: _Equations, x: Reals, w: Reals) -> Reals:
         part[:, 1] += w @ np.abs(identity - jacobian.T @ inverse)
         parts.append(part)
     # These are sums of m terms that are not negative, so their errors are relative.
-    shift, linear, quadratic = np.concatenate(parts).T * (1 + (m + 16) * EPSILON) + TINY
+    shift, linear, quadratic = np.concatenate(parts).T * (1 + (m + 16) * OPF_EPSILON) + OPF_TINY
     t = 2 * (shift / w).max()
-    radius = (shift + t * linear + t * t * quadratic) * (1 + 8 * EPSILON) + TINY
-    if not (radius < t * w * (1 - 2 * EPSILON)).all():
+    radius = (shift + t * linear + t * t * quadratic) * (1 + 8 * OPF_EPSILON) + OPF_TINY
+    if not (radius < t * w * (1 - 2 * OPF_EPSILON)).all():
         raise _Failed
     return radius
 

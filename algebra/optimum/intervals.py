@@ -4,12 +4,17 @@ from collections.abc import Iterator
 from math import inf, sqrt
 from typing import TypeAlias
 
-from radialflow.algebra.optimum.steps import EPSILON, TINY, Box, Interval
+from radialflow.algebra.arithmetic.rounding import (
+    OPF_EPSILON,
+    OPF_SWEEP_GROW,
+    OPF_SWEEP_SHRINK,
+    OPF_TINY,
+)
+from radialflow.algebra.optimum.steps import Box, Narrowing
 from radialflow.network.program import Cone, Hinge, Program, Row, nearest
 
 Terms: TypeAlias = list[tuple[int, float]]
 Ranges: TypeAlias = Iterator[tuple[int, float, float]]
-UP, DOWN = 1 + 4 * EPSILON, 1 - 4 * EPSILON  # each outweighs the rounding of four operations
 WORTHWHILE = 0.01  # the least gain that is taken, as a share of the range
 
 
@@ -55,7 +60,7 @@ class Sweeps:
                     if least > before + gain or most < after - gain:
                         box.narrow(j, least, most)
                         if box.steps is not None:
-                            box.steps.append(Interval(i, j, low[j], high[j]))
+                            box.steps.append(Narrowing(i, j, low[j], high[j]))
                         for other in occurs[j]:
                             due[other] = True
                         if box.empty:
@@ -79,8 +84,8 @@ def _row(terms: Terms, low: list[float], high: list[float], equation: bool) -> R
         return
     # No term can rise above its least value by more than −least, nor fall below its greatest by more
     # than `most`. The coefficients, the products, the sums and the division and addition below each
-    # err by at most EPSILON/2 of 2·size.
-    error = (len(terms) + 8) * EPSILON * size + TINY
+    # err by at most OPF_EPSILON/2 of 2·size.
+    error = (len(terms) + 8) * OPF_EPSILON * size + OPF_TINY
     rise, fall = error - least, most + error
     room = min(rise, fall)
     for j, a in terms:
@@ -93,10 +98,10 @@ def _row(terms: Terms, low: list[float], high: list[float], equation: bool) -> R
 
 def _wide_row(terms: Terms, low: list[float], high: list[float], equation: bool) -> Ranges:
     """The same where ends are huge or infinite, so that a term cannot be taken out of a sum again."""
-    share = (len(terms) + 8) * EPSILON
+    share = (len(terms) + 8) * OPF_EPSILON
     # Each end is moved outward by its whole share of the rounding error of any sum that it enters.
     ends = [(a * low[j], a * high[j]) if a > 0 else (a * high[j], a * low[j]) for j, a in terms]
-    ends = [(s - share * abs(s) - TINY, t + share * abs(t) + TINY) for s, t in ends]
+    ends = [(s - share * abs(s) - OPF_TINY, t + share * abs(t) + OPF_TINY) for s, t in ends]
     later = [(0.0, 0.0)]
     for s, t in reversed(ends[1:]):
         later.append((later[-1][0] + s, later[-1][1] + t))
@@ -110,7 +115,7 @@ def _wide_row(terms: Terms, low: list[float], high: list[float], equation: bool)
 
 def _square(low: float, high: float) -> tuple[float, float]:
     near, far = (low, high) if low > 0 else (high, low) if high < 0 else (0.0, max(-low, high))
-    return max(near * near * DOWN - TINY, 0.0), far * far * UP + TINY
+    return max(near * near * OPF_SWEEP_SHRINK - OPF_TINY, 0.0), far * far * OPF_SWEEP_GROW + OPF_TINY
 
 
 def _cone(cone: Cone, low: list[float], high: list[float]) -> Ranges:
@@ -119,19 +124,19 @@ def _cone(cone: Cone, low: list[float], high: list[float]) -> Ranges:
     (a_least, a_most), (b_least, b_most) = _square(low[a], high[a]), _square(low[b], high[b])
     least, most = a_least + b_least, a_most + b_most
     for j, other in ((c, d), (d, c)):
-        first = max(least / high[other] * DOWN - TINY, 0.0) if high[other] > 0 else 0.0
-        yield j, first, most / low[other] * UP + TINY if low[other] > 0 else inf
-    least = max(low[c], 0.0) * max(low[d], 0.0) * DOWN - TINY
-    most = high[c] * high[d] * UP + TINY if high[c] and high[d] else 0.0
+        first = max(least / high[other] * OPF_SWEEP_SHRINK - OPF_TINY, 0.0) if high[other] > 0 else 0.0
+        yield j, first, most / low[other] * OPF_SWEEP_GROW + OPF_TINY if low[other] > 0 else inf
+    least = max(low[c], 0.0) * max(low[d], 0.0) * OPF_SWEEP_SHRINK - OPF_TINY
+    most = high[c] * high[d] * OPF_SWEEP_GROW + OPF_TINY if high[c] and high[d] else 0.0
     for j, own_least, own_most, other_least, other_most in (
         (a, a_least, a_most, b_least, b_most),
         (b, b_least, b_most, a_least, a_most),
     ):
         if most - other_least < own_most:
-            root = sqrt(max(most - other_least, 0.0)) * UP
+            root = sqrt(max(most - other_least, 0.0)) * OPF_SWEEP_GROW
             yield j, -root, root
         if least - other_most > own_least:
-            root = sqrt(least - other_most) * DOWN
+            root = sqrt(least - other_most) * OPF_SWEEP_SHRINK
             yield j, root if low[j] > -root else -inf, -root if high[j] < root else inf
 
 

@@ -13,14 +13,16 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias
 
+from radialflow.algebra.arithmetic.rounding import (
+    OPF_HUGE,
+    float_below,
+)
 from radialflow.network.program import Program
-
-HUGE = 1e50  # A finite end is never beyond this, so no product of ends and coefficients overflows.
-EPSILON = 2.0**-52  # twice the largest relative error of one operation
-TINY = 1e-200  # more than all that underflow can add to one sum, also after division by a coefficient
+from radialflow.network.renamed import formerly
 
 
-class Interval(NamedTuple):
+@formerly("Interval")
+class Narrowing(NamedTuple):
     """One relation and the box put a variable in [low, high].
 
     `relation` counts through `program.relations` and then through `program.implied`.
@@ -88,7 +90,7 @@ class Scale(NamedTuple):
     steps: list["Step"]
 
 
-Step: TypeAlias = Interval | Multipliers | Cutoff | Branch | Scale
+Step: TypeAlias = Narrowing | Multipliers | Cutoff | Branch | Scale
 
 
 @dataclass(eq=False)
@@ -102,10 +104,10 @@ class Box:
     changed: set[int] = field(default_factory=set)  # since the last interval sweep
 
     def narrow(self, variable: int, low: float, high: float) -> None:
-        """Meet one range with another. NaN and ends beyond HUGE change nothing."""
-        if self.low[variable] < low and abs(low) < HUGE:
+        """Meet one range with another. NaN and ends beyond OPF_HUGE change nothing."""
+        if self.low[variable] < low and abs(low) < OPF_HUGE:
             self.low[variable] = low
-        if high < self.high[variable] and abs(high) < HUGE:
+        if high < self.high[variable] and abs(high) < OPF_HUGE:
             self.high[variable] = high
         self.empty |= self.low[variable] > self.high[variable]
         self.changed.add(variable)
@@ -134,27 +136,21 @@ class Box:
         return below, above
 
 
-def down(value: Fraction) -> float:
-    """The largest float that is not above a number; never above HUGE, and −∞ below −HUGE."""
-    try:
-        result = value.numerator / value.denominator
-    except OverflowError:
-        result = math.inf if value > 0 else -math.inf
-    if abs(result) >= HUGE:
-        return HUGE / 2 if result > 0 else -math.inf
-    top, bottom = result.as_integer_ratio()
-    return math.nextafter(result, -math.inf) if top * value.denominator > value.numerator * bottom else result
+def lower_end(value: Fraction) -> float:
+    """A float that is not above a number, as the end of a range: below OPF_HUGE in size, or −∞."""
+    end = float_below(value)
+    return end if abs(end) < OPF_HUGE else OPF_HUGE / 2 if end > 0 else -math.inf
 
 
-def up(value: Fraction) -> float:
-    """The mirror image of `down`."""
-    return -down(-value)
+def upper_end(value: Fraction) -> float:
+    """The mirror image of `lower_end`."""
+    return -lower_end(-value)
 
 
 def first_box(program: Program, steps: list[Step] | None = None) -> Box:
     """The limits, rounded outward. Squared voltages are not negative."""
-    low = [-math.inf if limits.low is None else down(limits.low) for limits in program.limits]
-    high = [math.inf if limits.high is None else up(limits.high) for limits in program.limits]
+    low = [-math.inf if limits.low is None else lower_end(limits.low) for limits in program.limits]
+    high = [math.inf if limits.high is None else upper_end(limits.high) for limits in program.limits]
     for j in program.u:
         low[j] = max(low[j], 0.0)
     return Box(low, high, steps, any(a > b for a, b in zip(low, high, strict=True)), set(range(len(low))))

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from flint import arb, arb_poly
 
-from radialflow.algebra.arithmetic.bounds import Interval, decimal, interval
+from radialflow.algebra.arithmetic.bounds import Bounds, decimal, exact_bounds
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.printing.sums import fraction_text, legend, rounded, write_legend
@@ -182,7 +182,7 @@ class Series(Typeset, Report):
     def _disc(self) -> tuple[Fraction, Reals | None]:
         return self._balls[1].radius() or (Fraction(0), None)
 
-    def _enclosure(self, quantity: Quantity, factor: Fraction) -> Interval:
+    def _enclosure(self, quantity: Quantity, factor: Fraction) -> Bounds:
         (known, test), (radius, widest) = self._balls, self._disc
         if abs(factor) > radius or widest is None:
             raise Beyond(radius)
@@ -195,7 +195,7 @@ class Series(Typeset, Report):
                 rest = State(*(widest if tails is None else tails).tolist())
                 state = known.terms.map(lambda c, tail: [arb_poly(c)(x) + arb(0, tail) * shrink], rest)
                 last = self._kept["value"] = factor, Expansion(known.circuit, state)
-            return interval(quantity(last[1])[0])
+            return exact_bounds(quantity(last[1])[0])
 
     def __getstate__(self) -> dict[str, Any]:
         return {

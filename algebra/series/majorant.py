@@ -20,24 +20,27 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
-from radialflow.algebra.arithmetic.bounds import above
-from radialflow.algebra.arithmetic.discs import Disc, up
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import (
+    MAJORANT_GROW,
+    MAJORANT_LEAST_TERM,
+    MAJORANT_TINY,
+    decimal_below,
+    float_below,
+    magnitude_above,
+    up,
+)
 from radialflow.algebra.tree.circuit import State
 from radialflow.algebra.tree.linear import CURRENT, ELL, WIDTH, P, Q, Sweep, U
 from radialflow.network.forest import Indices, Reals
 
-# The test adds and multiplies numbers that are not negative. A chain of fewer than 2¹⁶ such operations
-# has a relative error below 2⁻³⁶, and loses less than UNDERFLOW where products underflow.
-ROUNDING, UNDERFLOW = 1 + 2.0**-36, 1e-300
-SMALLEST = 1e-140  # No bound of a term is smaller, so that `ldexp` may underflow.
 NEXT_FLOAT = 1 + Fraction(1, 2**52)  # so that the float nearest to the radius is proved too
 ITERATIONS, SPARE = 400, 1e-4
 DENSE_BUSES = 400
@@ -61,17 +64,17 @@ class Majorant:
         mantissa, exponent = np.array(powers).T
         with np.errstate(all="ignore"):
             shift = np.clip(self.exponent + exponent, -2000, 2000).astype(np.int32)
-            terms = np.ldexp(self.mantissa * mantissa, shift) + SMALLEST
+            terms = np.ldexp(self.mantissa * mantissa, shift) + MAJORANT_LEAST_TERM
             last = np.cumsum(terms[:, :, ::-1], axis=2)  # the sums of the last 1, 2, ... terms
             rho = (terms[[1, 2, 0]] * last[[1, 2, 3]]).sum(axis=(0, 2))
             hu, hp, hq, hl = last[:, :, -1]
             f = rho * (1 + SPARE)
             for _ in range(ITERATIONS):
                 u, p, q, ell = tails = self.response(f)
-                if not ((hu + u) * ROUNDING < self.least_u).all():
+                if not ((hu + u) * MAJORANT_GROW < self.least_u).all():
                     break
                 caused = rho + (2 * hp + p) * p + (2 * hq + q) * q + (hu + u) * ell + hl * u
-                if (caused * ROUNDING + UNDERFLOW <= f).all():
+                if (caused * MAJORANT_GROW + MAJORANT_TINY <= f).all():
                     return tails if np.isfinite(f).all() else None
                 f = caused * (1 + SPARE)  # a little too high, so that the test comes to hold
         return None
@@ -81,7 +84,7 @@ class Majorant:
         low, high, best = -float(OCTAVES), float(OCTAVES), None
         while high - low > 1e-4:
             middle = (low + high) / 2
-            size = Fraction(Context(4, ROUND_FLOOR).create_decimal_from_float(2**middle))
+            size = Fraction(decimal_below(2**middle, 4))
             tails = best[1] if best and size == best[0] else self.tails(size * NEXT_FLOAT)
             low, high, best = (low, middle, best) if tails is None else (middle, high, (size, tails))
         return best
@@ -93,7 +96,7 @@ def majorant(sweep: Sweep, terms: State, *, brief: bool = False) -> Majorant:
     A `brief` test is quicker to set up, and weaker where terms cancel.
     """
     sizes = np.array([[[_split(c) for c in series[1:]] for series in quantity] for quantity in terms])
-    least = np.array([math.nextafter(float(u[0].lower()), -math.inf) for u in terms.u])
+    least = np.array([float_below(u[0]) for u in terms.u])
     response = _dense(sweep) if sweep.buses <= DENSE_BUSES and not brief else _sparse(sweep)
     return Majorant(sizes[..., 0], sizes[..., 1].astype(np.intp), least, response)
 
@@ -105,12 +108,12 @@ def _dense(sweep: Sweep) -> Response:
     with np.errstate(all="ignore"):
         found = Sweep(n, Disc(np.zeros(n)), rows).solve({(k, CURRENT): Disc(unit[k]) for k in range(n)})
         sizes = np.array([[answer.most for answer in quantity] for quantity in found])
-    return lambda f: sizes @ f * ROUNDING + UNDERFLOW
+    return lambda f: sizes @ f * MAJORANT_GROW + MAJORANT_TINY
 
 
 def _disc(value: arb) -> Disc:
     middle = float(value.mid())
-    return Disc(np.float64(middle), up(above(value - middle)))
+    return Disc(np.float64(middle), up(magnitude_above(value - middle)))
 
 
 def _sparse(sweep: Sweep) -> Response:
@@ -126,7 +129,7 @@ def _sparse(sweep: Sweep) -> Response:
     entries = [(slot, other, c) for slot, form in sweep.rows for other, c in form.items()]
     slots, others, factors = zip(*entries, strict=True)
     rows = sparse.csr_array(
-        (list(map(above, factors)), (place[list(slots)], place[list(others)])), shape=(count, count)
+        (list(map(magnitude_above, factors)), (place[list(slots)], place[list(others)])), shape=(count, count)
     )
     # The solver only proposes y, a little too high. It must see no infinite entry, which fails the test.
     finite = rows.copy()
@@ -137,8 +140,8 @@ def _sparse(sweep: Sweep) -> Response:
     def response(f: Reals) -> Reals:
         sources = np.zeros(count)
         sources[by_kind[CURRENT]] = f
-        y = np.abs(solver.solve(sources * (1 + 1e-9) + SMALLEST**2))
-        proved = ((rows @ y + sources) * ROUNDING + UNDERFLOW <= y).all()
+        y = np.abs(solver.solve(sources * (1 + 1e-9) + MAJORANT_LEAST_TERM**2))
+        proved = ((rows @ y + sources) * MAJORANT_GROW + MAJORANT_TINY <= y).all()
         return y[by_kind[[U, P, Q, ELL]]] if proved else np.full((4, sweep.buses), np.inf)
 
     return response

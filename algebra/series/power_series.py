@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, overload
 
 from flint import fmpq_mat, fmpq_poly
 
-from radialflow.algebra.arithmetic.bounds import Interval, above
+from radialflow.algebra.arithmetic.bounds import Bounds
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball, fraction, rational
+from radialflow.algebra.arithmetic.rounding import magnitude_above
 from radialflow.algebra.printing.sums import is_long, plain_terms, power_of, rounded, signed_terms
 from radialflow.algebra.printing.symbols import fresh
 from radialflow.algebra.printing.typesetting import Page, Typeset, inline, plain
@@ -39,7 +40,7 @@ class PowerSeries(Typeset, Sequence[Any]):
     radii: tuple[float, ...]
     _name: str
     _network: Network
-    _enclose: Callable[[Fraction], Interval]
+    _enclose: Callable[[Fraction], Bounds]
     _inverse: bool = field(default=False, kw_only=True)  # the powers are v², 1, 1/v², ... of a voltage v
 
     @property
@@ -59,7 +60,7 @@ class PowerSeries(Typeset, Sequence[Any]):
         scale, x = self._argument(value)
         return _horner(self.coefficients[: order + 1], x) * scale
 
-    def enclosure(self, value: Number) -> Interval:
+    def enclosure(self, value: Number) -> Bounds:
         """Proved bounds on the quantity itself: the sum of the whole series."""
         scale, x = self._argument(value)
         try:
@@ -70,7 +71,7 @@ class PowerSeries(Typeset, Sequence[Any]):
             else:
                 where = f"|λ| ≤ {rounded(beyond.radius)}"
             raise Refused(f"the series is proved to converge for {where}, and {value} is outside") from None
-        return Interval(low * scale, high * scale)
+        return Bounds(low * scale, high * scale)
 
     def error(self, value: Number, order: int | None = None) -> float:
         """A proved bound on the error of `at(value, order)`."""
@@ -277,9 +278,9 @@ def _horner(coefficients: Sequence[Any], x: Fraction) -> Any:
     return sum(c * x**n for n, c in enumerate(coefficients))
 
 
-def _distance(bounds: Interval, value: Fraction) -> float:
+def _distance(bounds: Bounds, value: Fraction) -> float:
     with working_precision(64):
-        return above(ball(max(bounds.high - value, value - bounds.low)))
+        return magnitude_above(ball(max(bounds.high - value, value - bounds.low)))
 
 
 def _pade(coefficients: Sequence[Fraction], m: int, n: int) -> tuple[tuple[Fraction, ...], ...]:

@@ -12,8 +12,9 @@ from typing import Any
 
 from flint import arb, arb_poly
 
-from radialflow.algebra.arithmetic.bounds import above, decimal
+from radialflow.algebra.arithmetic.bounds import decimal
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import magnitude_above
 from radialflow.algebra.tree.linear import ACTIVE, REACTIVE
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
@@ -64,7 +65,7 @@ class Packing:
                 )
                 terms.append(c * sympy.Mul(*map(pow, self.symbols, (n - sum(later), *later))))
                 error += radius
-        return sympy.Add(*terms), above(error)
+        return sympy.Add(*terms), magnitude_above(error)
 
 
 def at_zero(network: Network, order: int) -> Network:

@@ -11,12 +11,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Disc, up
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import float_above, up
 from radialflow.algebra.solving.counted import Counted
 from radialflow.algebra.solving.counting.count import Count, count_of
 from radialflow.algebra.solving.counting.pieces import Uncountable
-from radialflow.algebra.solving.listing.bounds import Bounds, Ranges, ceiling
+from radialflow.algebra.solving.listing.bounds import Ranges, VoltageBounds
 from radialflow.algebra.solving.listing.cover import Crowded, Region
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.factors import Factor, Gap, Window, factor_of
@@ -260,14 +261,14 @@ class Census:
 
     def _ranges(self, feeder: Feeder, v_min: Fraction | None) -> tuple[Ranges, Fraction | None]:
         """The ranges to search, and the v_max that had to be imposed, if any."""
-        bounds = Bounds(feeder, lambda: self.clock.left > 0)
+        bounds = VoltageBounds(feeder, lambda: self.clock.left > 0)
         scale = [self.reduced.scale[node.bus] for node in feeder.nodes]
         capped = None
         if self.window.v_max is None and not max(bounds.most) < 1e140:
             capped = FALLBACK * feeder.v
         v_max = self.window.v_max or capped
         least = [ball(s * (v_min or 0)) for s in scale]
-        most = [ceiling(ball(s * v_max)) if v_max else math.inf for s in scale]
+        most = [float_above(ball(s * v_max)) if v_max else math.inf for s in scale]
         return bounds.ranges(least, most), capped
 
 

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat
 
-from radialflow.algebra.arithmetic.discs import ROUND, TINY, Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.gaussian import Gaussian
 from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rounding import DISC_ROUND, DISC_TINY, down, up
 from radialflow.network.forest import Forest, Reals
 
 # In a count that is not proved, a real part below this share of the largest eigenvalue is taken as 0.
@@ -77,7 +78,9 @@ def blocks_of(forest: Forest) -> list[Block]:
         start, end, values = zip(*((k, k, diagonal[k]) for k in buses), *others[first], strict=True)
         mid = np.array([complex(value) for value in values])
         pq = [k for k in buses if k not in held]
-        blocks.append(Block(buses, pq, np.array(start), np.array(end), Disc(mid, up(ROUND * np.abs(mid)))))
+        blocks.append(
+            Block(buses, pq, np.array(start), np.array(end), Disc(mid, up(DISC_ROUND * np.abs(mid))))
+        )
     return blocks
 
 
@@ -92,9 +95,10 @@ def enclosure(block: Block, v: Disc) -> Disc:
     total = np.bincount(row, lines.mid.real, count) + 1j * np.bincount(row, lines.mid.imag, count)
     most = np.bincount(row).max() + 1
     sent = Disc(
-        total, up(np.bincount(row, lines.rad + most * ROUND * lines.size, count) * (1 + most * ROUND))
+        total,
+        up(np.bincount(row, lines.rad + most * DISC_ROUND * lines.size, count) * (1 + most * DISC_ROUND)),
     )
-    per_volt = Disc(np.abs(v.mid), up(v.rad + ROUND * v.size))[block.end].inverse()
+    per_volt = Disc(np.abs(v.mid), up(v.rad + DISC_ROUND * v.size))[block.end].inverse()
     by_angle = _joined(sent, Disc(-lines.mid, lines.rad))
     by_angle = Disc(1j * by_angle.mid, by_angle.rad)
     by_magnitude = _joined(sent + own + own, lines) * per_volt
@@ -128,30 +132,30 @@ def is_positive(matrix: Disc) -> bool:
     """True only if J + Jᵀ is positive definite for every J in the discs, so that the type is 0."""
     size = len(matrix.mid)
     twice = matrix.mid + matrix.mid.T
-    doubt = matrix.rad + matrix.rad.T + ROUND * np.abs(twice)
-    shift = 4 * (doubt + (size + 2) * ROUND * np.abs(twice)).sum(axis=1).max()
+    doubt = matrix.rad + matrix.rad.T + DISC_ROUND * np.abs(twice)
+    shift = 4 * (doubt + (size + 2) * DISC_ROUND * np.abs(twice)).sum(axis=1).max()
     shifted = twice - shift * np.eye(size)
     try:
         factor = np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
         return False
     # J + Jᵀ = L·Lᵀ + shift·I + E, where E is symmetric, and its eigenvalues are at most its largest row sum.
-    error = (np.abs(shifted - factor @ factor.T) + doubt + ROUND * np.abs(shifted)).sum(axis=1)
-    products = np.abs(factor) @ (np.abs(factor).sum(axis=0) + TINY)
-    return bool(_up(error + (size + 2) * ROUND * products, size).max() < shift)
+    error = (np.abs(shifted - factor @ factor.T) + doubt + DISC_ROUND * np.abs(shifted)).sum(axis=1)
+    products = np.abs(factor) @ (np.abs(factor).sum(axis=0) + DISC_TINY)
+    return bool(_up(error + (size + 2) * DISC_ROUND * products, size).max() < shift)
 
 
 def inertia(matrix: Disc) -> tuple[int, bool]:
     """The number of eigenvalues with negative real part, and whether it is proved throughout the discs."""
-    size, slip = len(matrix.mid), (len(matrix.mid) + 2) * ROUND
+    size, slip = len(matrix.mid), (len(matrix.mid) + 2) * DISC_ROUND
     values, vectors = np.linalg.eig(matrix.mid)
     with suppress(np.linalg.LinAlgError):
         inverse = np.linalg.inv(vectors)
         # X⁻¹·J·X = Λ + X⁻¹·R with R = J·X − X·Λ.
         # With Y ≈ X⁻¹, these bound the row sums of |R|, |Y·R| and |I − Y·X|.
-        weight, left = np.abs(vectors).sum(axis=1) + TINY, np.abs(inverse) + TINY
+        weight, left = np.abs(vectors).sum(axis=1) + DISC_TINY, np.abs(inverse) + DISC_TINY
         residual = np.abs(matrix.mid @ vectors - vectors * values).sum(axis=1)
-        residual += (matrix.rad + slip * np.abs(matrix.mid)) @ weight + ROUND * np.abs(vectors) @ np.abs(
+        residual += (matrix.rad + slip * np.abs(matrix.mid)) @ weight + DISC_ROUND * np.abs(vectors) @ np.abs(
             values
         )
         first = _up(left @ _up(residual, size), size)
@@ -175,7 +179,7 @@ def determinant_sign(matrix: Disc) -> int | None:
 
 def _up(bound: Array, size: int) -> Array:
     """`up` for sums of `size` terms, nested twice."""
-    return np.asarray(up(bound * (1 + 2 * size * ROUND)))
+    return np.asarray(up(bound * (1 + 2 * size * DISC_ROUND)))
 
 
 def _joined(first: Disc, second: Disc) -> Disc:

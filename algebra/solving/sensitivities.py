@@ -7,12 +7,12 @@ then encloses all the derivatives of one quantity.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from flint import arb
 
+from radialflow.algebra.arithmetic.bounds import Bounds, float_bounds
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.tree.circuit import Circuit, State, circuit_of
@@ -24,16 +24,6 @@ from radialflow.network.report import Report, View
 from radialflow.network.values import BusName, ByBus
 
 DIGITS = (50, 300)
-
-
-class Bounds(NamedTuple):
-    """Floats with the true value between them. `float` gives the middle."""
-
-    low: float
-    high: float
-
-    def __float__(self) -> float:
-        return (self.low + self.high) / 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,11 +104,11 @@ class Sensitivities(Report):
         for bus in self.network.buses:
             k = index[bus.name]
             if bus.kind != "slack":
-                p[bus.name] = _bounds(-found[ACTIVE][k])
+                p[bus.name] = float_bounds(-found[ACTIVE][k])
             if bus.kind == "pq":
-                q[bus.name] = _bounds(-found[REACTIVE][k])
+                q[bus.name] = float_bounds(-found[REACTIVE][k])
             else:
-                v[bus.name] = _bounds(found[HELD][k] * 2 * ball(circuit.forest.v[k]))
+                v[bus.name] = float_bounds(found[HELD][k] * 2 * ball(circuit.forest.v[k]))
         return Gradient(quantity, p, q, v)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,13 +144,3 @@ def sensitivities(solution: Refinable) -> Sensitivities:
         else:
             return found
     raise Undecided(f"this solution was not shown to have derivatives: {reason}")
-
-
-def _bounds(value: arb) -> Bounds:
-    if value == 0:
-        return Bounds(0.0, 0.0)
-    if not value.is_finite():
-        return Bounds(-math.inf, math.inf)
-    return Bounds(
-        math.nextafter(float(value.lower()), -math.inf), math.nextafter(float(value.upper()), math.inf)
-    )

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import acb
 
-from radialflow.algebra.arithmetic.discs import ROUND, Disc, up
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.gaussian import Gaussian
 from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import DISC_ROUND, up
 from radialflow.algebra.solving.jacobian import (
     Block,
     Jacobian,
@@ -132,7 +133,7 @@ class Solution(OperatingPoint):
 
     @property
     def _discs(self) -> Disc:
-        return Disc(self._v, up(self._radii + ROUND * np.abs(self._v)))
+        return Disc(self._v, up(self._radii + DISC_ROUND * np.abs(self._v)))
 
     @cached_property
     def _sharp_discs(self) -> Disc:

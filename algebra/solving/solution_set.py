@@ -7,7 +7,7 @@ import operator
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.arithmetic.rounding import decimal_above, decimal_below
 from radialflow.algebra.solving.listing.factors import Factor, Window
 from radialflow.algebra.solving.ordering import Order, order_of
 from radialflow.algebra.solving.solution import Solution as Solution
@@ -104,8 +105,7 @@ class SolutionSet(Tabular, Report):
                 if above == math.inf:
                     return None
                 if isinstance(above, float):
-                    digits = Context(ABOVE_DIGITS, ROUND_FLOOR)
-                    above = Fraction(digits.next_plus(digits.create_decimal(above)))
+                    above = Fraction(Context(ABOVE_DIGITS).next_plus(decimal_below(above, ABOVE_DIGITS)))
                 lowest = max(lowest, above)
         forest = rooted(self.network)
         # A window that leaves out a slack is empty, so it says nothing.
@@ -293,4 +293,4 @@ class SolutionSet(Tabular, Report):
 
 
 def _rounded_up(number: int) -> str:
-    return f"{Context(2, ROUND_CEILING).create_decimal(number):g}"
+    return f"{decimal_above(number, 2):g}"

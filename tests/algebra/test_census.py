@@ -22,7 +22,7 @@ from radialflow.algebra.solving import census
 from radialflow.algebra.solving import solve as solutions
 from radialflow.algebra.solving.counting import count
 from radialflow.algebra.solving.listing import factors, search, store
-from radialflow.algebra.solving.listing.bounds import Bounds
+from radialflow.algebra.solving.listing.bounds import VoltageBounds
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.search import Budget
 from radialflow.algebra.solving.listing.spines import is_empty
@@ -224,7 +224,7 @@ def test_no_spine_rules_out_a_region_with_a_solution(seed):
     for factor in rf.solve(network)._factors:
         feeder = factor.source.feeder
         equations, size = Equations(feeder, Disc), len(feeder.nodes)
-        ranges = Bounds(feeder).ranges([arb(0)] * size, [100] * size)
+        ranges = VoltageBounds(feeder).ranges([arb(0)] * size, [100] * size)
         setting = search.search_of(equations, ranges, clock.Clock(None)).setting
         for low, high in zip(*(ends.T for ends in factor.source.boxes.pick(factor.indices[:3])), strict=True):
             ends = zip((low - 0.02 * abs(low))[:, None], (high + 0.03 * abs(high))[:, None], strict=True)

@@ -11,11 +11,12 @@ from planting import Exact, planted
 from support import SMALL_TREES, small_tree
 
 from radialflow import Bus, Line, Network
-from radialflow.algebra.arithmetic.discs import ROUND, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.gaussian import Gaussian
+from radialflow.algebra.arithmetic.rounding import DISC_ROUND, down, up
 from radialflow.algebra.solving.listing import arcs as steps
 from radialflow.algebra.solving.listing import cells as operations
-from radialflow.algebra.solving.listing.bounds import Bounds
+from radialflow.algebra.solving.listing.bounds import VoltageBounds
 from radialflow.algebra.solving.listing.cells import Cells
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.ill_conditioned import SharpEquations, sharpened
@@ -77,8 +78,8 @@ def test_the_machines_arithmetic_is_as_accurate_as_assumed():
     a, b = (np.array([scattered(rng, -30, 30) for _ in range(500)]) for _ in range(2))
     for x, y, size, product in zip(a, b, np.abs(a), a * b, strict=True):
         square = exactly(x).re ** 2 + exactly(x).im ** 2
-        assert abs(Fraction(size) ** 2 / square - 1) < ROUND / 2
-        assert within(exactly(x) * exactly(y), exactly(product), ROUND / 4 * abs(product))
+        assert abs(Fraction(size) ** 2 / square - 1) < DISC_ROUND / 2
+        assert within(exactly(x) * exactly(y), exactly(product), DISC_ROUND / 4 * abs(product))
     sizes = np.abs(a)
     for x, y, quotient, root in zip(sizes, b.real, sizes / b.real, np.sqrt(sizes), strict=True):
         assert quotient == float(Fraction(x) / Fraction(y))
@@ -200,7 +201,7 @@ def test_the_bounds_hold_for_msolves_solutions(name):
     reduced = reduce(forest)
     for feeder in reduced.feeders:
         size = len(feeder.nodes)
-        ranges = Bounds(feeder).ranges([arb(0)] * size, [math.inf] * size)
+        ranges = VoltageBounds(feeder).ranges([arb(0)] * size, [math.inf] * size)
         assert max(ranges.high) < 1e12
         for magnitudes in SMALL_TREES[name]["vm_of_buses_2_to_n"]:
             for node, low, high in zip(feeder.nodes, ranges.low, ranges.high, strict=True):
@@ -217,7 +218,7 @@ def test_the_bounds_hold_for_msolves_solutions(name):
     ],
 )
 def test_the_bounds_allow_for_generation_and_resonance(bus, line, v):
-    ranges = Bounds(feeder_of(Network([Bus(1, "slack"), bus], [line]))).ranges([arb(0)], [math.inf])
+    ranges = VoltageBounds(feeder_of(Network([Bus(1, "slack"), bus], [line]))).ranges([arb(0)], [math.inf])
     assert v**2 <= ranges.high[0] < 10 * v**2
 
 
@@ -253,7 +254,7 @@ def test_sharp_residuals_hold_the_exact_ones_within_a_rounding(seed):
             passed, residual = y / w, Exact(u[k] * (w.re**2 + w.im**2) - u[k - 1])
             for exact, disc in ((y, states[k].y), (passed, states[k].passed), (residual, residuals[k])):
                 assert within(exact, exactly(disc.mid[i]), disc.rad[i])
-                assert disc.rad[i] < 2 * ROUND * abs(disc.mid[i])
+                assert disc.rad[i] < 2 * DISC_ROUND * abs(disc.mid[i])
 
 
 def test_sharpening_tightens_proved_boxes_and_decides_narrow_ones():

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import radialflow as rf
-from radialflow.algebra.arithmetic.discs import TINY, Disc
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.gaussian import ONE, Gaussian
+from radialflow.algebra.arithmetic.rounding import DISC_TINY
 from radialflow.algebra.solving.listing.arcs import Chain, across, loaded, over_u
 from radialflow.algebra.solving.listing.cells import Cells
 from radialflow.algebra.solving.listing.slots import Slots
@@ -22,7 +23,7 @@ def exactly(number):
 
 
 def arc_of(low, high, centre, slope):
-    cell = Cells(*(np.array([value]) for value in (0, low, high, complex(centre), complex(slope), TINY)))
+    cell = Cells(*(np.array([value]) for value in (0, low, high, complex(centre), complex(slope), DISC_TINY)))
     return over_u(cell, Slots(cell.low, cell.high))
 
 

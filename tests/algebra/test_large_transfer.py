@@ -15,8 +15,9 @@ from support import run
 
 import radialflow as rf
 from radialflow import Bus, Generator, InputError, Line, Network, Refused, Undecided
+from radialflow.algebra.arithmetic.intervals import Interval
 from radialflow.algebra.curves import branches, piecewise
-from radialflow.algebra.curves.uniqueness import Span, slopes
+from radialflow.algebra.curves.uniqueness import slopes
 
 FEEDER = rf.load("case33bw")
 LINE = Network.from_lines([(1, 2, 1, 0)], {2: (0.25, 0)})
@@ -125,7 +126,7 @@ def test_the_slopes_hold_the_secants_between_solutions(leaf):
     forest, ranges, changes = network._forest, {}, {}
     for k, bus in enumerate(forest.buses[1:], 1):
         a, b = (x.injection[bus.name].imag if bus.kind == "pv" else x.vm[bus.name] ** 2 for x in points)
-        ranges[k], changes[k] = Span(min(a, b) - 1e-9, max(a, b) + 1e-9), (b - a) / (1.06**2 - 1.05**2)
+        ranges[k], changes[k] = Interval(min(a, b) - 1e-9, max(a, b) + 1e-9), (b - a) / (1.06**2 - 1.05**2)
     found = slopes(forest, ranges).of
     for k, secant in changes.items():
         assert found[k].low <= secant <= found[k].high < found[k].low + 0.1 * abs(secant)
@@ -256,16 +257,6 @@ def test_symbols_on_a_large_subtree():
     assert a in sympy.sympify(phi).free_symbols and sympy.latex(phi) == phi.latex
     assert phi.series(1).real[1] == a - sympy.Rational("0.0985")
     assert len(phi.parametrisation.equations) == 50
-
-
-def test_spans_hold_their_exact_results():
-    generator = random.Random(0)
-    for _ in range(300):
-        a, b, c, d = (Fraction(generator.randint(-9, 9), 7) for _ in range(4))
-        x, y = Span.between(min(a, b), max(a, b)), Span.between(min(c, d), max(c, d))
-        for s, t in ((a, c), (a, d), (b, c), (b, d)):
-            pairs = [(x + y, s + t), (x - y, s - t), (x * y, s * t), (x.square(), s * s)]
-            assert all(z.low <= true <= z.high for z, true in pairs + ([(1 / y, 1 / t)] if t else []))
 
 
 @pytest.mark.parametrize(

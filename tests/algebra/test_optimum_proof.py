@@ -13,7 +13,7 @@ from radialflow.algebra.optimum import cuts
 from radialflow.algebra.optimum.existence import witness
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.opf import proved_opf
-from radialflow.algebra.optimum.steps import Branch, Cut, Multipliers, Scale, down, up
+from radialflow.algebra.optimum.steps import Branch, Cut, Multipliers, Scale, lower_end, upper_end
 from radialflow.network.branch_flow import _cotangent, stated
 from radialflow.network.program import Guess
 from radialflow.numeric.local.ipopt import Ipopt
@@ -37,7 +37,7 @@ def test_recorded_proofs_hold_in_fractions():
         assert replayed(program, steps) >= (np.inf if result.bound is None else program.sense * result.bound)
         kinds |= {type(step).__name__ for step in walk(steps)}
         kinds |= {cut.kind for step in walk(steps) if isinstance(step, Multipliers) for cut in step.cuts}
-    assert kinds == {"Interval", "Multipliers", "Cutoff", "Branch", "Scale", "tangent", "secant", "hinge"}
+    assert kinds == {"Narrowing", "Multipliers", "Cutoff", "Branch", "Scale", "tangent", "secant", "hinge"}
 
 
 def test_the_replay_rejects_a_raised_bound():
@@ -88,8 +88,8 @@ def test_fractions_are_rounded_outward():
         Fraction(10**400),
         Fraction(-(10**60)),
     ):
-        assert down(value) < value < up(value)
-    assert down(Fraction(1, 2)) == up(Fraction(1, 2)) == 0.5
+        assert lower_end(value) < value < upper_end(value)
+    assert lower_end(Fraction(1, 2)) == upper_end(Fraction(1, 2)) == 0.5
 
 
 @pytest.mark.parametrize(

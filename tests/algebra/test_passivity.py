@@ -9,14 +9,16 @@ from planting import planted_passive
 
 import radialflow as rf
 from radialflow.algebra.arithmetic.discs import Disc
-from radialflow.algebra.solving.listing.bounds import Bounds
+from radialflow.algebra.solving.listing.bounds import VoltageBounds
 from radialflow.algebra.tree.feeders import reduce
 from radialflow.network.model import rooted
 
 
 def ranges_of(network, least=0.0):
     (feeder,) = reduce(rooted(network)).feeders
-    return feeder, Bounds(feeder).ranges([arb(least)] * len(feeder.nodes), [math.inf] * len(feeder.nodes))
+    return feeder, VoltageBounds(feeder).ranges(
+        [arb(least)] * len(feeder.nodes), [math.inf] * len(feeder.nodes)
+    )
 
 
 def test_every_bound_holds_on_planted_solutions():

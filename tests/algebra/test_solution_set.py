@@ -56,9 +56,9 @@ def test_too_many_rows_are_refused():
 
 def test_no_feeder_is_bounded_after_the_deadline(monkeypatch):
     """Only bounding a feeder takes time on this clock."""
-    bounded, bounds = [], census.Bounds
+    bounded, bounds = [], census.VoltageBounds
     monkeypatch.setattr(
-        census, "Bounds", lambda feeder, *more: bounded.append(feeder) or bounds(feeder, *more)
+        census, "VoltageBounds", lambda feeder, *more: bounded.append(feeder) or bounds(feeder, *more)
     )
     monkeypatch.setattr(clock, "time", type("Time", (), {"monotonic": lambda: len(bounded)}))
     result = rf.solve(star(*[0.16] * 6), timeout=0.5)

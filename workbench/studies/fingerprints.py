@@ -26,6 +26,9 @@ from typing import Any
 
 import numpy as np
 
+from radialflow.algebra.arithmetic.bounds import Bounds
+from radialflow.network.renamed import stored_name
+
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _STREAMS = (random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator)
 CODE = "the function's code"
@@ -84,8 +87,8 @@ def library_name(value: Any) -> str | None:
         found = getattr(found, word, None)
     if found is not value:
         return None
-    # The project's own functions may move between its files.
-    return f"{'radialflow' if module.startswith('radialflow.') else module}.{name}"
+    # The project's own functions may move between its files, and its classes may be renamed.
+    return f"{'radialflow' if module.startswith('radialflow.') else module}.{stored_name(value, name)}"
 
 
 def _is_library(name: str | None) -> bool:
@@ -171,6 +174,8 @@ class _Reader:
         kind = type(value)
         if kind in (tuple, list, set, frozenset):
             return kind.__name__, value
+        if kind is Bounds and type(value.low) is float:  # Checkpoints know an envelope's bounds as tuples.
+            return "tuple", value
         if kind in (dict, MappingProxyType):
             return "dict", value.items()
         if kind is Fraction:
@@ -200,7 +205,8 @@ class _Reader:
         if is_dataclass(value) and (library_name(kind) or "").startswith("radialflow."):
             # Fields at their defaults are left out, so that a later release may add some.
             held = ((f.name, getattr(value, f.name), f.default) for f in fields(value))
-            return kind.__name__, sorted((k, v) for k, v, d in held if type(v) is not type(d) or v != d)
+            changed = sorted((k, v) for k, v, d in held if type(v) is not type(d) or v != d)
+            return stored_name(kind, kind.__name__), changed
         if kind in _LOCKS:
             return "lock", ()
         if self.shared and isinstance(value, _STREAMS):

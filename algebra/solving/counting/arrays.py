@@ -7,7 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import ROUND, TINY, Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_ROUND, DISC_TINY, up
 from radialflow.algebra.solving.listing.cells import MIXER
 from radialflow.algebra.solving.listing.slots import distinct, spread
 
@@ -16,7 +17,7 @@ Record = TypeVar("Record")
 
 def exact(values: Array) -> Disc:
     """Floats that stand for themselves."""
-    return Disc(values, np.full(values.shape, TINY))
+    return Disc(values, np.full(values.shape, DISC_TINY))
 
 
 def picked(record: Record, which: Array | slice) -> Record:
@@ -47,8 +48,8 @@ def rows(parts: Sequence[Any]) -> Any:
 def total(discs: Disc) -> Disc:
     """The sum of the rows. Each addition rounds by a small share of the terms' sizes."""
     count = len(discs.mid)
-    radius = (discs.rad + count * ROUND / 4 * discs.size).sum(axis=0)
-    return Disc(discs.mid.sum(axis=0), up(radius * (1 + count * ROUND)))
+    radius = (discs.rad + count * DISC_ROUND / 4 * discs.size).sum(axis=0)
+    return Disc(discs.mid.sum(axis=0), up(radius * (1 + count * DISC_ROUND)))
 
 
 def batches(work: Array, size: int) -> list[slice]:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import SLIP, Array, Disc
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_SLIP
 from radialflow.algebra.solving.counting.arrays import batches, keys, picked
 from radialflow.algebra.solving.counting.jobs import Jobs, Members, Surveyed, turning
 from radialflow.algebra.solving.counting.pieces import NEAR_FOLDS, Uncountable
@@ -142,7 +143,7 @@ def batch_of(star: Surveyed, jobs: Jobs) -> Batch:
     c, inner, outer = star.circle(jobs.choice, *star.zones(jobs))
     turn = Disc(turning(_typical(c.mid, outer, members)))
     # From here on floats are added without bounds on their rounding, and this widening pays for all of it.
-    slip = SLIP * (len(members) + 8)
+    slip = DISC_SLIP * (len(members) + 8)
     inner, outer = inner * (1 - slip), outer * (1 + slip)
     turned = [Disc(turn.mid) * c, *(Disc(turn.mid[m.job]) * m.y for m in members)]
     turned = [Disc(y.mid, y.rad * (1 + slip) + slip * y.size) for y in turned]

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, below, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import below, down, up
 from radialflow.algebra.solving.counting.arcs import Arcs
 from radialflow.algebra.solving.counting.arrays import chained, hulls
 from radialflow.algebra.solving.counting.bulk import Batch

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import up
 from radialflow.algebra.solving.counting.arcs import Arcs, Ends, draws_on, points, whole
 from radialflow.algebra.solving.counting.arrays import chained, exact, hull, hulls, picked, rows, total
 from radialflow.algebra.solving.counting.junction import FLOAT

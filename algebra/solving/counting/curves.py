@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import down, up
 from radialflow.algebra.solving.counting.arrays import chained, exact
 from radialflow.algebra.solving.counting.junction import BATCH_PIECES, pairs, summed
 from radialflow.algebra.solving.counting.pieces import (

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import down, up
 from radialflow.algebra.solving.counting.arcs import Arcs, between, parts_of
 from radialflow.algebra.solving.counting.arrays import chained, exact, picked
 from radialflow.algebra.solving.counting.bulk import batch_of

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import SLIP, Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_SLIP, down, up
 from radialflow.algebra.solving.counting.arrays import batches, picked
 from radialflow.algebra.solving.counting.pieces import CROWDED, Uncountable
 from radialflow.algebra.solving.counting.survey import Survey
@@ -81,7 +82,7 @@ class Surveyed(Star):
         if self.trunk.choices * sum(map(len, self.sides)) > MAX_JOBS:
             raise Uncountable(CROWDED)
         typical = sum(np.median(side.y.mid.real) + 1j * np.median(side.y.mid.imag) for side in self.sides)
-        turn = Disc(turning(np.array([self.survey.q.mid[0] + typical]))[0] * (1 - SLIP))
+        turn = Disc(turning(np.array([self.survey.q.mid[0] + typical]))[0] * (1 - DISC_SLIP))
         least = [np.minimum.reduceat((turn * side.y).low, side.first) for side in self.sides]
         lateral = np.arange(len(least)).repeat([*map(len, least)])
         section = np.concatenate([np.arange(len(values)) for values in least])
@@ -112,10 +113,10 @@ class Surveyed(Star):
             )
             floor[own] = (turn * side.at(jobs.section[own], Disc.between(low[own], high[own]))).low
             used = used + Disc(floor)
-        room = np.fmin(outer - used.low + SLIP * (outer + used.most), np.inf)
+        room = np.fmin(outer - used.low + DISC_SLIP * (outer + used.most), np.inf)
         sizes = np.zeros((len(low), len(least)), int)
         for j, values in enumerate(least[j][ranking] for j, ranking in enumerate(rankings)):
-            most = values[:1].sum() + room + SLIP * np.abs(values[:1].sum())
+            most = values[:1].sum() + room + DISC_SLIP * np.abs(values[:1].sum())
             sizes[:, j] = np.where(jobs.lateral == j, room >= 0, values.searchsorted(most, "right"))
         return jobs._replace(sizes=sizes, rankings=rankings).pick(np.flatnonzero(sizes.all(axis=1)))
 

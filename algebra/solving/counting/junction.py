@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, above, below
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import above, below
 from radialflow.algebra.solving.counting.arrays import batches, chained, exact, hulls, picked
 from radialflow.algebra.solving.counting.pieces import CROWDED, Pieces, Uncountable
 from radialflow.algebra.solving.counting.sections import Sections

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import TINY, Array, Disc
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_TINY
 from radialflow.algebra.solving.counting.arrays import exact, keys
 from radialflow.algebra.solving.counting.curves import Curve
 from radialflow.algebra.solving.counting.pieces import Pieces, interpolated, links_to
@@ -116,7 +117,7 @@ def cuts_around(pieces: Pieces, stretch: Stretch) -> tuple[Cuts, Cuts]:
         further = usable[usable[:-1].searchsorted(piece + way * 0.5) - (way < 0)]
         last = ~fits & ~(graph[further] & (strand[further] == own) & (way * (further - piece) > 0))
         end = strand.searchsorted(own + way * 0.5) - (way > 0)
-        keep &= ~last | (sign[end] != 0) & (outer.rad[end] == TINY)
+        keep &= ~last | (sign[end] != 0) & (outer.rad[end] == DISC_TINY)
         piece = np.where(fits, piece, np.where(last, end, further))
         rising = np.clip(np.where(fits, wanted, -way * np.inf), after[piece], before[piece])
         found.append(keys(piece, np.where(last, way * np.inf, rising)))

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import ROUND, TINY, Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_ROUND, DISC_TINY, up
 from radialflow.algebra.solving.counting.arrays import exact, hull, picked
 from radialflow.algebra.solving.listing.slots import spread
 
@@ -121,7 +122,7 @@ def normalised(pieces: Pieces, z: complex) -> Pieces:
     sign = np.sign(dv.mid)
     # Any positive factor only changes the parameter.
     scale = Disc(np.where(pieces.blurred, 1, 1 / np.maximum(rise, dv.size)))
-    factor = Disc(dv.size, up(dv.rad + ROUND * dv.size)).inverse().where(flat, scale)
+    factor = Disc(dv.size, up(dv.rad + DISC_ROUND * dv.size)).inverse().where(flat, scale)
     length = up(pieces.length * np.where(flat, dv.most, 1 / scale.mid))
     return pieces._replace(dv=exact(sign).where(flat, dv * scale), dy=dy * factor, length=length).shortened()
 
@@ -139,18 +140,18 @@ def split(pieces: Pieces, parts: Array) -> Pieces:
         (whole.y0, whole.y1, whole.dy, fine.y0, fine.y1),
     ):
         mid = first.mid + share * (last.mid - first.mid)
-        error = (1 - share) * first.rad + share * last.rad + 2 * ROUND * (first.size + last.size)
+        error = (1 - share) * first.rad + share * last.rad + 2 * DISC_ROUND * (first.size + last.size)
         starts[cut] = ends[cut - 1] = Disc(mid, up(error + bulge * rate.rad))
     fine.joined[cut] = True
     # The shares are rounded, so a part may be a little longer than its due.
-    return fine._replace(length=up(fine.length * (1 / parts[owner] + ROUND)))
+    return fine._replace(length=up(fine.length * (1 / parts[owner] + DISC_ROUND)))
 
 
 def thinned(pieces: Pieces, z: complex, tolerances: Array) -> Pieces:
     """With neighbours that have v as their parameter made one, while that keeps to their box's tolerance."""
     for turn in range(12):
         p, left = pieces, np.arange(turn % 2, pieces.total - 1, 2)
-        flat = (p.dv.rad == TINY) & (p.dv.size == 1) & ~p.blurred
+        flat = (p.dv.rad == DISC_TINY) & (p.dv.size == 1) & ~p.blurred
         left = left[p.joined[left + 1] & flat[left] & flat[left + 1] & (p.dv.mid[left] == p.dv.mid[left + 1])]
         slope, v = hull(p.dy[left], p.dy[left + 1]), p.v0.mid[left]
         span, tolerance = np.abs(p.v1.mid[left + 1] - v), tolerances[p.box[left]]
@@ -175,9 +176,9 @@ def interpolated(v0: Disc, v1: Disc, y0: Disc, y1: Disc, slope: Disc, v: Disc) -
     rest, after, before = 1 - share, v.mid - v0.mid, v1.mid - v.mid
     # The mean value theorem from each end, weighted so that the two terms in the slope nearly cancel.
     near, far = rest * np.abs(after), share * np.abs(before)
-    stray = np.abs(rest * after - share * before) + ROUND * (near + far)
+    stray = np.abs(rest * after - share * before) + DISC_ROUND * (near + far)
     doubt = v.rad + rest * v0.rad + share * v1.rad
-    error = rest * y0.rad + share * y1.rad + 2 * ROUND * (y0.size + y1.size)
+    error = rest * y0.rad + share * y1.rad + 2 * DISC_ROUND * (y0.size + y1.size)
     radius = up(error + slope.rad * (near + far) + slope.most * (stray + doubt))
     return Disc(y0.mid + share * (y1.mid - y0.mid), radius)
 
@@ -207,7 +208,7 @@ def across(pieces: Pieces, z: Disc) -> Pieces:
     v, y = pieces.extent()
     w = ONE + z * y
     # Near a short circuit y is about proportional to v, and t = w/v hardly changes where w does.
-    slope = Disc(np.where(dv.rad == TINY, dy.mid * dv.mid, 0))
+    slope = Disc(np.where(dv.rad == DISC_TINY, dy.mid * dv.mid, 0))
     rest = hull(pieces.y0 - slope * pieces.v0, pieces.y1 - slope * pieces.v1)
     rest = rest.widened(0.5 * length * (dy.rad + slope.size * dv.rad))
     t = (ONE + z * rest) * v.inverse() + z * slope

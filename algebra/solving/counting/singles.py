@@ -11,7 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import TINY, Array
+from radialflow.algebra.arithmetic.discs import Array
+from radialflow.algebra.arithmetic.rounding import DISC_TINY
 from radialflow.algebra.solving.counting.arcs import Arcs, parts_of
 from radialflow.algebra.solving.counting.arrays import chained, picked
 from radialflow.algebra.solving.counting.crossings import crossings
@@ -85,7 +86,7 @@ def _finer(
 def _error(part: Part, z: complex) -> Array:
     """About the error that a flat part adds to the spare. A steep one always counts as too coarse."""
     p, first, last = part.lateral.sections.pieces, part.first, part.last
-    flat = (p.dv.rad[first] == TINY) & (p.dv.rad[last] == TINY) & (last - first < 3)
+    flat = (p.dv.rad[first] == DISC_TINY) & (p.dv.rad[last] == DISC_TINY) & (last - first < 3)
     errors = [
         p.y0.rad[i] + p.y1.rad[i] + p.dy.size[i] * (p.v0.rad[i] + p.v1.rad[i]) + p.length[i] * p.dy.rad[i]
         for i in (first, last)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import SLIP, Array, Disc, above, below, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_SLIP, above, below, down, up
 from radialflow.algebra.solving.counting.arrays import exact, keys
 from radialflow.algebra.solving.counting.pieces import ONE, Uncountable, sensitivity
 from radialflow.algebra.solving.counting.sections import Sections
@@ -186,6 +187,6 @@ def _spent(
         point, box = y + q[choice], others[:, slot]
         parts = point.mid.real, -point.mid.real, point.mid.imag, -point.mid.imag
         apart = np.maximum(below(box + np.array(parts)), 0).reshape(2, 2, -1).max(axis=1)
-        distance = down(np.abs(apart[0] + 1j * apart[1]) * (1 - SLIP) - point.rad)
+        distance = down(np.abs(apart[0] + 1j * apart[1]) * (1 - DISC_SLIP) - point.rad)
         spent[section[~(down(distance * distance) > (r[choice] * v).most)]] = False
     return spent

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import down, up
 from radialflow.algebra.solving.counting.arrays import exact, hull, hulls
 from radialflow.algebra.solving.counting.laterals import Lateral
 from radialflow.algebra.solving.counting.pieces import ONE, beyond

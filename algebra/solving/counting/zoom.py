@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import TINY, Array, Disc
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_TINY
 from radialflow.algebra.solving.counting.arrays import chained, exact, hulls, picked
 from radialflow.algebra.solving.counting.curves import Builder, Curve
 from radialflow.algebra.solving.counting.junction import pairs
@@ -41,7 +42,7 @@ def sharpened(
     for _ in range(STEPS):
         finer, fresh = _refined(lateral, stretch, aims, equations, check)
         lateral, pieces = finer, finer.curve.pieces
-        index = np.flatnonzero(fresh & (pieces.dv.rad > TINY) & (finer.tolerances > 1.5 * aims[0]))
+        index = np.flatnonzero(fresh & (pieces.dv.rad > DISC_TINY) & (finer.tolerances > 1.5 * aims[0]))
         stretch = finer.curve.whole(index)
     return lateral
 
@@ -91,7 +92,7 @@ def _refined(
     limits = descend(old.layer, Stretch(box, piece, piece, low, high), equations.pv, total)
     firsts = np.flatnonzero(np.diff(box, prepend=-1))
     limits[lateral.node] = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
-    steep = np.logical_or.reduceat(old.pieces.dv.rad[piece] > TINY, firsts)
+    steep = np.logical_or.reduceat(old.pieces.dv.rad[piece] > DISC_TINY, firsts)
     coarsest = np.maximum.reduceat(lateral.tolerances[piece], firsts)
     finest = np.minimum.reduceat(lateral.tolerances[piece], firsts)
     tolerance = np.where(steep, *aims)

@@ -14,6 +14,10 @@ from typing import NamedTuple
 from flint import acb, acb_mat, arb
 
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import (
+    float_above,
+    float_below,
+)
 from radialflow.algebra.solving.listing.passivity import Supply, supplies, zone_ceiling
 from radialflow.algebra.tree.feeders import Feeder
 
@@ -29,17 +33,7 @@ class Ranges(NamedTuple):
     supplies: Mapping[int, Supply]
 
 
-def ceiling(value: arb) -> float:
-    """A float that is at least `value`."""
-    return math.nextafter(float(value.upper()), math.inf) if value.is_finite() else math.inf
-
-
-def floor(value: arb) -> float:
-    """A float that is at most `value`."""
-    return -ceiling(-value)
-
-
-class Bounds:
+class VoltageBounds:
     """`most[k]` bounds the voltage magnitude of node k. Its last entry, most[−1], is the source's.
 
     The one slow bound is given up once `in_time` is false.
@@ -51,8 +45,8 @@ class Bounds:
         self.z = [node.z.ball() for node in nodes]
         self.shunt = [node.shunt.ball() for node in nodes]
         self.load = [node.load.ball() for node in nodes]
-        self.most = [math.inf if n.held is None else ceiling(ball(n.held).sqrt()) for n in nodes]
-        self.most.append(ceiling(ball(feeder.v)))
+        self.most = [math.inf if n.held is None else float_above(ball(n.held).sqrt()) for n in nodes]
+        self.most.append(float_above(ball(feeder.v)))
         self.current = [math.inf] * len(nodes)
         self.zones = [
             (zone, [c for k in zone for c in nodes[k].children if nodes[c].held is not None])
@@ -67,7 +61,7 @@ class Bounds:
     def ranges(self, least: Sequence[arb], most: Sequence[float]) -> Ranges:
         """The ranges of the solutions whose magnitudes are within the given limits."""
         self.most[:-1] = map(min, self.most, most)
-        floors = [max(0, floor(value)) for value in least]
+        floors = [max(0, float_below(value)) for value in least]
         for zone, exits in self.zones:
             bound = zone_ceiling(self.nodes, zone, exits, floors, self.most)
             for k in zone:
@@ -77,7 +71,7 @@ class Bounds:
                 break
         v = [arb(value) for value in self.most]
         current = [
-            min(self.current[k], ceiling((v[k] + v[node.parent]) / abs(self.z[k])))
+            min(self.current[k], float_above((v[k] + v[node.parent]) / abs(self.z[k])))
             for k, node in enumerate(self.nodes)
         ]
         ranges = Ranges([], [], supplies(self.nodes, floors, self.most))
@@ -87,11 +81,11 @@ class Bounds:
                 if k in ranges.supplies:
                     z, voltage = ranges.supplies[k]
                     supply = supply.min((voltage + v[k]) / float(z.least))
-                smallest = arb(max(floor(abs(self.load[k]) / supply), floors[k]))
-                ranges.low.append(max(0, floor(smallest * smallest)))
-                ranges.high.append(ceiling(v[k] * v[k]))
+                smallest = arb(max(float_below(abs(self.load[k]) / supply), floors[k]))
+                ranges.low.append(max(0, float_below(smallest * smallest)))
+                ranges.high.append(float_above(v[k] * v[k]))
             else:
-                ranges.high.append(ceiling(current[k] / ball(node.held).sqrt()))
+                ranges.high.append(float_above(current[k] / ball(node.held).sqrt()))
                 ranges.low.append(-ranges.high[-1])
         return ranges
 
@@ -124,17 +118,17 @@ class Bounds:
         path: dict[int, arb] = {}
         for k in zone:
             path[k] = path.get(self.nodes[k].parent, 0) + abs(self.z[k]) ** 2 / weight[k]
-            gain = arb(max(0, ceiling(-(turn * self.shunt[k].conjugate()).real)))
+            gain = arb(max(0, float_above(-(turn * self.shunt[k].conjugate()).real)))
             a -= gain * path[k]
             b += 2 * gain * top * path[k].sqrt()
             c += gain * top * top - (turn * self.load[k]).real
         if not a > 0:
             return
-        root = (b + (b * b + 4 * a * max(0, ceiling(c))).sqrt()) / (2 * a)
+        root = (b + (b * b + 4 * a * max(0, float_above(c))).sqrt()) / (2 * a)
         for k in zone:
-            self.most[k] = min(self.most[k], ceiling(top + path[k].sqrt() * root))
+            self.most[k] = min(self.most[k], float_above(top + path[k].sqrt() * root))
         for k, value in weight.items():
-            self.current[k] = min(self.current[k], ceiling(root / value.sqrt()))
+            self.current[k] = min(self.current[k], float_above(root / value.sqrt()))
 
     def _by_inverses(self, zone: list[int], exits: list[int]) -> None:
         """The nodes above a level c draw little current, so Y restricted to them bounds their voltages."""
@@ -143,7 +137,7 @@ class Bounds:
         subsets = list(islice(self._connected_subsets(zone), MAX_SUBSETS + 1))
         if len(subsets) > MAX_SUBSETS:
             return
-        most = dict.fromkeys(zone, ceiling(level))
+        most = dict.fromkeys(zone, float_above(level))
         for subset in subsets:
             if not self.in_time():
                 return
@@ -163,7 +157,7 @@ class Bounds:
             except ZeroDivisionError:
                 return
             for k, i in place.items():
-                most[k] = max(most[k], ceiling(sum(abs(inverse[i, j]) * d for j, d in enumerate(drive))))
+                most[k] = max(most[k], float_above(sum(abs(inverse[i, j]) * d for j, d in enumerate(drive))))
         for k in zone:
             self.most[k] = min(self.most[k], most[k])
 
@@ -194,7 +188,7 @@ class Bounds:
         gained = False
         for k in reversed(drawn):
             square = arb(self.most[self.nodes[k].parent]) ** 2 - 2 * (self.z[k].conjugate() * drawn[k]).real
-            bound = ceiling(arb(max(0, ceiling(square))).sqrt())
+            bound = float_above(arb(max(0, float_above(square))).sqrt())
             gained |= bound < 0.9 * self.most[k]
             self.most[k] = min(self.most[k], bound)
         return gained and any(node.shunt for node in self.nodes)

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import SLIP, TINY, Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_SLIP, DISC_TINY, up
 from radialflow.algebra.solving.listing.slots import Slots, spread
 
 MIXER = 0x5851F42D4C957F2D
@@ -35,7 +36,7 @@ class Cells(NamedTuple):
     def zero(slots: Slots) -> Cells:
         """y = 0 in every slot: what the children of a leaf draw."""
         none = np.zeros(len(slots), complex)
-        return Cells(np.arange(len(slots)), slots.low, slots.high, none, none, np.full(len(slots), TINY))
+        return Cells(np.arange(len(slots)), slots.low, slots.high, none, none, np.full(len(slots), DISC_TINY))
 
     def pick(self, which: Array) -> Cells:
         """Some of the cells."""
@@ -45,8 +46,10 @@ class Cells(NamedTuple):
         """A disc that holds each cell's y."""
         u = Disc.between(self.low, self.high)
         offset = u.mid - slots.mid[self.slot]
-        swing = (np.abs(self.slope) + TINY) * (u.rad + SLIP * np.abs(offset))
-        return Disc(self.centre + self.slope * offset, up(self.radius + swing + SLIP * np.abs(self.centre)))
+        swing = (np.abs(self.slope) + DISC_TINY) * (u.rad + DISC_SLIP * np.abs(offset))
+        return Disc(
+            self.centre + self.slope * offset, up(self.radius + swing + DISC_SLIP * np.abs(self.centre))
+        )
 
 
 def finite(cells: Cells) -> Cells:
@@ -69,9 +72,10 @@ def summed(left: Cells, right: Cells, slots: Slots) -> tuple[Cells, Array, Array
     keep = np.flatnonzero(low <= high)
     a, b = a[keep], b[keep]
     # Each side pays beforehand for its share of the rounding of both sums.
-    width = slots.high - slots.low + TINY
+    width = slots.high - slots.low + DISC_TINY
     first, second = (
-        c.radius + SLIP * (np.abs(c.centre) + (np.abs(c.slope) + TINY) * width[c.slot]) for c in (left, right)
+        c.radius + DISC_SLIP * (np.abs(c.centre) + (np.abs(c.slope) + DISC_TINY) * width[c.slot])
+        for c in (left, right)
     )
     centre, slope = left.centre[a] + right.centre[b], left.slope[a] + right.slope[b]
     radius = np.where(np.isfinite(centre + slope), up(first[a] + second[b]), np.inf)
@@ -117,7 +121,7 @@ def merged(
     # The distance between two lines is convex in u, so it is largest at an end.
     moved = cells.centre - centre[rank]
     apart = np.maximum(np.abs(moved + tilted * ends[0]), np.abs(moved + tilted * ends[1]))
-    slip = SLIP * (np.abs(moved) + (np.abs(tilted) + TINY) * np.maximum(ends[1], -ends[0]))
+    slip = DISC_SLIP * (np.abs(moved) + (np.abs(tilted) + DISC_TINY) * np.maximum(ends[1], -ends[0]))
     low, high = np.minimum.reduceat(cells.low, starts), np.maximum.reduceat(cells.high, starts)
     radius = np.maximum.reduceat(up(cells.radius + apart + slip), starts)
     return finite(Cells(cells.slot[starts], low, high, centre, slope, radius)), group

@@ -10,10 +10,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from flint import acb, arb
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.gaussian import Gaussian
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rounding import down, up
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.refinement import Columns, Refiner
 from radialflow.algebra.solving.listing.store import Store

@@ -6,8 +6,9 @@ import numpy as np
 from flint import acb
 
 from radialflow.algebra.arithmetic.balls import Ball
-from radialflow.algebra.arithmetic.discs import ROUND, Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.precision import working_precision
+from radialflow.algebra.arithmetic.rounding import DISC_ROUND, up
 from radialflow.algebra.solving.listing.equations import Equations, State
 from radialflow.algebra.solving.listing.newton_test import Boxes, decide, prove_near
 from radialflow.algebra.tree.feeders import Feeder
@@ -74,4 +75,4 @@ class SharpEquations(Equations[Disc]):
 def _discs(balls: Sequence[Ball]) -> Disc:
     mid = np.array([complex(ball.value.mid()) for ball in balls])
     rad = np.array([float(ball.value.rad()) for ball in balls])
-    return Disc(mid, up(rad + ROUND * np.abs(mid)))
+    return Disc(mid, up(rad + DISC_ROUND * np.abs(mid)))

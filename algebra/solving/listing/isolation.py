@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import GROW, ROUND, SLIP, Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_GROW, DISC_ROUND, DISC_SLIP, up
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.guesses import newton_step
 from radialflow.algebra.solving.listing.newton_test import Boxes
@@ -68,7 +69,7 @@ def isolate(equations: Equations[Disc], boxes: Boxes, check: Callable[[], None])
     radius = up(np.maximum(t - low, high - t) + 3e-7 * scale)
     step = step_bound(equations, t, radius, check)
     # The box that is kept is rounded outward, and must still lie where the solution is the only one.
-    keep = np.flatnonzero((up(step + 2 * ROUND * (scale + step)) < radius).all(axis=0))
+    keep = np.flatnonzero((up(step + 2 * DISC_ROUND * (scale + step)) < radius).all(axis=0))
     which, t, scale, radius, step = which[keep], *(x.take(keep, 1) for x in (t, scale, radius, step))
     if (loose := np.flatnonzero((step > TIGHT * scale).any(axis=0))).size:
         # The solution is within `step`, so it is in the image of that box too.
@@ -127,7 +128,7 @@ def step_bound(equations: Equations[Disc], t: Array, radius: Array, check: Calla
                     tau[k] = (moved + lines[k].du.offset) * _gain(lines[k].du)
                     if leads[k] is not False:
                         tau[k] = np.where(leads[k], tau[node.parent], tau[k])
-                step[k] = ((np.abs(own[k].rate) + own[k].doubt) * tau[k] + own[k].offset) * GROW
+                step[k] = ((np.abs(own[k].rate) + own[k].doubt) * tau[k] + own[k].offset) * DISC_GROW
     except FloatingPointError:
         step[:] = np.inf
     return np.where((t > radius) | equations.pv[:, None], step, np.inf)
@@ -148,13 +149,13 @@ def _leads(below: list[_Line], held: bool) -> list[Any]:
 
 def _gain(du: _Linear) -> Any:
     """A bound on 1/|c|, which is infinite if c may be 0."""
-    return GROW / np.maximum(np.abs(du.rate) - du.doubt, 0)
+    return DISC_GROW / np.maximum(np.abs(du.rate) - du.doubt, 0)
 
 
 def _in_parents_u(line: _Line) -> _Linear:
     """The difference of y/w, with Δu(parent) as the parameter."""
     rate, most = line.dy.rate * (1 / line.du.rate), (np.abs(line.dy.rate) + line.dy.doubt) * _gain(line.du)
-    return _Linear(rate, most * (1 + SLIP) - np.abs(rate), line.dy.offset + most * line.du.offset)
+    return _Linear(rate, most * (1 + DISC_SLIP) - np.abs(rate), line.dy.offset + most * line.du.offset)
 
 
 def _line(
@@ -170,7 +171,7 @@ def _line(
     y, terms, noise, swing = below[0][:4] if below else (0j, 0.0, 0.0, 0.0)
     for line in below[1:]:
         y, terms = y + line.passed, terms + line.size
-        noise, swing = (noise + line.noise) * GROW, (swing + line.swing) * GROW
+        noise, swing = (noise + line.noise) * DISC_GROW, (swing + line.swing) * DISC_GROW
     # Δy = `led` + (rate, doubt)·Δu + offset, where `led` is that of the child whose τ is kept.
     du, led, (rate, doubt, offset) = ITSELF, NOTHING, NOTHING
     for line, lead in zip(below, leads, strict=True):
@@ -181,24 +182,29 @@ def _line(
         if lead is not False:
             du, led, more = line.du.where(lead, du), line.dy.where(lead, led), NOTHING.where(lead, more)
         rate = rate + more.rate
-        doubt, offset = (doubt + more.doubt + ROUND * np.abs(rate)) * GROW, (offset + more.offset) * GROW
+        doubt, offset = (
+            (doubt + more.doubt + DISC_ROUND * np.abs(rate)) * DISC_GROW,
+            (offset + more.offset) * DISC_GROW,
+        )
     if node.load:
-        demand, inverse_u, steep = equations.demand[k], 1 / u, GROW / np.maximum(u - reach, 0)
+        demand, inverse_u, steep = equations.demand[k], 1 / u, DISC_GROW / np.maximum(u - reach, 0)
         own, size = demand.mid * inverse_u, demand.most * steep
         y, terms, rate = y + own, terms + size, rate - own * inverse_u
         # 1/u moves by at most reach·steep², and 1/(u·u') by at most 2·reach·steep³.
         moved = size * reach * steep
-        swing, doubt = swing + moved, doubt + (2 * moved + SLIP * size) * steep
+        swing, doubt = swing + moved, doubt + (2 * moved + DISC_SLIP * size) * steep
     if node.shunt:
         y, terms = y + equations.shunt[k].mid, terms + equations.shunt[k].most
     # The terms have errors of under 2·ROUND each, and each sum adds ROUND/16.
-    rounding = (2.25 + len(below) / 8) * ROUND * terms
+    rounding = (2.25 + len(below) / 8) * DISC_ROUND * terms
     noise, swing = noise + rounding, swing + rounding
     if held is None:
         run, speed = np.abs(du.rate), np.abs(rate)
         longest, offset = run + du.doubt, led.offset + offset + (speed + doubt) * du.offset
-        doubt = led.doubt + SLIP * np.abs(led.rate) + speed * (du.doubt + SLIP * run) + doubt * longest
-        dy = _Linear(led.rate + rate * du.rate, doubt * GROW, offset * GROW)
+        doubt = (
+            led.doubt + DISC_SLIP * np.abs(led.rate) + speed * (du.doubt + DISC_SLIP * run) + doubt * longest
+        )
+        dy = _Linear(led.rate + rate * du.rate, doubt * DISC_GROW, offset * DISC_GROW)
     else:
         y, swing, run, longest = y.real + 1j * t[k], swing + h, 0.0, 0.0
         du, dy = NOTHING, _Linear(1j, 0.0, offset)
@@ -206,18 +212,18 @@ def _line(
     impedance, admittance = z.most, np.abs(y)
     w = 1 + z.mid * y
     modulus, conjugate = np.abs(w), w.conj()
-    slip = ROUND * (1 + impedance * admittance)
-    w_noise, w_swing = impedance * noise + slip, (impedance * swing + slip) * GROW
+    slip = DISC_ROUND * (1 + impedance * admittance)
+    w_noise, w_swing = impedance * noise + slip, (impedance * swing + slip) * DISC_GROW
     reciprocal = 1 / modulus
     inverse = conjugate * reciprocal * reciprocal
-    shrink = GROW / np.maximum(modulus * (1 - SLIP) - w_swing, 0) ** 2
+    shrink = DISC_GROW / np.maximum(modulus * (1 - DISC_SLIP) - w_swing, 0) ** 2
     square, largest, drift = modulus * modulus, modulus + w_swing, admittance * slip
 
     # F at the centre. The parent's u is exact there, or else a correctly rounded constant.
     known = equations.source if node.parent < 0 else equations.held.get(node.parent)
     needed = u * square
     residual = np.abs(needed - (t[node.parent] if known is None else known.mid))
-    residual = residual + u * (2 * modulus + w_noise) * w_noise + 1.5 * ROUND * needed
+    residual = residual + u * (2 * modulus + w_noise) * w_noise + 1.5 * DISC_ROUND * needed
     if known is not None:
         residual = residual + known.rad
 
@@ -226,13 +232,13 @@ def _line(
     fastest = turn + dy.doubt
     above = _Linear(
         square * du.rate + u * ((2 * z.mid) * conjugate * dy.rate).real,
-        (top * longest + most * fastest) * (1 + 2 * SLIP)
+        (top * longest + most * fastest) * (1 + 2 * DISC_SLIP)
         - (square * run + (2 * z.size) * u * modulus * turn),
-        (top * du.offset + most * dy.offset + residual) * GROW,
+        (top * du.offset + most * dy.offset + residual) * DISC_GROW,
     )
-    doubt = fastest * shrink * (1 + 2 * SLIP) - turn * reciprocal * reciprocal
-    passed = _Linear(dy.rate * inverse * inverse, doubt, dy.offset * shrink * GROW)
-    noise, swing = (noise + drift) * shrink * GROW, (swing + drift) * shrink * GROW
+    doubt = fastest * shrink * (1 + 2 * DISC_SLIP) - turn * reciprocal * reciprocal
+    passed = _Linear(dy.rate * inverse * inverse, doubt, dy.offset * shrink * DISC_GROW)
+    noise, swing = (noise + drift) * shrink * DISC_GROW, (swing + drift) * shrink * DISC_GROW
     return _Line(
         y * inverse, admittance * reciprocal, noise, swing, above, passed
     ), du if held is None else ITSELF

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, above, below
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import above, below
 from radialflow.algebra.solving.listing.equations import Equations
 
 ITERATIONS = 12

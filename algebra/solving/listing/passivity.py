@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import SLIP, Array, Disc, down, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import DISC_SLIP, down, up
 from radialflow.algebra.tree.feeders import Node
 from radialflow.network.parts import ZERO
 
@@ -27,8 +28,8 @@ class Supply(NamedTuple):
 
     def exceeded(self, low: Array, y: Disc) -> Array:
         """Where no point with u ≥ `low` and an admittance in the disc `y` obeys this."""
-        blur = self.z.most * y.rad + (self.z.rad + SLIP * self.z.size) * y.most + SLIP
-        w = down(np.abs(1 + self.z.mid * y.mid) * (1 - SLIP) - up(blur))
+        blur = self.z.most * y.rad + (self.z.rad + DISC_SLIP * self.z.size) * y.most + DISC_SLIP
+        w = down(np.abs(1 + self.z.mid * y.mid) * (1 - DISC_SLIP) - up(blur))
         return np.asarray(down(low * w * w) > up(self.voltage * self.voltage))
 
 

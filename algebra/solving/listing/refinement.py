@@ -11,11 +11,11 @@ import numpy as np
 from flint import acb, arb
 
 from radialflow.algebra.arithmetic.balls import Ball
-from radialflow.algebra.arithmetic.discs import Array, Disc, up
+from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.gaussian import Gaussian
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball, fraction
-from radialflow.algebra.solving.listing.bounds import ceiling
+from radialflow.algebra.arithmetic.rounding import float_above, up
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.isolation import isolate
 from radialflow.algebra.solving.listing.store import Store
@@ -136,5 +136,5 @@ class Refiner:
 def discs_of(balls: Sequence[acb | arb]) -> Disc:
     """Discs around balls. It is called at a working precision."""
     mid = [complex(value) for value in balls]
-    rad = [ceiling(abs(value - acb(near))) for value, near in zip(balls, mid, strict=True)]
+    rad = [float_above(abs(value - acb(near))) for value, near in zip(balls, mid, strict=True)]
     return Disc(np.array(mid), up(np.array(rad)))

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Disc, up
+from radialflow.algebra.arithmetic.discs import Disc
+from radialflow.algebra.arithmetic.rounding import up
 from radialflow.algebra.solving.listing.arcs import Arcs, across, loaded, over_susceptance, over_u
 from radialflow.algebra.solving.listing.cells import Cells
 from radialflow.algebra.solving.listing.cover import Intervals, Region

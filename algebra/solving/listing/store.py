@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc, above, below
+from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.rounding import above, below
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.isolation import step_bound
 from radialflow.algebra.solving.listing.newton_test import BATCH_ENTRIES, Boxes, injective
