@@ -11,7 +11,7 @@ from itertools import pairwise
 from numbers import Rational
 from typing import Any
 
-from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
+from flint import arb, arb_poly, fmpq_poly, fmpz, fmpz_poly
 
 from radialflow.algebra.arithmetic.polynomials import Expanded, ring_of
 from radialflow.algebra.arithmetic.precision import working_precision
@@ -272,17 +272,3 @@ def root_in(roots: Sequence[Algebraic], enclose: Any) -> Algebraic:
         roots = [root for root in roots if root._narrowed(bits)[0] <= high and low <= root._interval[1]]
         bits *= 2
     return roots[0]
-
-
-def interpolate(values: Sequence[fmpq]) -> fmpq_poly:
-    """The polynomial with these values at 1, 2, 3, ..., by Newton's forward differences."""
-    scaled = fmpq_poly([*values, 1])
-    row, leading = scaled.numer().coeffs()[:-1], []
-    while row:
-        leading.append(row[0])
-        row = [b - a for a, b in pairwise(row)]
-    total, factorial = fmpz_poly(), fmpz(1)
-    for k in reversed(range(len(leading))):
-        total = total * fmpz_poly([-k - 1, 1]) + leading[k] * factorial
-        factorial *= max(k, 1)
-    return fmpq_poly(total, factorial * scaled.denom())

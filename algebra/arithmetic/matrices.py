@@ -1,12 +1,12 @@
-"""The matrix operations that python-flint lacks. Most also take a `functions.Matrix`."""
+"""The matrix operations that python-flint lacks. Most also take a `Matrix` of rational functions."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from flint import fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_mat, fmpz_poly, nmod_mat
+from flint import fmpq_mat, fmpq_poly, fmpz, fmpz_mat, fmpz_poly, nmod_mat
 
 from radialflow.algebra.arithmetic.algebraic import primitive
+from radialflow.algebra.arithmetic.modular import chinese_remainders, reconstructed
 
 
 def identity(n: int, kind: Any = fmpq_mat) -> Any:
@@ -76,16 +76,18 @@ def characteristic(matrix: fmpq_mat, height: int | None = None) -> fmpz_poly:
     whole, denominator = matrix.numer_denom()
     if height is None or height > matrix.nrows() * denominator.bit_length():
         return primitive(matrix.charpoly())
-    known, modulus, wanted = fmpz_poly(), fmpz(1), 256
+    primes, images, modulus, wanted = [], [], 1, 256
     for prime, image in _images(whole, denominator):
-        step = (image - known) * pow(modulus, -1, prime)
-        known += fmpz_poly([int(c) for c in step.coeffs()]) * modulus
+        primes.append(prime)
+        images.append(list(map(int, image.coeffs())))
         modulus *= prime
         if modulus.bit_length() >= wanted:
-            candidate = _reconstruct(known, int(modulus))
-            if candidate is None:
+            monic = reconstructed(chinese_remainders(list(zip(*images, strict=True)), primes), modulus)
+            if monic is None:
                 wanted += wanted // 2
-            elif modulus.bit_length() >= (wanted := height + candidate.height_bits() + 2):
+                continue
+            candidate = primitive(fmpq_poly(monic))
+            if modulus.bit_length() >= (wanted := height + candidate.height_bits() + 2):
                 return candidate
     raise AssertionError("the primes ran out")
 
@@ -94,19 +96,3 @@ def _images(whole: fmpz_mat, denominator: fmpz) -> Iterator[tuple[int, Any]]:
     for prime in range(2**60 - 1, 2**59, -2):
         if fmpz(prime).is_prime() and denominator % prime:
             yield prime, (nmod_mat(whole, prime) * int(pow(denominator, -1, prime))).charpoly()
-
-
-def _reconstruct(monic: fmpz_poly, modulus: int) -> fmpz_poly | None:
-    """A polynomial with short rational coefficients and these residues, if there is one."""
-    limit, common = math.isqrt(modulus) >> 16, 1
-    coefficients = []
-    for residue in monic.coeffs():
-        a, b, s, t = modulus, int(residue) * common % modulus, 0, 1
-        while b > limit:
-            quotient = a // b
-            a, b, s, t = b, a - quotient * b, t, s - quotient * t
-        coefficients.append(fmpq(b, t * common))
-        common *= abs(t)
-        if common > limit or math.gcd(t, modulus) > 1:
-            return None
-    return primitive(fmpq_poly(coefficients))

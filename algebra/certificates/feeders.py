@@ -1,4 +1,7 @@
-"""The feeders that a certificate's evidence is about, as docs/certificate-format.md defines them."""
+"""The feeders that a certificate's evidence is about, as docs/certificate-format.md defines them.
+
+They follow the checker's rules, node for node, and so differ from the reduced feeders of `tree.feeders`.
+"""
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction

@@ -20,6 +20,7 @@ from scipy.sparse.linalg import splu
 
 from radialflow.algebra.arithmetic.rounding import decimal_above
 from radialflow.algebra.certificates.feeders import Feeder
+from radialflow.algebra.tree import recursion
 from radialflow.network.forest import Reals
 
 
@@ -125,8 +126,8 @@ def _bordered(feeder: Feeder, x: Reals, fixed: int) -> tuple[Reals, sparse.linal
         for c in feeder.children[k]:
             active |= {4 * c + 1: -1.0, 4 * c + 3: -float(feeder.nodes[c].r)}
             reactive |= {4 * c + 2: -1.0, 4 * c + 3: -float(feeder.nodes[c].x)}
-        r, s = float(node.r), float(node.x)
-        drop = {u: 1.0, P: 2 * r, Q: 2 * s, ell: r * r + s * s, 4 * feeder.parent[k]: -1.0}
+        by_p, by_q, by_ell = recursion.sending_factors(float(node.r), float(node.x))
+        drop = {u: 1.0, P: by_p, Q: by_q, ell: by_ell, 4 * feeder.parent[k]: -1.0}
         cone = {P: 2 * x[P], Q: 2 * x[Q], u: -x[ell], ell: -x[u]}
         rows += [active, {u: 1.0} if node.held else reactive, drop, cone]
         sums = [sum(a * x[j] for j, a in row.items()) for row in rows[-4:]]

@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 
 from flint import arb, arb_poly, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic, between, distinct_roots, interpolate, primitive
+from radialflow.algebra.arithmetic.algebraic import Algebraic, between, distinct_roots, primitive
+from radialflow.algebra.arithmetic.interpolation import interpolate
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.curves.curve import Curve, Form, State, plane_model, separating

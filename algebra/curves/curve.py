@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import interpolate, primitive, real_roots, root_in
+from radialflow.algebra.arithmetic.algebraic import primitive, real_roots, root_in
+from radialflow.algebra.arithmetic.interpolation import interpolate
 from radialflow.algebra.arithmetic.matrices import characteristic
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import fraction, rational

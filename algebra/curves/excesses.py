@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.tree.circuit import Circuit, State
+from radialflow.algebra.tree.ideal_lines import is_ideal
 from radialflow.network.forest import Forest
 from radialflow.network.ratings import Rating, ratings
 
@@ -28,7 +29,7 @@ class Bound(NamedTuple):
         k, rating = self.k, self.rating
         if rating.at_parent:
             u = state.u[circuit.forest.parent[k]]
-            p, q = state.P[k] + state.ell[k] * circuit.r[k], state.Q[k] + state.ell[k] * circuit.x[k]
+            p, q = circuit.sent(state, k)
         else:
             u, p, q = state.u[k], -state.P[k], -state.Q[k]
         p, q = p + u * ball(rating.g), q - u * ball(rating.b)
@@ -78,7 +79,7 @@ def _constant(forest: Forest, v: Fraction | None) -> dict[int, Fraction]:
     for k in reversed(range(1, len(forest))):
         busy[forest.parent[k]] |= busy[k]
     found = {k: held**2 for k, held in enumerate([v, *forest.v[1:]]) if held is not None}
-    tied = [k for k in range(1, len(forest)) if not (busy[k] and (forest.r[k] or forest.x[k]))]
+    tied = [k for k in range(1, len(forest)) if not busy[k] or is_ideal(forest, k)]
     for k in reversed(tied):
         if k in found and forest.parent[k] > 0:
             found.setdefault(forest.parent[k], found[k] * forest.ratio[k] ** 2)

@@ -26,7 +26,6 @@ from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.elimination.nodes import degree_text, feeders, nodes_of
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.resultants import leading, resultant
-from radialflow.algebra.elimination.squarefree import squarefree_parts
 from radialflow.algebra.elimination.symbolic import symbolic_nodes, symbolic_operators
 from radialflow.algebra.printing.symbols import spare
 from radialflow.algebra.printing.typesetting import Page, Typeset, plain
@@ -257,8 +256,7 @@ def _univariate(polynomial: fmpq_mpoly, variable: int, values: Sequence[Fraction
 def _cells(polynomials: Sequence[fmpz_poly], avoid: Sequence[fmpz_poly]) -> list[tuple[Any, Any, Fraction]]:
     """The intervals between the real roots, each with a sample at which none of `avoid` is zero."""
     found = []
-    parts = [part for f in polynomials for part in squarefree_parts(f)]
-    for low, high in pairwise([None, *distinct_roots(parts), None]):
+    for low, high in pairwise([None, *distinct_roots(polynomials), None]):
         x = between(low, high)
         while any(f(rational(x)) == 0 for f in avoid):
             x = between(Algebraic._of(x), high)

@@ -15,6 +15,7 @@ from radialflow.algebra.curves.formulas import variables
 from radialflow.algebra.printing.sums import legend, write_legend
 from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.algebra.printing.typesetting import Page, Typeset
+from radialflow.algebra.tree import recursion
 from radialflow.algebra.tree.circuit import Circuit, State, circuit_of
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
@@ -142,7 +143,7 @@ def _along_path(circuit: Circuit, parameter: Any, lefts: Sequence[Any] | None) -
         state.P[k] = step(active - circuit.p[k])
         if k < last:
             state.Q[k] = step(reactive - circuit.q[k])
-        state.ell[k] = step((state.P[k] ** 2 + state.Q[k] ** 2) / state.u[k])
+        state.ell[k] = step(recursion.squared_current(state.u[k], state.P[k], state.Q[k]))
         state.u[k - 1] = step(circuit.sending(state, k) / circuit.step[k])
     return [*rights, *(-value for value in circuit.drawn(state, 0))]
 

@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from radialflow.algebra.arithmetic.intervals import POSITIVE, ZERO, Interval
+from radialflow.algebra.tree import recursion
 from radialflow.algebra.tree.circuit import Circuit, circuit_of
 from radialflow.network.forest import Forest
 
@@ -79,10 +80,11 @@ def _enclose(
             u &= boxes[c].above
         if u.low > u.high:
             return False
-        p = sum((boxes[c].P + circuit.r[c] * boxes[c].ell for c in children), circuit.g[k] * u - circuit.p[k])
-        q = sum(
-            (boxes[c].Q + circuit.x[c] * boxes[c].ell for c in children), -circuit.b[k] * u - circuit.q[k]
-        )
+        lines = [
+            recursion.sent(circuit.r[c], circuit.x[c], boxes[c].P, boxes[c].Q, boxes[c].ell) for c in children
+        ]
+        p, q = recursion.drawn(circuit.g[k], circuit.b[k], u, lines)
+        p, q = p - circuit.p[k], q - circuit.q[k]
         if circuit.is_pv(k):
             q = q - ranges[k]
             q &= drawn.get(k, q)
@@ -92,7 +94,7 @@ def _enclose(
         ell = (p.square() + q.square()) * inverse
         # |V + z·I|² as a sum of squares bounds it too, and is the sharper where the current is large.
         squares = ((u + r * p + x * q).square() + (x * p - r * q).square()) * inverse
-        sending = (u + TWO * (r * p + x * q) + (r.square() + x.square()) * ell) & squares
+        sending = recursion.sending(r, x, u, p, q, ell) & squares
         boxes[k] = Box(u, p, q, ell, sending * (1 / circuit.step[k]))
         if sending.low > sending.high:
             return False
@@ -148,8 +150,8 @@ def _differences(circuit: Circuit, boxes: Mapping[int, Box]) -> Slopes:
         if k:
             box, r, x = boxes[k], circuit.r[k], circuit.x[k]
             ell = (TWO * (box.P * p + box.Q * q) - box.ell * u) * (1 / box.u)
-            sending = u + TWO * (r * p + x * q) + (r.square() + x.square()) * ell
-            sent[k] = sending * (1 / circuit.step[k]), p + r * ell, q + x * ell
+            sending = recursion.sending(r, x, u, p, q, ell)  # It is linear, so it holds for changes too.
+            sent[k] = sending * (1 / circuit.step[k]), *recursion.sent(r, x, p, q, ell)
     tau = [ONE]
     for k in range(1, len(forest)):
         tau.append(tau[forest.parent[k]] * share[k])

@@ -19,6 +19,8 @@ from typing import Any
 
 from flint import fmpq_mat
 
+from radialflow.algebra.tree import recursion
+from radialflow.algebra.tree.ideal_lines import join_ideal_lines
 from radialflow.network.forest import Forest
 from radialflow.network.parts import ONE, ZERO, Value
 
@@ -86,20 +88,19 @@ class Node:
 def nodes_of(forest: Forest) -> list[Node]:
     """The node of each bus."""
     home: list[Node] = []
+    head, share = join_ideal_lines(forest)
     for k, bus in enumerate(forest.buses):
-        up = forest.parent[k]
-        ratio2 = ONE if up < 0 else forest.ratio[k] ** 2 / home[up].scale[up]
-        if up >= 0 and forest.r[k] == 0 and forest.x[k] == 0:
-            node, scale = home[up], 1 / ratio2
+        if head[k] != k:
+            node = home[head[k]]
+        elif (up := forest.parent[k]) < 0:
+            node = Node(k, bus.name, forest.r[k], forest.x[k], ONE, None)
         else:
-            node, scale = (
-                Node(k, bus.name, forest.r[k], forest.x[k], ratio2, home[up] if up >= 0 else None),
-                ONE,
+            node = Node(
+                k, bus.name, forest.r[k], forest.x[k], forest.ratio[k] ** 2 / home[up].scale[up], home[up]
             )
-            if up >= 0:
-                home[up].children.append(node)
+            home[up].children.append(node)
         home.append(node)
-        node.scale[k] = scale
+        node.scale[k] = scale = ONE if head[k] == k else share[k] ** 2
         node.g += forest.g[k] * scale
         node.b += forest.b[k] * scale
         node.p -= ZERO if bus.kind == "slack" else bus.p
@@ -162,6 +163,6 @@ def height_bound(top: Node, u: Fraction) -> int:
     for n in nodes:
         bits += size(ONE, n.p, n.g, *(c for child in n.children for c in (ONE, child.r)))
         bits += size(ONE, ONE, n.q, n.b, *(c for child in n.children for c in (ONE, child.x)))
-        bits += size((u if n is top else ONE) / n.ratio2, ONE, 2 * n.r, 2 * n.x, n.r**2 + n.x**2)
+        bits += size((u if n is top else ONE) / n.ratio2, ONE, *recursion.sending_factors(n.r, n.x))
         bits += 1 + (size(ONE, n.fixed) if n.fixed is not None else 0)
     return bits << len(nodes)

@@ -11,6 +11,7 @@ from radialflow.algebra.arithmetic.polynomials import Expanded
 from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
 from radialflow.algebra.elimination.tower import walk
 from radialflow.algebra.printing.symbols import fresh, labels
+from radialflow.algebra.tree import recursion
 from radialflow.network.model import Network, rooted
 
 ROUTES = ("branch-flow", "alpha-beta")
@@ -136,13 +137,13 @@ class Equations:
     def _branch_flow(self, node: Node) -> list[tuple[Any, Any]]:
         s = self.symbol
         u, p, q, current = (s(letter, node) for letter in ("u", "P", "Q", "ell"))
-        sent_p = sum(s("P", c) + c.r * s("ell", c) for c in node.children)
-        sent_q = sum(s("Q", c) + c.x * s("ell", c) for c in node.children)
-        drop = u + 2 * (node.r * p + node.x * q) + (node.r**2 + node.x**2) * current
+        lines = [recursion.sent(c.r, c.x, s("P", c), s("Q", c), s("ell", c)) for c in node.children]
+        active, reactive = recursion.drawn(node.g, node.b, u, lines)
+        drop = recursion.sending(node.r, node.x, u, p, q, current)
         return [
-            (p, node.p + node.g * u + sent_p),
-            *([] if node.held else [(q, node.q - node.b * u + sent_q)]),
-            (current, (p**2 + q**2) / u),
+            (p, node.p + active),
+            *([] if node.held else [(q, node.q + reactive)]),
+            (current, recursion.squared_current(u, p, q)),
             (s("u", node.parent), node.ratio2 * drop),
         ]
 

@@ -21,6 +21,8 @@ from flint import fmpz
 
 from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.algebra.printing.typesetting import Page, Typeset
+from radialflow.algebra.tree import recursion
+from radialflow.algebra.tree.ideal_lines import is_ideal
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import SHOWN_ROWS, Report, View
@@ -51,11 +53,8 @@ class _Unknowns:
     def symbol(self, letter: str, k: int) -> Any:
         return fresh(f"{letter}_{self._label[self.forest.buses[k].name]}", self._taken, real=True)
 
-    def short(self, k: int) -> bool:
-        return bool(self.r[k] == 0 and self.x[k] == 0)
-
     def letters(self, k: int) -> tuple[str, ...]:
-        flows = ("P", "Q") if self.short(k) and self.form != "branch-flow" else ()
+        flows = ("P", "Q") if is_ideal(self.forest, k) and self.form != "branch-flow" else ()
         return _LETTERS[self.form] + flows + (("q",) if self.forest.buses[k].kind == "pv" else ())
 
     def value(self, letter: str, k: int) -> Any:
@@ -72,7 +71,7 @@ class _Unknowns:
         if letter in ("x", "y"):
             return self._voltage(k)[letter == "y"]
         if letter == "ell":
-            if self.short(k):
+            if is_ideal(self.forest, k):
                 return (self.value("P", k) ** 2 + self.value("Q", k) ** 2) / self.value("R", k)
             return (self.value("R", j) / t**2 - 2 * self.value("alpha", k) / t + self.value("R", k)) / (
                 r**2 + x**2
@@ -111,11 +110,11 @@ class _Unknowns:
                 value("Q", k),
                 value("ell", k),
             )
-            found.append(u + 2 * (r * flow_p + x * flow_q) + (r**2 + x**2) * current - value("R", j) / t**2)
+            found.append(recursion.sending(r, x, u, flow_p, flow_q, current) - value("R", j) / t**2)
             found.append(u * current - flow_p**2 - flow_q**2)
         elif self.form == "rectangular":
-            found += [t * value(part, k) - value(part, j) for part in "xy" if self.short(k)]
-        elif self.short(k):
+            found += [t * value(part, k) - value(part, j) for part in "xy" if is_ideal(self.forest, k)]
+        elif is_ideal(self.forest, k):
             found += [t * value("alpha", k) - value("R", j), value("beta", k), t**2 * u - value("R", j)]
         else:
             found.append(value("alpha", k) ** 2 + value("beta", k) ** 2 - u * value("R", j))

@@ -19,6 +19,7 @@ from radialflow.algebra.arithmetic.matrices import identity
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.nodes import Node
 from radialflow.algebra.elimination.subtree import Resonance
+from radialflow.algebra.tree import recursion
 
 
 class Form(NamedTuple):
@@ -120,7 +121,7 @@ class Quadrics:
                 joint, below = active[0]
             rows[node.index] = joint, below.tolist()[0]
             r, x, t2 = rational(node.r) * self._ohm, rational(node.x) * self._ohm, rational(node.ratio2)
-            drop = [t2 * c for c in (1, 2 * r, 2 * x, r * r + x * x)]
+            drop = [t2 * c for c in (1, *recursion.sending_factors(r, x))]
             line = fmpq_mat([drop, [0, 1, 0, r], [0, 0, 1, x], [0, 0, 0, 1 / t2]])
             shunt = fmpq_mat([[1, 0, 0, 0], [g, 1, 0, 0], [-b, 0, 1, 0], [g * g + b * b, 2 * g, -2 * b, 1]])
             sent[node] = joint, line * shunt * below

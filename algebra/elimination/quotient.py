@@ -22,6 +22,7 @@ from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import fraction, rational
 from radialflow.algebra.elimination.nodes import Key, Node, height_bound
 from radialflow.algebra.elimination.subtree import Resonance, Subtree, subtree
+from radialflow.algebra.tree import recursion
 from radialflow.network.errors import Refused, Undecided
 
 MAX_RESONANT_NODES = 4
@@ -150,13 +151,16 @@ def _by_groebner(top: Node, w: fmpq, keys: Sequence[Key], where: str) -> Operato
     for n in nodes:
         inverse, p, q, free, u, current = (y[name] for name in names if name[1] == n.index)
         r, x = rational(n.r), rational(n.x)
-        sent_p = sum(y["P", c.index] + rational(c.r) * y["l", c.index] for c in n.children)
-        sent_q = sum(y["Q", c.index] + rational(c.x) * y["l", c.index] for c in n.children)
+        lines = [
+            recursion.sent(rational(c.r), rational(c.x), *(y[kind, c.index] for kind in "PQl"))
+            for c in n.children
+        ]
+        active, reactive = recursion.drawn(rational(n.g), rational(n.b), u, lines)
         above = w if n is top or n.parent is None else y["u", n.parent.index]
         equations += [
-            rational(n.p) + rational(n.g) * u + sent_p - p,
-            rational(n.q) - rational(n.b) * u + sent_q - q - free,
-            u + 2 * (r * p + x * q) + (r * r + x * x) * current - above / rational(n.ratio2),
+            rational(n.p) + active - p,
+            rational(n.q) + reactive - q - free,
+            recursion.sending(r, x, u, p, q, current) - above / rational(n.ratio2),
             free if n.fixed is None else u - rational(n.fixed),
             u * current - p * p - q * q,
             u * inverse - 1,

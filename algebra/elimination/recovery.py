@@ -19,6 +19,7 @@ from radialflow.algebra.elimination.quotient import Continuum, Point, accurate, 
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree
+from radialflow.algebra.tree import recursion
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
@@ -215,12 +216,13 @@ def _climb(spine: Spine, root: Algebraic, bits: int) -> dict[Key, arb]:
                 except ValueError:
                     return unknown
                 for chosen in product(*choices):
-                    p = p_below + rational(node.p) + rational(node.g) * u + sum(c[P] for c in chosen)
-                    q = q_below + rational(node.q) - rational(node.b) * u + sum(c[Q] for c in chosen)
-                    current = (p * p + q * q) / u
-                    above = (u + 2 * (r * p + x * q) + (r * r + x * x) * current) * rational(node.ratio2)
+                    lines = [(p_below, q_below), *((c[P], c[Q]) for c in chosen)]
+                    p, q = recursion.drawn(rational(node.g), rational(node.b), u, lines)
+                    p, q = p + rational(node.p), q + rational(node.q)
+                    current = recursion.squared_current(u, p, q)
+                    above = recursion.sending(r, x, u, p, q, current) * rational(node.ratio2)
                     values = known | {("u", node.index): u} | {k: v for c in chosen for k, v in c.items()}
-                    following.append((values, above, p + r * current, q + x * current))
+                    following.append((values, above, *recursion.sent(r, x, p, q, current)))
             states = following
         left = [
             known

@@ -9,7 +9,7 @@ from itertools import count, product
 from flint import fmpq, fmpq_mpoly
 
 from radialflow.algebra.arithmetic.polynomials import by_powers, ring_of, whole
-from radialflow.algebra.elimination.modular import Terms, height, modular_resultant
+from radialflow.algebra.elimination.modular_resultant import Terms, height, modular_resultant
 
 
 def resultant(f: fmpq_mpoly, g: fmpq_mpoly, i: int) -> fmpq_mpoly:

@@ -7,12 +7,12 @@ equations are homogeneous in the unknowns, the loads and the squared set voltage
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Callable
 from typing import NamedTuple
 
-from flint import fmpq_mpoly, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpz, fmpz_mpoly_ctx
 
+from radialflow.algebra.arithmetic.interpolation import through
 from radialflow.algebra.arithmetic.polynomials import ring_of, whole
 from radialflow.algebra.arithmetic.rational_functions import Ratio
 from radialflow.algebra.elimination.nodes import Node, nodes_of
@@ -75,25 +75,12 @@ def by_sampling(network: Network, k: int, plan: Samples, numeric: Numeric) -> fm
                 return None
     first, extra = value - plan.points + 1, plan.points - 1
     shifts = [degree - i - extra if plan.load_factor else 0 for i in range(degree + 1)]
-    common = fmpz(math.lcm(*(row[-1] for row in rows)) * math.factorial(extra))
+    common = fmpz(math.lcm(*(row[-1] for row in rows)))
     ring = fmpz_mpoly_ctx.get(("s", 2), "lex")
     values = []
     for x, row in enumerate(rows, first):
         unit, x = common / row[-1], fmpz(x)
         scaled = (c * unit / x**n if n > 0 else c * unit * x**-n for c, n in zip(row, shifts, strict=True))
         values.append(ring.from_dict({(i, 0): c for i, c in enumerate(scaled)}))
-    terms = _through(values, first).terms()
+    terms = through(values, ring.gen(1), first)[0].terms()
     return whole(ring_of(2).from_dict({(i, j + shifts[i]): c for (i, j), c in terms}))
-
-
-def _through(values: Sequence[fmpz_mpoly], start: int) -> fmpz_mpoly:
-    """The integer polynomial with these values where the symbol is start, start + 1, ..., by differences."""
-    row = list(values)
-    leading: list[fmpz_mpoly] = []
-    while any(row):
-        leading.append(row[0] / fmpz(math.factorial(len(leading))))
-        row = [b - a for a, b in pairwise(row)]
-    variable, total = values[0].context().gen(1), values[0] * 0
-    for k in reversed(range(len(leading))):
-        total = total * (variable - start - k) + leading[k]
-    return total

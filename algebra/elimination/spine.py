@@ -18,7 +18,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mat, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import interpolate, primitive
+from radialflow.algebra.arithmetic.algebraic import primitive
+from radialflow.algebra.arithmetic.interpolation import interpolate
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.elimination.nodes import Key, Node
 from radialflow.algebra.elimination.rings import Block, Flat, Surd, add, mul, norm, tensor, weighted

@@ -27,6 +27,7 @@ from radialflow.algebra.arithmetic.rounding import (
     ENVELOPE_HUGE,
     ENVELOPE_TINY,
 )
+from radialflow.algebra.tree import recursion
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest, Reals
 
@@ -169,7 +170,8 @@ def _equations(forest: Forest, k: int) -> list[Form]:
     held = {} if kind == "pq" else {("u", k): ONE, UNIT: -(forest.v[k] ** 2)}
     if kind == "slack":
         return [active, reactive, held]
-    drop = {("u", k): ONE, ("P", k): 2 * r, ("Q", k): 2 * x, ("l", k): r * r + x * x}
+    factors = (ONE, *recursion.sending_factors(r, x))
+    drop = {(letter, k): factor for letter, factor in zip("uPQl", factors, strict=True)}
     drop["u", forest.parent[k]] = -1 / forest.ratio[k] ** 2
     return [active | {("p", k): -ONE}, held or reactive | {("q", k): -ONE}, drop]
 

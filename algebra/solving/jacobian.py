@@ -8,7 +8,6 @@ docs/proof.md has the two proofs of the count.
 from __future__ import annotations
 
 from contextlib import suppress
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.gaussian import Gaussian
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rounding import DISC_ROUND, DISC_TINY, down, up
+from radialflow.algebra.tree.ideal_lines import join_ideal_lines
 from radialflow.network.forest import Forest, Reals
 
 # In a count that is not proved, a real part below this share of the largest eigenvalue is taken as 0.
@@ -52,17 +52,15 @@ class Block(NamedTuple):
 
 def blocks_of(forest: Forest) -> list[Block]:
     """The admittance matrix without ideal lines, cut at the slacks."""
-    head, share, top = list(range(len(forest))), [Fraction(1)] * len(forest), list(range(len(forest)))
+    (head, share), top = join_ideal_lines(forest), list(range(len(forest)))
     held: set[int] = set()
     diagonal: dict[int, Gaussian] = {}
     others: dict[int, list[tuple[int, int, Gaussian]]] = {}
     members: dict[int, list[int]] = {}
     for k, parent in enumerate(forest.parent):
-        z = Gaussian(forest.r[k], forest.x[k])
-        if parent >= 0 and not z:
-            head[k], share[k] = head[parent], share[parent] / forest.ratio[k]
-        elif parent >= 0:
-            above, factor, y = head[parent], share[parent] / forest.ratio[k], z.inverse()
+        if parent >= 0 and head[k] == k:
+            above, factor = head[parent], share[parent] / forest.ratio[k]
+            y = Gaussian(forest.r[k], forest.x[k]).inverse()
             top[k] = k if forest.parent[above] < 0 else top[above]
             diagonal[k], diagonal[above] = y, diagonal[above] + y.times(factor**2)
             members.setdefault(top[k], []).append(k)

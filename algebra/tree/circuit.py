@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from radialflow.algebra.tree import recursion
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 
@@ -62,16 +63,16 @@ class Circuit:
 
     def drawn(self, state: State, k: int) -> tuple[Any, Any]:
         """The power that the shunt and the children of bus k take from it."""
-        p, q = state.u[k] * self.g[k], state.u[k] * -self.b[k]
-        for c in self.forest.children[k]:
-            p += state.P[c] + state.ell[c] * self.r[c]
-            q += state.Q[c] + state.ell[c] * self.x[c]
-        return p, q
+        lines = [self.sent(state, c) for c in self.forest.children[k]]
+        return recursion.drawn(self.g[k], self.b[k], state.u[k], lines)
+
+    def sent(self, state: State, k: int) -> tuple[Any, Any]:
+        """The power that the line of bus k takes from the parent."""
+        return recursion.sent(self.r[k], self.x[k], state.P[k], state.Q[k], state.ell[k])
 
     def sending(self, state: State, k: int) -> Any:
         """u(parent)/t², as the quantities of bus k give it."""
-        r, x = self.r[k], self.x[k]
-        return state.u[k] + (state.P[k] * r + state.Q[k] * x) * 2 + state.ell[k] * (r * r + x * x)
+        return recursion.sending(self.r[k], self.x[k], state.u[k], state.P[k], state.Q[k], state.ell[k])
 
 
 def invertible(value: Any) -> bool:

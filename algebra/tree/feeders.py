@@ -14,6 +14,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from radialflow.algebra.arithmetic.gaussian import ONE, Gaussian
+from radialflow.algebra.tree.ideal_lines import join_ideal_lines
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 
@@ -95,28 +96,27 @@ def reduce(forest: Forest) -> Reduced:
                 raise Refused(
                     f"bus {forest.buses[k].name}: the taps above it multiply to outside 1e-120 to 1e120"
                 )
-    nodes, rules = _join_ideal_lines(forest, scale)
+    nodes, rules = _nodes(forest, scale)
     _drop_unloaded(forest, nodes, rules)
     return _split(forest, scale, nodes, rules)
 
 
-def _join_ideal_lines(forest: Forest, scale: list[Fraction]) -> tuple[dict[int, Node], dict[int, Rule]]:
+def _nodes(forest: Forest, scale: list[Fraction]) -> tuple[dict[int, Node], dict[int, Rule]]:
     """The nodes by bus. Until `_split`, their parents and children are buses too."""
     nodes: dict[int, Node] = {}
     rules: dict[int, Rule] = {}
-    head = list(range(len(forest)))
+    head = join_ideal_lines(forest).head
     for k, bus in enumerate(forest.buses):
         parent, square = forest.parent[k], scale[k] ** 2
         z = Gaussian(forest.r[k], forest.x[k]).times(square)
         shunt = Gaussian(forest.g[k], forest.b[k]).times(1 / square)
         load = Gaussian(-bus.p, -bus.q if bus.kind == "pq" else Fraction(0))
         held = None if bus.kind == "pq" else forest.v[k] ** 2 * square
-        if parent < 0 or z:
+        if head[k] == k:
             nodes[k] = Node(k, z, shunt, load, held, k, head[parent] if parent >= 0 else -1)
             if parent >= 0:
                 nodes[head[parent]].children.append(k)
             continue
-        head[k] = head[parent]
         node = nodes[head[k]]
         node.shunt, node.load = node.shunt + shunt, node.load + load
         rules[k] = Rule(k, ((ONE, head[k]),))

@@ -16,6 +16,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from radialflow.algebra.tree import recursion
 from radialflow.algebra.tree.circuit import Circuit, State, invertible
 from radialflow.network.errors import Undecided
 
@@ -109,8 +110,8 @@ def linearised(circuit: Circuit, state: State) -> Sweep:
                 (w * state.Q[k] * 2, reactive),
             )
             down.append((at + ELL, ell))
-            drop = [(r * 2, active), (x * 2, reactive), (r * r + x * x, ell), (one, {at + DROP: one})]
-            voltage = _sum((t2, u), (t2, _sum(*drop)))
+            drop = zip(recursion.sending_factors(r, x), (active, reactive, ell), strict=True)
+            voltage = _sum((t2, u), (t2, _sum(*drop, (one, {at + DROP: one}))))
             asked[k] = free, voltage, _sum((one, active), (r, ell)), _sum((one, reactive), (x, ell))
     return Sweep(len(forest), circuit.zero, up + down[::-1])
 

@@ -1,41 +1,17 @@
 """The shortcuts of `discriminant`, against FLINT's plain methods."""
 
 import math
-import random
 
 import pytest
 import sympy
 from exact_support import tree
-from flint import fmpz, fmpz_poly
+from flint import fmpz
 from support import run
 
 import radialflow as rf
-from radialflow.algebra.arithmetic.algebraic import primitive, squarefree
 from radialflow.algebra.arithmetic.polynomials import ring_of
 from radialflow.algebra.curves import regions
-from radialflow.algebra.elimination import modular
-from radialflow.algebra.elimination import squarefree as parts
-
-
-def product(powers, seed=0):
-    generator = random.Random(seed)
-    factors = [fmpz_poly([generator.randint(-(2**900), 2**900) for _ in range(9)]) for _ in powers]
-    return factors, -6 * math.prod(f**n for f, n in zip(factors, powers, strict=True))
-
-
-@pytest.mark.parametrize("powers", [(1, 2, 3), (2, 2, 1), (2, 4)])
-def test_the_squarefree_parts_are_found(powers, monkeypatch):
-    monkeypatch.setattr(parts, "MIN_BITS", 0)
-    factors, f = product(powers)
-    assert primitive(math.prod(parts.squarefree_parts(f))) == primitive(math.prod(factors))
-
-
-@pytest.mark.parametrize("guess", [lambda a, b, c: {1: a + 1, 3: c}, lambda a, b, c: {3: c}, lambda *_: {}])
-def test_a_wrong_guess_of_the_parts_changes_no_root(guess, monkeypatch):
-    factors, f = product((1, 2, 3))
-    monkeypatch.setattr(parts, "MIN_BITS", 0)
-    monkeypatch.setattr(parts, "_guessed", lambda _: guess(*map(primitive, factors)))
-    assert squarefree(math.prod(parts.squarefree_parts(f))) == primitive(math.prod(factors))
+from radialflow.algebra.elimination import modular_resultant as modular
 
 
 def test_a_factor_with_an_even_exponent_can_be_shared():

@@ -12,8 +12,10 @@ from functools import lru_cache
 from itertools import accumulate, count, islice, product
 
 import numpy as np
-from flint import fmpz, fmpz_mat
+from flint import fmpz
 from numpy.typing import NDArray
+
+from radialflow.algebra.arithmetic.modular import chinese_remainders
 
 Terms = Mapping[tuple[int, ...], int]  # by the power of the eliminated variable, and then of the others
 Residues = NDArray[np.int64]
@@ -50,11 +52,14 @@ def modular_resultant(f: Terms, g: Terms, degrees: Sequence[int]) -> dict[tuple[
                 continue
             found = _reduced(top * _inverses(bottom, p), p).reshape([s * s for s in sides])
             for table, degree in zip(tables, degrees, strict=True):
-                found = _interpolated(np.moveaxis(found, 0, -1), table, shift, p)[..., : degree + 1]
+                found = _inverse_transform(np.moveaxis(found, 0, -1), table, shift, p)[..., : degree + 1]
             primes.append(p)
             images.append(found)
             bits -= math.log2(p) - 0.001
-    return _combined(np.array(images), primes)
+    residues = np.moveaxis(np.array(images), 0, -1)
+    present = residues.any(axis=-1)
+    coefficients = chinese_remainders(residues[present].tolist(), primes)
+    return dict(zip(map(tuple, np.argwhere(present).tolist()), coefficients, strict=True))
 
 
 def _sides(degrees: Sequence[int], bits: float) -> Sequence[int]:
@@ -151,7 +156,7 @@ def _exact_product(left: Residues, right: Residues) -> Residues:
     return high.reshape(*left.shape[:-1], -1)
 
 
-def _interpolated(values: Residues, table: Residues, shift: int, p: int) -> Residues:
+def _inverse_transform(values: Residues, table: Residues, shift: int, p: int) -> Residues:
     """The inverse of `_evaluated`: a transform of length s², as two of length s."""
     size, side = len(table), math.isqrt(len(table))
     products = np.outer(np.arange(side), np.arange(side))
@@ -219,16 +224,3 @@ def _inverses(values: Residues, p: int) -> Residues:
     pairs = np.concatenate([values, values[: len(values) % 2]]).reshape(-1, 2)
     found = _inverses(pairs[:, 0] * pairs[:, 1] % p, p)
     return (found[:, None] * pairs[:, ::-1] % p).ravel()[: len(values)]
-
-
-def _combined(images: Residues, primes: list[int]) -> dict[tuple[int, ...], int]:
-    """The integers of least size with these residues, by Chinese remainders."""
-    modulus = fmpz(math.prod(primes))
-    basis = [(part := modulus // p) * pow(int(part % p), -1, p) for p in primes]
-    places = np.argwhere(images.any(axis=0))
-    residues = images[(slice(None), *places.T)].T.ravel().tolist()
-    sums = fmpz_mat(len(places), len(primes), residues) * fmpz_mat(len(primes), 1, basis)
-    half = modulus // 2
-    return {
-        tuple(k): (c + half) % modulus - half for k, c in zip(places.tolist(), sums.entries(), strict=True)
-    }
