@@ -11,6 +11,7 @@ and P = Q = 0 at a slack. Every solution of the power flow satisfies these. On a
 holds where every u > 0, since V[parent]/ratio = V·(u + z·(P − iQ))/u gives the phasors one by one.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache
@@ -19,6 +20,7 @@ import numpy as np
 
 from radialflow.network.forest import Forest
 from radialflow.network.generators import POWERS, Offer, offers
+from radialflow.network.limits import Limit, limits_of
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import (
     Range,
@@ -28,7 +30,7 @@ from radialflow.network.optimum import (
     voltage_target,
 )
 from radialflow.network.program import NOUGHT, UNIT, Cone, Form, Program, Row, nearest
-from radialflow.network.ratings import ratings
+from radialflow.network.ratings import Rating
 
 _0, _1 = Fraction(0), Fraction(1)
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
@@ -153,30 +155,41 @@ def _output(program: Program, bus: str, offer: Offer, named: bool, power: float)
 
 def _limits(program: Program, forest: Forest) -> None:
     """All limits but those of |V| and of the sources' own ranges."""
-    for k, (bus, line) in enumerate(zip(forest.buses, forest.lines, strict=True)):
+    limits, by_bus = limits_of(forest), defaultdict[int, dict[str, Limit]](dict)
+    for limit in limits:
+        by_bus[limit.k][limit.quantity] = limit
+    # Certificates name variables by their number, so the order in which they are made must stay.
+    for k, bus in enumerate(forest.buses):
+        here = by_bus[k]
         if bus.generators:  # Any other bus has these limits in its one offer.
-            program.hold(f"p at bus {bus.name}", program.injections[k][0], allowed(bus, "p"))
-            program.hold(f"q at bus {bus.name}", program.injections[k][1], allowed(bus, "q"))
+            for letter, form in zip(POWERS, program.injections[k], strict=True):
+                span = here[letter].range if letter in here else Range(None, None)
+                program.hold(f"{letter} at bus {bus.name}", form, span)
         for offer, p, q in program.outputs[k]:
             if offer.q_per_p is not None:
                 program.hold(f"q of generator {offer.name} at bus {bus.name}", q, offer.q)
             for a, b, c in offer.halfplanes:
                 name = f"the capability of generator {offer.name} at bus {bus.name}"
                 program.hold(name, _sum((a, p), (b, q)), Range(None, c))
-        if line is not None and line.i_max is not None:
-            program.limits[program.flows[k][2]] = Range(None, (line.i_max / forest.current_ratio[k]) ** 2)
-        if line is not None and line.angle_max_deg is not None and line.angle_max_deg < 180:
-            _angle(program, forest, k, f"the angle of {line.label}", line.angle_max_deg)
-    for k, at_parent, g, b, limit, of_current in ratings(forest):
-        end, (real, imaginary, current) = forest.parent[k] if at_parent else k, program.flows[k]
-        u, line = program.u[end], forest.lines[k]
-        name = f"the rating of {line and line.label} at bus {forest.buses[end].name}"
-        if at_parent:
-            forms = {real: _1, current: forest.r[k], u: g}, {imaginary: _1, current: forest.x[k], u: -b}
-        else:  # The power that leaves the line, which has the same modulus.
-            forms = {real: _1, u: -g}, {imaginary: _1, u: b}
-        first, second = (program.define(name, _sparse(form)) for form in forms)
-        program.limits[program.square(name, first, second, u if of_current else UNIT)] = Range(None, limit**2)
+        if "current" in here:
+            program.limits[program.flows[k][2]] = Range(None, here["current"].most ** 2)
+        if "angle" in here:
+            _angle(program, forest, k, f"the angle of {here['angle'].place}", here["angle"].most)
+    for limit in limits:
+        if limit.rating is not None:
+            _rating(program, forest, limit.rating, limit.place)
+
+
+def _rating(program: Program, forest: Forest, rating: Rating, line: str) -> None:
+    k, at_parent, g, b, limit, of_current = rating
+    end, (real, imaginary, current) = forest.parent[k] if at_parent else k, program.flows[k]
+    u, name = program.u[end], f"the rating of {line} at bus {forest.buses[end].name}"
+    if at_parent:
+        forms = {real: _1, current: forest.r[k], u: g}, {imaginary: _1, current: forest.x[k], u: -b}
+    else:  # The power that leaves the line, which has the same modulus.
+        forms = {real: _1, u: -g}, {imaginary: _1, u: b}
+    first, second = (program.define(name, _sparse(form)) for form in forms)
+    program.limits[program.square(name, first, second, u if of_current else UNIT)] = Range(None, limit**2)
 
 
 def _angle(program: Program, forest: Forest, k: int, name: str, degrees: Fraction) -> None:

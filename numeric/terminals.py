@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radialflow.network.forest import Complexes, Forest, Indices, Reals
+from radialflow.network.forest import Complexes, Indices, Reals
 from radialflow.network.parts import Line
-from radialflow.network.ratings import FIELDS, end_shunts, ratings
+from radialflow.network.ratings import FIELDS, Rating, end_shunts
 
 
 class Terminals(NamedTuple):
@@ -21,9 +21,9 @@ class Terminals(NamedTuple):
     current: NDArray[np.bool_]
 
     @classmethod
-    def of_forest(cls, forest: Forest) -> "Terminals":
+    def of_ratings(cls, ratings: Sequence[Rating]) -> "Terminals":
         """Line k is that above bus k, and it starts at the parent."""
-        return cls._of([(x.k, x.at_parent, complex(x.g, x.b), x.limit, x.current) for x in ratings(forest)])
+        return cls._of([(x.k, x.at_parent, complex(x.g, x.b), x.limit, x.current) for x in ratings])
 
     @classmethod
     def of_lines(cls, lines: Sequence[Line]) -> "Terminals":

@@ -21,6 +21,7 @@ from radialflow.algebra.solving.solve import solve
 from radialflow.network.branch_flow import stated
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Indices, Reals
+from radialflow.network.limits import LINE_FIELDS
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
 from radialflow.network.program import Program, Row
@@ -112,7 +113,7 @@ def _bare(given: Injections) -> Network:
         for x in (x for x in "pq" if x in SET_POINTS[bus.kind]):
             kept[f"{x}_min"], kept[f"{x}_max"] = given.ranges[x, index[bus.name]]
         buses.append(Bus(bus.name, bus.kind, **kept))
-    unrated = dict.fromkeys(("i_max", "angle_max_deg", "s_max", "i_end_max"))
+    unrated = dict.fromkeys(LINE_FIELDS)
     return Network(buses, [replace(line, unheld=(), **unrated) for line in given.network.lines])  # type: ignore[arg-type]
 
 

@@ -21,17 +21,18 @@ from radialflow.algebra.elimination.quotient import Point, accurate, form, real_
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree, junction, subtree
 from radialflow.network.errors import Refused
 from radialflow.network.generators import tied
+from radialflow.network.limits import OF_BUSES, limits_of
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import allowed
 from radialflow.network.parts import Bus
+from radialflow.network.ranges import SET_POINTS
 from radialflow.network.ratings import ratings
 
 Form = dict[Key, Any]  # a linear form in the unknowns
-SET_POINTS: dict[str, Any] = {"slack": "", "pq": "pq", "pv": "pv"}
 PLANE = fmpq_mpoly_ctx.get(("T", "w"), "lex")
 
 
-class Limit(NamedTuple):
+class CurveLimit(NamedTuple):
     """factor · unknown ≤ bound."""
 
     key: Key
@@ -59,7 +60,7 @@ def restricted(network: Network) -> tuple[Network, list[str]]:
     """The network with the set points that its bounds fix, and the bounds that a curve cannot hold."""
     buses, beyond = [], []
     for bus in network.buses:
-        for quantity in SET_POINTS[bus.kind]:
+        for quantity in (x for x in OF_BUSES if bus.kind != "slack" and x in SET_POINTS[bus.kind]):
             span = allowed(bus, quantity)
             if span.fixed:
                 change: dict[str, Any] = {quantity: span.low}
@@ -122,32 +123,28 @@ class Curve:
         self.keys = sorted(self.whole.keys)
         self.limits = self._limits()
 
-    def _limits(self) -> list[Limit]:
-        limits = []
-
-        def hold(
-            key: Key, factor: Fraction, low: Fraction | None, high: Fraction | None, power: int = 1
-        ) -> None:
-            for sign, end in ((-1, low), (1, high)):
-                if end is not None:
-                    limits.append(Limit(key, rational(sign * factor), rational(sign * end**power)))
-
-        one = Fraction(1)
-        for k, (bus, line, node) in enumerate(
-            zip(self.forest.buses, self.forest.lines, self.home, strict=True)
-        ):
-            if bus.kind == "slack":
-                hold(P, one, bus.p_min, bus.p_max)
-                hold(Q, one, bus.q_min, bus.q_max)
-            elif bus.kind == "pv":
-                hold(("q", node.index), one, bus.q_min, bus.q_max)
+    def _limits(self) -> list[CurveLimit]:
+        found = []
+        for limit in limits_of(self.forest):
+            k, quantity = limit.k, limit.quantity
+            node, kind = self.home[k], self.forest.buses[k].kind
+            factor, power = Fraction(1), 2
+            if quantity in OF_BUSES and quantity in SET_POINTS[kind]:
+                continue  # `restricted` has made it a set point, or it is the v over which the curve runs.
+            if quantity == "v":
+                key, factor = ("u", node.index), node.scale[k]
+            elif quantity in ("p", "q"):
+                key, power = {"p": P, "q": Q}[quantity] if kind == "slack" else ("q", node.index), 1
+            elif quantity == "angle" or node.index != k:
+                continue  # `restricted` reports an angle limit, and any limit of an ideal line.
             else:
-                hold(("u", node.index), node.scale[k], bus.v_min or None, bus.v_max, 2)
-            if line is not None and node.index == k:
-                hold(("l", k), self.forest.current_ratio[k] ** 2, None, line.i_max, 2)
-        for rating in self.ratings:
-            hold(key_of(rating), one, None, rating.limit, 2)
-        return limits
+                key = ("l", k) if limit.rating is None else key_of(limit.rating)
+            found += [
+                CurveLimit(key, rational(sign * factor), rational(sign * end**power))
+                for sign, end in limit.ends()
+                if end or quantity != "v" or sign > 0
+            ]
+        return found
 
     def owner(self, key: Key) -> Subtree:
         """The smallest part that has this unknown."""
@@ -159,7 +156,7 @@ class Curve:
         matrices = specialised(self.whole, rational(v * v), self.keys)
         roots = cache(lambda key: real_roots(characteristic(matrices[key])))
 
-        def holds(limit: Limit, point: Point, value: arb) -> bool:
+        def holds(limit: CurveLimit, point: Point, value: arb) -> bool:
             excess = value * limit.factor - limit.bound
             if not excess.contains(0):
                 return bool(excess < 0)

@@ -9,7 +9,9 @@ from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.tree.circuit import Circuit, State
 from radialflow.algebra.tree.ideal_lines import is_ideal
 from radialflow.network.forest import Forest
-from radialflow.network.ratings import Rating, ratings
+from radialflow.network.limits import limits_of
+from radialflow.network.ranges import SET_POINTS
+from radialflow.network.ratings import Rating
 
 
 class Bound(NamedTuple):
@@ -48,25 +50,20 @@ def bounds_of(forest: Forest, v: Fraction | None = None) -> tuple[list[Bound], s
     the voltage of the slack, if that is fixed.
     """
     found, broken, constant = [], "", _constant(forest, v)
-    for k, (bus, line) in enumerate(zip(forest.buses, forest.lines, strict=True)):
-        if line is None:
-            continue
-        quantity, letter, power = ("q", "q", 1) if bus.kind == "pv" else ("u", "v", 2)
-        for sign, field in ((-1, f"{letter}_min"), (1, f"{letter}_max")):
-            if (end := getattr(bus, field)) is not None:
-                label = f"{field} of bus {bus.name}"
-                if quantity == "q" or k not in constant:
-                    found.append(Bound(k, quantity, sign, end**power, label))
-                elif sign * (constant[k] - end**2) > 0:
-                    broken = label
-        # As on the exact curve, a line with no impedance has no limit; `restricted` reports it.
-        if line.i_max is not None and (line.r or line.x):
-            most = (line.i_max / forest.current_ratio[k]) ** 2
-            found.append(Bound(k, "ell", 1, most, f"i_max of {line.label}"))
-    for rating in ratings(forest):
-        if (line := forest.lines[rating.k]) is not None and (line.r or line.x):
-            label = f"{rating.field} of {line.label}"
-            found.append(Bound(rating.k, "rating", 1, rating.limit**2, label, rating))
+    for limit in limits_of(forest):
+        k, kind = limit.k, forest.buses[limit.k].kind
+        if limit.quantity in ("v", "p", "q"):
+            if kind == "slack" or limit.quantity in SET_POINTS[kind]:
+                continue
+        elif limit.quantity == "angle" or is_ideal(forest, k):
+            continue  # As on the exact curve, these are not held; `restricted` reports them.
+        quantity = {"v": "u", "current": "ell"}.get(limit.quantity, limit.quantity)
+        for sign, end in limit.ends():
+            value = end if quantity == "q" else end**2
+            if quantity != "u" or k not in constant:
+                found.append(Bound(k, quantity, sign, value, limit.label(sign), limit.rating))
+            elif sign * (constant[k] - value) > 0:
+                broken = limit.label(sign)
     return found, broken
 
 

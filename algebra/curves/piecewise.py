@@ -28,7 +28,7 @@ from radialflow.algebra.arithmetic.rounding import magnitude_above
 from radialflow.algebra.curves.excesses import Bound, bounds_of, quantity_of
 from radialflow.algebra.curves.taylor_models import Cell, Chain, Model, Tracer, cells
 from radialflow.algebra.curves.uniqueness import Slopes, slopes
-from radialflow.algebra.printing.sums import rounded, signed_terms
+from radialflow.algebra.printing.power_sums import power_sum, rounded
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.tree.circuit import Circuit, circuit_of
 from radialflow.network.errors import InputError, Undecided
@@ -106,7 +106,7 @@ class Piecewise(Typeset, Report):
             page.line([rf"\text{{For }} {low} \le v \le {high}", rf"\text{{ and }} t = v - {centre}:"])
             for left, f in (("p", piece.p), ("q", piece.q)):
                 powers = ["", "t", *(f"t^{{{n}}}" for n in range(2, len(f)))]
-                page.line([rf"{left} \approx", *signed_terms(f, powers, page.whole)])
+                page.line([rf"{left} \approx", *power_sum(f, powers, whole=page.whole)])
         if not page.whole and len(self.pieces) > 3:
             page.sentence(f"... and {len(self.pieces) - 3} more pieces")
 

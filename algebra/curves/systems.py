@@ -12,7 +12,7 @@ import sympy
 from radialflow.algebra.arithmetic.polynomials import to_sympy
 from radialflow.algebra.arithmetic.rational_functions import Field, Ratio
 from radialflow.algebra.curves.formulas import variables
-from radialflow.algebra.printing.sums import legend, write_legend
+from radialflow.algebra.printing.power_sums import legend, write_legend
 from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.tree import recursion

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial
@@ -34,6 +33,7 @@ from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.subtree import Resonance, subtree
 from radialflow.algebra.elimination.symbolic import symbolic_eliminant
+from radialflow.algebra.printing.sums import written_sum
 from radialflow.algebra.printing.symbols import spare
 from radialflow.algebra.printing.typesetting import Page, Typeset, inline, plain
 from radialflow.network.errors import InputError, Refused
@@ -143,8 +143,7 @@ class Eliminant(Typeset, Report):
             return View([*summary, plain(self._named, self._named.generators[0], self.network)])
         longest = len(str(fmpz(max(map(abs, self.coefficients)))))
         if longest * self.degree <= SHOWN_CHARACTERS:
-            text = fmpz_poly(list(self.coefficients)).str(var="u")
-            summary.append(re.sub(r"\+ \(-(\d+)\)", r"- \1", text))
+            summary.append(_text(self.coefficients))
         else:
             summary.append(f"Its coefficients have up to {longest} digits.")
         if self._roots_wait:
@@ -341,3 +340,12 @@ def _rescaled(polynomial: fmpz_poly, scale: Fraction) -> Coefficients:
 def _isolated(coefficients: Coefficients) -> list[tuple[Algebraic, int]]:
     factors = fmpz_poly(list(coefficients)).factor_squarefree()[1]
     return sorted((root, int(times)) for factor, times in factors for root in real_roots(factor))
+
+
+def _text(coefficients: Coefficients) -> str:
+    """Without sympy, which is slow to import."""
+    summands = []
+    for n, c in reversed(list(enumerate(coefficients))):
+        factors = [str(abs(c))] * (abs(c) != 1 or not n) + ["u" if n == 1 else f"u^{n}"] * (n > 0)
+        summands += [(c < 0, [[factor] for factor in factors])] * (c != 0)
+    return " ".join(written_sum(summands, plain=True))

@@ -19,6 +19,7 @@ from typing import Any
 
 from flint import fmpz
 
+from radialflow.algebra.printing.sums import written_sum
 from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.tree import recursion
@@ -224,8 +225,8 @@ def _checked(choice: str, choices: tuple[str, ...], what: str) -> str:
 
 
 def _text(polynomial: Any, names: list[str]) -> str:
-    terms = []
+    summands = []
     for powers, coefficient in polynomial.terms():
-        factors = [name if n == 1 else f"{name}^{n}" for name, n in zip(names, powers, strict=True) if n]
-        terms.append("*".join([f"{'+' if coefficient >= 0 else '-'}{fmpz(abs(int(coefficient)))}", *factors]))
-    return "".join(terms).removeprefix("+")
+        factors = [[name if n == 1 else f"{name}^{n}"] for name, n in zip(names, powers, strict=True) if n]
+        summands.append((bool(coefficient < 0), [[str(fmpz(abs(int(coefficient))))], *factors]))
+    return "".join(written_sum(summands, plain=True)).replace(" ", "")

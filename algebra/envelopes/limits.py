@@ -21,17 +21,17 @@ from radialflow.network.clock import Clock
 from radialflow.network.errors import listing, printable
 from radialflow.network.forest import Forest, Reals
 from radialflow.network.generators import POWERS, tied
+from radialflow.network.limits import Limit, limits_of
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY
 from radialflow.network.ranges import SET_POINTS, allowed, firm_load
-from radialflow.network.ratings import ratings
 from radialflow.network.values import spell
 
 MOST_TRIALS = 5
 SHOWN = 3
 
 
-class Limit(NamedTuple):
+class Cap(NamedTuple):
     """It holds where `quantity` ≤ `cap`. It is broken where `breach`, by default the quantity, is above.
 
     If the cap moves with a bus's own load, `load` has that bus and the factor at which the cap is taken.
@@ -51,7 +51,7 @@ class Verdict:
     hold: bool | None
     text: str
     witness: Network | None = None
-    open: tuple[Limit, ...] = ()
+    open: tuple[Cap, ...] = ()
     system: System | None = None
     proofs: tuple[Proof, ...] = ()
 
@@ -93,41 +93,47 @@ def check_limits(given: Injections, system: System, proofs: Sequence[Proof], clo
     return Verdict(None, f"Undecided: it is neither shown nor ruled out that {doubts}.")
 
 
-def limits(given: Injections) -> Iterator[Limit]:
+def limits(given: Injections) -> Iterator[Cap]:
     """Every limit but the ranges of the injections themselves."""
     forest = rooted(given.network)
     for k, bus in enumerate(forest.buses):
         square = {("u", k): ONE} if bus.kind == "pq" else {UNIT: forest.v[k] ** 2}
         low, high = bus.v_min, bus.v_max
         if low is not None and low > 0:
-            yield Limit(f"|V| at bus {bus.name} is below {_short(low)}", _times(square, -ONE), -low * low)
+            yield Cap(f"|V| at bus {bus.name} is below {_short(low)}", _times(square, -ONE), -low * low)
         if high is not None:
-            yield Limit(f"|V| at bus {bus.name} is above {_short(high)}", square, high * abs(high))
+            yield Cap(f"|V| at bus {bus.name} is above {_short(high)}", square, high * abs(high))
         yield from _outputs(given, forest, k)
         if bus.kind != "pq" and len(bus.generators) == 1:
             yield from _capability(given, forest, k)
-        if (line := forest.lines[k]) is None:
-            continue
-        if line.i_max is not None:
-            text = f"the current in {line.label} is above {_short(line.i_max)}"
-            yield Limit(text, {("l", k): forest.current_ratio[k] ** 2}, line.i_max**2)
-        if line.angle_max_deg is not None and line.angle_max_deg < 180:
-            text = f"the angle across {line.label} is above {_short(line.angle_max_deg)}°"
-            yield from _angles(text, forest, k, line.angle_max_deg)
-    for rating in ratings(forest):
-        k, line = rating.k, forest.lines[rating.k]
-        assert line is not None
+    # Those of a bus move with its load, so `_outputs` has taken them from each scaled network.
+    for limit in limits_of(forest):
+        if limit.quantity not in ("v", "p", "q"):
+            yield from _of_line(forest, limit)
+
+
+def _of_line(forest: Forest, limit: Limit) -> Iterator[Cap]:
+    k, rating = limit.k, limit.rating
+    if limit.quantity == "angle":
+        yield from _angles(
+            f"the angle across {limit.place} is above {_short(limit.most)}°", forest, k, limit.most
+        )
+    elif rating is None:
+        text = f"the current in {limit.place} is above {_short(limit.most * forest.current_ratio[k])}"
+        yield Cap(text, {("l", k): ONE}, limit.most**2)
+    else:
         end, sign = (forest.parent[k], ONE) if rating.at_parent else (k, -ONE)
         active, reactive = {("P", k): sign, ("u", end): rating.g}, {("Q", k): sign, ("u", end): -rating.b}
         if rating.at_parent:
             active["l", k], reactive["l", k] = forest.r[k], forest.x[k]
         what, where = "current" if rating.current else "apparent power", forest.buses[end].name
         gauge = Gauge(active, reactive, {("u", end) if rating.current else UNIT: ONE})
-        text = f"the {what} of {line.label} at bus {where} is above {_short(rating.limit)}"
-        yield Limit(text, gauge, rating.limit**2)
+        yield Cap(
+            f"the {what} of {limit.place} at bus {where} is above {_short(limit.most)}", gauge, limit.most**2
+        )
 
 
-def _outputs(given: Injections, forest: Forest, k: int) -> Iterator[Limit]:
+def _outputs(given: Injections, forest: Forest, k: int) -> Iterator[Cap]:
     """The limits on what a slack or a pv bus supplies. They move with the bus's own load."""
     bus = forest.buses[k]
     for x in (x for x in POWERS if x not in SET_POINTS[bus.kind]):
@@ -138,10 +144,10 @@ def _outputs(given: Injections, forest: Forest, k: int) -> Iterator[Limit]:
                 cap = min(caps)
                 text = f"the injection {x} at bus {bus.name} is {word} {_short(sign * cap)}"
                 text += f" (its limit with its own load times {spell(caps[cap])})" * (len(caps) > 1)
-                yield Limit(text, _times(form, sign), cap, load=(bus.name, caps[cap]))
+                yield Cap(text, _times(form, sign), cap, load=(bus.name, caps[cap]))
 
 
-def _capability(given: Injections, forest: Forest, k: int) -> Iterator[Limit]:
+def _capability(given: Injections, forest: Forest, k: int) -> Iterator[Cap]:
     """The ties of q to p, for the one generator of a slack or a pv bus. It supplies the bus's load too."""
     bus = forest.buses[k]
     [generator], ratio = bus.generators, bus.generators[0].q_per_p
@@ -156,10 +162,10 @@ def _capability(given: Injections, forest: Forest, k: int) -> Iterator[Limit]:
             loads = [factor * firm_load(other.bus(bus.name), x) for other in given.scaled.values()]
             cap, spread = cap - max(loads), spread + max(loads) - min(loads)
         # The limit must hold at the worst load of the bus, and a breach must remain at the best.
-        yield Limit(f"the generator at bus {bus.name} is {where}", form, cap, form | {UNIT: -spread})
+        yield Cap(f"the generator at bus {bus.name} is {where}", form, cap, form | {UNIT: -spread})
 
 
-def _angles(text: str, forest: Forest, k: int, degrees: Fraction) -> Iterator[Limit]:
+def _angles(text: str, forest: Forest, k: int, degrees: Fraction) -> Iterator[Cap]:
     """The angle across an impedance is that of u + z·conj(P + iQ) = (u + rP + xQ) + i(xP − rQ)."""
     r, x = forest.r[k], forest.x[k]
 
@@ -168,16 +174,16 @@ def _angles(text: str, forest: Forest, k: int, degrees: Fraction) -> Iterator[Li
 
     if degrees >= 90:
         # A real part that is not negative is enough. No breach is looked for.
-        yield Limit(text, beyond(0, ONE), Fraction(0), {})
+        yield Cap(text, beyond(0, ONE), Fraction(0), {})
         return
     with working_precision(80):
         tangent = (arb.pi() * ball(degrees / 180)).tan()
         low, high = (Fraction(math.nextafter(float(tangent.mid()), end)) for end in (0, math.inf))
         if degrees and not ball(low) < tangent < ball(high):
-            yield Limit(text, {UNIT: ONE}, Fraction(0), {})
+            yield Cap(text, {UNIT: ONE}, Fraction(0), {})
             return
     for sign in (-1, 1):
-        yield Limit(text, beyond(sign, low), Fraction(0), beyond(sign, high))
+        yield Cap(text, beyond(sign, low), Fraction(0), beyond(sign, high))
 
 
 def _held(network: Network, any_limit: bool) -> Verdict:
@@ -196,7 +202,7 @@ def _held(network: Network, any_limit: bool) -> Verdict:
     )
 
 
-def _witness(point: Injections, broken: Sequence[Limit]) -> Network:
+def _witness(point: Injections, broken: Sequence[Cap]) -> Network:
     """The network at this injection. A slack or pv bus has the load at which its first limit is broken."""
     factors = dict(limit.load for limit in reversed(broken) if limit.load)
     buses = [
@@ -205,9 +211,7 @@ def _witness(point: Injections, broken: Sequence[Limit]) -> Network:
     return replace(point, network=replace(point.network, buses=tuple(buses))).fixed()
 
 
-def _broken(
-    among: Sequence[Limit], point: Injections, system: System, proofs: Sequence[Proof]
-) -> list[Limit]:
+def _broken(among: Sequence[Cap], point: Injections, system: System, proofs: Sequence[Proof]) -> list[Cap]:
     """The limits that are broken by every solution that the envelope has at this injection."""
     inputs, clock = point.box(system.inputs), Clock(None)
     boxes = [restricted(system, proof.box, proof.slop, inputs, clock) for proof in proofs]

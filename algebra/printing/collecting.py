@@ -10,11 +10,12 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly, fmpz
 
 from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers
+from radialflow.algebra.printing.expressions import pieces
 from radialflow.algebra.printing.inner_products import Product, Vector, shortened
-from radialflow.algebra.printing.notation import SHOWN_DIGITS, digits, inline, joined, pieces, width
+from radialflow.algebra.printing.notation import SHOWN_DIGITS, digits, inline, joined
+from radialflow.algebra.printing.sums import SHOWN_TERMS, Summand, bracketed, left_out, written_sum
 
 SHOWN_POWERS = 9  # and of more, the first three and the last two
-SHOWN_TERMS = 12  # of one sum; and of more, the first four
 MAX_TERMS, MAX_SHOWN_TERMS = 20_000, 6000  # A longer coefficient is left expanded.
 MAX_FACTORED_BITS = 200_000
 
@@ -34,33 +35,36 @@ class Collector:
         parts = by_powers(f, generators.index(variable)) if variable in generators else [f]
         powers = [n for n, part in enumerate(parts) if not part.is_zero()][:: 1 if ascending else -1]
         hidden = powers[3:-2] if len(powers) > SHOWN_POWERS and not self.whole else []
-        for n in powers:
-            if n not in hidden:
-                last = self._power(variable, n) if n else []
-                yield from self._product(parts[n], generators, last, first=n == powers[0])
-            elif n == hidden[0]:
-                yield self._more(len(hidden), "powers")
-        if not powers:
-            yield "0"
+
+        def summands() -> Iterator[Summand]:
+            for n in powers:
+                if n not in hidden:
+                    yield from self._product(parts[n], generators, self._power(variable, n) if n else [])
+                elif n == hidden[0]:
+                    yield left_out(len(hidden), "powers", plain=self.plain)
+
+        return written_sum(summands(), plain=self.plain)
 
     def by_monomials(self, polynomial: Expanded, count: int) -> Iterator[str]:
         """By the monomials in the first `count` generators, highest degree first."""
         groups: dict[tuple[int, ...], dict[tuple[int, ...], fmpq]] = {}
         for powers, c in polynomial.flint.terms():
             groups.setdefault(powers[:count], {})[(0,) * count + powers[count:]] = c
-        for i, key in enumerate(sorted(groups, key=lambda key: -sum(key))):
-            part, last = (
-                polynomial.flint.context().from_dict(groups[key]),
-                self._monomial(key, polynomial.generators[:count]),
-            )
-            last = [("*" if self.plain else r"\,").join(last)] if last else []
-            yield from self._product(part, polynomial.generators, last, first=i == 0)
-        if not groups:
-            yield "0"
+
+        def summands() -> Iterator[Summand]:
+            for key in sorted(groups, key=lambda key: -sum(key)):
+                part = polynomial.flint.context().from_dict(groups[key])
+                last = self._monomial(key, polynomial.generators[:count])
+                last = [("*" if self.plain else r"\,").join(last)] if last else []
+                yield from self._product(part, polynomial.generators, last)
+
+        return written_sum(summands(), plain=self.plain)
 
     def power(self, polynomial: Expanded, times: int) -> Iterator[str]:
         """A power of a polynomial, as a product of factors."""
-        return self._product(polynomial.flint, polynomial.generators, [], True, times)
+        return written_sum(
+            self._product(polynomial.flint, polynomial.generators, [], times), plain=self.plain
+        )
 
     def named(self) -> list[Vector]:
         """The vectors that stand in the invariants used so far."""
@@ -68,8 +72,8 @@ class Collector:
         return [v for v in self.vectors if v.symbol in symbols]
 
     def _product(
-        self, f: fmpq_mpoly, generators: Sequence[Any], last: list[str], first: bool, times: int = 1
-    ) -> Iterator[str]:
+        self, f: fmpq_mpoly, generators: Sequence[Any], last: list[str], times: int = 1
+    ) -> Iterator[Summand]:
         most = MAX_TERMS if self.whole else MAX_SHOWN_TERMS
         number, factors = _factors(f, most)
         number, factors = number**times, [(factor, n * times) for factor, n in factors]
@@ -92,37 +96,23 @@ class Collector:
                 atoms += self._monomial([k * n for k in short.monomial(0)], names)
             number *= content**n
         if len(sums) == 1 and sums[0][2] == 1 and not atoms and not last and abs(number) == 1:
-            yield from self._sum(sums[0][0] * number, sums[0][1], first)
+            yield from self._sum(sums[0][0] * number, sums[0][1])
             return
-        opening, closing = ("(", ")") if self.plain else (r"\bigl(", r"\bigr)")
         groups = [[atom] for atom in sorted(atoms, key=lambda atom: (atom[0] in "|⟨\\", "+" in atom, atom))]
         for short, names, n in sorted(sums, key=lambda entry: len(entry[0])):
-            groups.append(list(joined(opening, self._sum(short, names, True), closing + self._exponent(n))))
-        yield from self._term(number, [*groups, last] if last else groups, first)
+            inside = written_sum(self._sum(short, names), plain=self.plain)
+            groups.append(list(bracketed(inside, self._exponent(n), plain=self.plain)))
+        yield self._term(number, [*groups, last] if last else groups)
 
-    def _sum(self, f: fmpq_mpoly, names: Sequence[Any], first: bool) -> Iterator[str]:
+    def _sum(self, f: fmpq_mpoly, names: Sequence[Any]) -> Iterator[Summand]:
         shown = len(f) if self.whole or len(f) <= SHOWN_TERMS else 4
         for i in range(shown):
-            atoms = [[atom] for atom in self._monomial(f.monomial(i), names)]
-            yield from self._term(f.coefficient(i), atoms, first and i == 0)
+            yield self._term(f.coefficient(i), [[atom] for atom in self._monomial(f.monomial(i), names)])
         if shown < len(f):
-            yield self._more(len(f) - shown, "terms")
+            yield left_out(len(f) - shown, "terms", plain=self.plain)
 
-    def _term(self, number: fmpq, groups: list[list[str]], first: bool) -> Iterator[str]:
-        """A signed product. Short neighbours stay on one line."""
-        if abs(number) != 1 or not groups:
-            groups = [self._number(abs(number)), *groups]
-        held = ("-" if first else "- ") if number < 0 else "" if first else "+ "
-        for i, (head, *rest) in enumerate(groups):
-            if i and not self.plain and width(held + head) > 14:
-                yield held
-                held = r"\," + head
-            else:
-                held += (("*" if self.plain else r"\,") if i else "") + head
-            for piece in rest:
-                yield held
-                held = piece
-        yield held
+    def _term(self, number: fmpq, factors: list[list[str]]) -> Summand:
+        return number < 0, factors if factors and abs(number) == 1 else [self._number(abs(number)), *factors]
 
     def _number(self, number: fmpq) -> list[str]:
         if self.plain:
@@ -153,13 +143,10 @@ class Collector:
             return [show(name) + self._exponent(n)]
         if self.plain:
             return [f"({name}){self._exponent(n)}"]
-        return list(joined(r"\bigl(", pieces(name, self.whole), r"\bigr)" + self._exponent(n)))
+        return list(bracketed(pieces(name, self.whole), self._exponent(n)))
 
     def _exponent(self, n: int) -> str:
         return "" if n == 1 else f"^{n}" if self.plain else f"^{{{n}}}"
-
-    def _more(self, count: int, what: str) -> str:
-        return f"+ … [{count} more {what}]" if self.plain else rf"+ \cdots \text{{[{count} more {what}]}}"
 
 
 def _content(f: fmpq_mpoly) -> fmpq:

@@ -24,8 +24,9 @@ from typing import Any
 
 from radialflow.algebra.arithmetic.polynomials import Expanded, expanded
 from radialflow.algebra.printing.collecting import Collector
+from radialflow.algebra.printing.expressions import pieces
 from radialflow.algebra.printing.inner_products import vectors_of
-from radialflow.algebra.printing.notation import WIDTH, inline, joined, name, pieces, text, width
+from radialflow.algebra.printing.notation import WIDTH, inline, joined, name, text, width
 from radialflow.network.model import Network
 
 __all__ = ["Page", "PlainPage", "Typeset", "inline", "name", "plain", "text"]

@@ -14,7 +14,7 @@ from flint import arb, arb_poly
 from radialflow.algebra.arithmetic.bounds import Bounds, decimal, exact_bounds
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
-from radialflow.algebra.printing.sums import fraction_text, legend, rounded, write_legend
+from radialflow.algebra.printing.power_sums import fraction_text, legend, rounded, write_legend
 from radialflow.algebra.printing.symbols import labels
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.series import quantities

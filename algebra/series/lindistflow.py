@@ -10,7 +10,14 @@ from typing import Any
 from radialflow.algebra.arithmetic.bounds import decimal
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
-from radialflow.algebra.printing.sums import is_long, legend, readable, rounded, write_equation, write_legend
+from radialflow.algebra.printing.power_sums import (
+    is_long,
+    legend,
+    readable,
+    rounded,
+    write_equation,
+    write_legend,
+)
 from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.algebra.printing.typesetting import Page, Typeset, plain
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from radialflow.algebra.printing.sums import is_long, readable, write_legend
+from radialflow.algebra.printing.power_sums import is_long, readable, write_legend
 from radialflow.algebra.printing.symbols import labels
 from radialflow.algebra.printing.typesetting import Page
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits

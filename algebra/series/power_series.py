@@ -15,7 +15,12 @@ from radialflow.algebra.arithmetic.bounds import Bounds
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball, fraction, rational
 from radialflow.algebra.arithmetic.rounding import magnitude_above
-from radialflow.algebra.printing.sums import is_long, plain_terms, power_of, rounded, signed_terms
+from radialflow.algebra.printing.power_sums import (
+    is_long,
+    power_of,
+    power_sum,
+    rounded,
+)
 from radialflow.algebra.printing.symbols import fresh
 from radialflow.algebra.printing.typesetting import Page, Typeset, inline, plain
 from radialflow.network.arguments import number, voltage, whole_number
@@ -153,7 +158,7 @@ class PowerSeries(Typeset, Sequence[Any]):
             page.polynomial(left, self._sympy_(), self.variable, ascending=True, tail=rest)
         else:
             sign = r"\approx" if self._rounded else "="
-            page.line([f"{left} {sign}", *signed_terms(self, powers, page.whole), rest])
+            page.line([f"{left} {sign}", *power_sum(self, powers, whole=page.whole), rest])
 
     def __repr__(self) -> str:
         powers = self._plain_powers()
@@ -164,7 +169,8 @@ class PowerSeries(Typeset, Sequence[Any]):
             ]
             return "\n".join([f"{self._title}, by powers of λ:", *rows])
         sign = "≈" if self._rounded else "="
-        return f"{self._title} {sign} {plain_terms(self, powers)} + O({powers[-1] or 1})"
+        terms = " ".join(power_sum(self, powers, whole=False, plain=True))
+        return f"{self._title} {sign} {terms} + O({powers[-1] or 1})"
 
 
 class Beyond(Exception):
@@ -252,7 +258,7 @@ class Pade(Typeset):
         page.line([rf"{_left(series._name)} \approx N/D"])
         for left, part, powers in (("N", self.numerator, series._powers()), ("D", self.denominator, below)):
             sign = r"\approx" if any(map(is_long, part)) else "="
-            page.line([f"{left} {sign}", *signed_terms(part, powers, page.whole)])
+            page.line([f"{left} {sign}", *power_sum(part, powers, whole=page.whole)])
 
     def __repr__(self) -> str:
         degrees = f"[{max(len(self.numerator) - 1, 0)}/{len(self.denominator) - 1}]"

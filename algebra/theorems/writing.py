@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from radialflow.algebra.printing.notation import joined, pieces, text, width
+from radialflow.algebra.printing.expressions import pieces
+from radialflow.algebra.printing.notation import joined, text, width
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.theorems.formulas import All, Fact, Formula
 from radialflow.network.errors import printable

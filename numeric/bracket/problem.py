@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from radialflow.network.dispatch import overload, share
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Complexes, Forest, Indices, Reals
 from radialflow.network.generators import convex_terms, has_one_cost, offers, tied
+from radialflow.network.limits import limits_of
 from radialflow.network.model import Network, rooted
-from radialflow.network.optimum import allowed, check_held, check_objective, cost_polynomial, voltage_target
+from radialflow.network.optimum import check_held, check_objective, cost_polynomial, voltage_target
 from radialflow.network.point import OperatingPoint
 from radialflow.network.values import PerBus
 from radialflow.numeric.powerflow import flow, sweep
@@ -62,21 +63,17 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, forest: Forest) -> Limits:
         """The limits that the network states."""
-
-        def box(quantity: Literal["v", "p", "q"], least: float) -> Box:
-            lows, highs = zip(*(allowed(bus, quantity) for bus in forest.buses), strict=True)
-            return Box(_floats(lows, least), _floats(highs, np.inf))
-
-        current = _floats([line and line.i_max for line in forest.lines], np.inf)
-        angle = _floats([line and line.angle_max_deg for line in forest.lines], np.inf)
-        return cls(
-            box("v", 0.0),
-            box("p", -np.inf),
-            box("q", -np.inf),
-            current / _floats(forest.current_ratio, 1),
-            np.where(angle < 180, np.radians(angle), np.inf),
-            Terminals.of_forest(forest),
-        )
+        n = len(forest)
+        low = {"v": [0.0] * n, "p": [-np.inf] * n, "q": [-np.inf] * n}
+        high = {quantity: [np.inf] * n for quantity in ("v", "p", "q", "current", "angle")}
+        limits = limits_of(forest)
+        for k, quantity, span, _, rating in limits:
+            for ends, end in zip((low, high), span, strict=True):
+                if end is not None and rating is None:
+                    ends[quantity][k] = end.numerator / end.denominator
+        v, p, q = (Box(np.array(low[quantity]), np.array(high[quantity])) for quantity in "vpq")
+        terminals = Terminals.of_ratings([x.rating for x in limits if x.rating is not None])
+        return cls(v, p, q, np.array(high["current"]), np.radians(high["angle"]), terminals)
 
     def widened(self, by: float) -> Limits:
         """With every limit moved outward by that share of itself. Fixed values stay."""

@@ -6,16 +6,15 @@ import cmath
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Forest, Reals
 from radialflow.network.generators import tied
-from radialflow.network.optimum import allowed
+from radialflow.network.limits import Limit, limits_of
 from radialflow.network.parts import Bus
-from radialflow.network.ratings import Rating, ratings
+from radialflow.network.ratings import Rating
 from radialflow.network.values import PerBus
 from radialflow.numeric.reduction.search import Span
 
@@ -80,6 +79,9 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
     a = forest.arrays
     nodes: list[Node] = []
     unit: list[float] = []
+    limits, by_bus = limits_of(forest), [dict[str, Limit]() for _ in forest.buses]
+    for limit in limits:
+        by_bus[limit.k][limit.quantity] = limit
     rows = zip(forest.buses, forest.parent, a.z.tolist(), a.ratio.tolist(), a.shunt.tolist(), strict=True)
     for k, (bus, parent, z, ratio, shunt) in enumerate(rows):
         if generator := tied(bus):
@@ -87,40 +89,57 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
                 f"bus {bus.name}: the q of its generator {generator.name} depends on its p, which the tree"
                 " method cannot hold; use the global or socp method"
             )
-        v = _span(bus, "v")
-        node = Node(bus.name, parent < 0, z, ratio, shunt, a.s.item(k), v, 0j, v, _line_limits(forest, k))
+        here = by_bus[k]
+        v = _span(bus, "v", here)
+        node = Node(
+            bus.name, parent < 0, z, ratio, shunt, a.s.item(k), v, 0j, v, _tests(here, "current", "angle")
+        )
         nodes.append(node)
         unit.append(min(max(a.v.item(k), v.low), v.high) if parent < 0 else unit[parent] / ratio)
         if k in curves:
-            node.limits += _bus_limits(bus, "vpq")
+            node.limits += _tests(here, "v", "p", "q")
             node.sweep = Span(
                 0.0, 1.0, *(f"the {end} of the curve of bus {bus.name}" for end in ("start", "end"))
             )
         elif node.slack:
             node.s = 0j
-            node.limits += _bus_limits(bus, "pq")
+            node.limits += _tests(here, "p", "q")
             if not forest.children[k]:
                 _close(node, unit[k])
         else:
             if bus.kind != "pq" or bus.free or (bus.p_min, bus.p_max, bus.q_min, bus.q_max) != (None,) * 4:
-                _set_freedom(node, _span(bus, "p"), _span(bus, "q"))
+                _set_freedom(node, _span(bus, "p", here), _span(bus, "q", here))
             _close(node, unit[k])
             if math.isinf(node.sweep.high - node.sweep.low) and node.direction:
                 _close(nodes[parent], unit[parent])
-    for rating in ratings(forest):
-        node, line = nodes[rating.k], forest.lines[rating.k]
-        assert line is not None
-        node.ratings += (rating,)
-        node.limits.append((f"{rating.field} of {line.label}", _terminal(rating), 1, float(rating.limit)))
+    for limit in limits:
+        if (rating := limit.rating) is not None:
+            nodes[limit.k].ratings += (rating,)
+            nodes[limit.k].limits.append((limit.label(1), _terminal(rating), 1, float(limit.most)))
     return nodes
+
+
+def _tests(limits: Mapping[str, Limit], *quantities: str) -> list[tuple[str, str, int, float]]:
+    """Entries of `Node.limits`. A set point is none: the curve of the bus takes its place."""
+    return [
+        (
+            limit.label(sign),
+            "i" if x == "current" else x,
+            sign,
+            math.radians(end) if x == "angle" else float(end),
+        )
+        for x in quantities
+        if (limit := limits.get(x)) is not None and not limit.at_set_point
+        for sign, end in limit.ends()
+    ]
 
 
 def _terminal(rating: Rating) -> str:
     return f"{rating.field} at the {'parent' if rating.at_parent else 'child'}"
 
 
-def _span(bus: Bus, quantity: Literal["v", "p", "q"]) -> Span:
-    least, most = allowed(bus, quantity)
+def _span(bus: Bus, quantity: str, limits: Mapping[str, Limit]) -> Span:
+    least, most = limits[quantity].range if quantity in limits else (None, None)
     low = -math.inf if least is None else least.numerator / least.denominator
     high = math.inf if most is None else most.numerator / most.denominator
     if low == high:
@@ -165,24 +184,6 @@ def _close(node: Node, unit: float) -> None:
     if span.high == math.inf:
         span = span._replace(high=WINDOW[1] * max(unit, span.low), high_cause=cause)
     node.voltage, node.windowed = span, True
-
-
-def _bus_limits(bus: Bus, quantities: str) -> list[tuple[str, str, int, float]]:
-    return [
-        (f"{quantity}_{end} of bus {bus.name}", quantity, sign, float(bound))
-        for quantity in quantities
-        for end, sign in (("min", -1), ("max", 1))
-        if (bound := getattr(bus, f"{quantity}_{end}")) is not None
-    ]
-
-
-def _line_limits(forest: Forest, k: int) -> list[tuple[str, str, int, float]]:
-    line, limits = forest.lines[k], []
-    if line is not None and line.i_max is not None:
-        limits.append((f"i_max of {line.label}", "i", 1, float(line.i_max / forest.current_ratio[k])))
-    if line is not None and line.angle_max_deg is not None:
-        limits.append((f"angle_max_deg of {line.label}", "angle", 1, math.radians(line.angle_max_deg)))
-    return limits
 
 
 def leaf_curves(forest: Forest, curves: PerBus[LeafCurve] | None) -> dict[int, LeafCurve]:

@@ -15,7 +15,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
 from radialflow.network.report import Report, View
 from radialflow.numeric.switching.controls import States
-from radialflow.numeric.switching.limits import KINDS, Limit, Limits, without
+from radialflow.numeric.switching.limits import KINDS, LimitField, Limits, without
 from radialflow.numeric.switching.states import State
 
 Found = TypeVar("Found")
@@ -89,7 +89,7 @@ def holding(
             return states, state, found
         given = states.of(states.grid.given).excess
         kinds = {limit.kind for limit in state.excess}
-        hopeless: list[Limit] = [limit for limit in given if limit.kind in kinds] or [
+        hopeless: list[LimitField] = [limit for limit in given if limit.kind in kinds] or [
             *(given or state.excess)
         ]
         network = without(network, hopeless)

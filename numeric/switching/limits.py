@@ -9,6 +9,7 @@ import numpy as np
 from radialflow.network.dispatch import overload
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.generators import supplied, tied
+from radialflow.network.limits import LINE_FIELDS
 from radialflow.network.model import Network
 from radialflow.network.ranges import firm_load
 from radialflow.numeric.terminals import Terminals
@@ -16,12 +17,11 @@ from radialflow.numeric.terminals import Terminals
 TOLERANCE = 1e-6
 TIED = "capability"  # stands for the capability curves and power factors of a bus's generators
 BUS_FIELDS = ("v_min", "v_max", "p_min", "p_max", "q_min", "q_max")
-LINE_FIELDS = ("i_max", "angle_max_deg", "s_max", "i_end_max")
 KINDS = {"v": "voltage", "p": "active power", "q": "reactive power", "i": "current", "angle": "angle"}
 KINDS |= {"s": "apparent power", TIED: "capability"}
 
 
-class Limit(NamedTuple):
+class LimitField(NamedTuple):
     """A field of the bus or line with this number."""
 
     field: str
@@ -49,13 +49,13 @@ class Limits:
         self.terminals = Terminals.of_lines(network.lines)
         self._tied = {k: bus for k, bus in enumerate(network.buses) if tied(bus)}
         bounds = {
-            Limit(field, k): float(getattr(part, field))
+            LimitField(field, k): float(getattr(part, field))
             for parts, fields in ((network.buses, BUS_FIELDS), (network.lines, LINE_FIELDS))
             for field in fields
             for k, part in enumerate(parts)
             if getattr(part, field) is not None
         }
-        bounds |= {Limit(TIED, k): 0.0 for k in self._tied}
+        bounds |= {LimitField(TIED, k): 0.0 for k in self._tied}
         self.all = list(bounds)
         self.bound = np.array(list(bounds.values()))
         self.sign = np.array([-1 if limit.field.endswith("_min") else 1 for limit in bounds])
@@ -63,7 +63,7 @@ class Limits:
 
     def excess(
         self, vm: Reals, s: Complexes, current: Reals, angle_deg: Reals, loadings: Reals
-    ) -> dict[Limit, float]:
+    ) -> dict[LimitField, float]:
         """By how much each broken limit is passed. `loadings` are those of `terminals`."""
         outside = np.zeros(len(vm))
         outside[list(self._tied)] = [overload(bus, s.item(k)) for k, bus in self._tied.items()]
@@ -73,7 +73,7 @@ class Limits:
         return {self.all[k]: float(over[k]) for k in np.flatnonzero(over > TOLERANCE)}
 
 
-def without(network: Network, limits: Iterable[Limit]) -> Network:
+def without(network: Network, limits: Iterable[LimitField]) -> Network:
     """A copy that lacks these limits."""
     buses: list[Any] = list(network.buses)
     lines: list[Any] = list(network.lines)

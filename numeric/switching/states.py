@@ -17,7 +17,7 @@ from radialflow.network.parts import Bus
 from radialflow.network.ranges import Range, allowed, firm_load
 from radialflow.numeric.powerflow import flow, sweep
 from radialflow.numeric.switching.grid import Configuration, Grid, Tree
-from radialflow.numeric.switching.limits import Limit, Limits
+from radialflow.numeric.switching.limits import LimitField, Limits
 
 PROGRESS = 1e-9
 
@@ -30,7 +30,7 @@ class State(NamedTuple):
 
     configuration: Configuration
     loss: float
-    excess: dict[Limit, float]
+    excess: dict[LimitField, float]
     voltage: Complexes
     injection: Complexes
     current: Complexes

@@ -12,6 +12,7 @@ from radialflow.comparison.result import FLOW, Row, Verdict
 from radialflow.comparison.runs import Run, distance, run_timed, solve_in_time, window_below
 from radialflow.comparison.spline_error import proved_curves, spline_error
 from radialflow.network.errors import Undecided
+from radialflow.network.limits import LINE_FIELDS
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
 from radialflow.network.point import OperatingPoint
@@ -107,7 +108,7 @@ def _reduced(true: Solution, d: int | None) -> tuple[Reduction, list[OperatingPo
         )
         held = {name: getattr(bus, name) for name in ("p", "q", "v", "g_shunt", "b_shunt", "va_deg")}
         buses.append(Bus(bus.name, bus.kind, v_min=low, v_max=high, **held))
-    unlimited: Any = dict.fromkeys(("i_max", "angle_max_deg", "s_max", "i_end_max")) | {"unheld": ()}
+    unlimited: Any = dict.fromkeys(LINE_FIELDS) | {"unheld": ()}
     lines = [replace(line, **unlimited) for line in true.network.lines]
     reduction = reduce_tree(Network(buses, lines), d=d)
     return reduction, reduction.expand([{}])[0]
