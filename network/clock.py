@@ -1,15 +1,118 @@
-"""The time budget of a proof, and its progress line."""
+"""The project's one clock: time limits, and the progress line of a long call.
+
+A `timeout` is a number of seconds, and None is no limit. A call meets it in one of two ways.
+
+- A call that has a partial answer, such as `solve`, holds a `Clock`. It catches `OutOfTime` and reports
+  what is proved so far.
+- A call that has none, such as `eliminate`, runs within `time_limit` and then raises `Undecided`. Its loops
+  call `check_time`, and an outside solver gets `seconds_left`, so nothing needs to be passed down.
+
+The second kind ends any call of the first kind that runs within it. So a partial answer that the outer
+call did not ask for never reaches it.
+"""
 
 import math
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import wraps
 from numbers import Real
+from typing import NamedTuple, ParamSpec, TypeVar
 
-from radialflow.network.errors import InputError
+from radialflow.network.errors import InputError, Undecided
 
-QUIET_SECONDS = 3.0
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+QUIET_SECONDS = 3.0  # A call that is shorter shows no progress.
+# Between two lines of progress, where the second overwrites the first and where it goes to a log.
+REDRAW_SECONDS, LOG_SECONDS = 0.5, 10
+
+
+def now() -> float:
+    """Seconds from some fixed moment. A deadline is such a reading, and is infinite if there is no limit."""
+    return time.monotonic()
+
+
+class DefaultTimeout(float):
+    """A time limit that the project chose, and not the user. The tests lift every such limit."""
+
+    @property
+    def seconds(self) -> float:
+        """What it allows."""
+        return float(self)
+
+
+def seconds_allowed(timeout: float | None, name: str = "timeout") -> float:
+    """A timeout as seconds, which are infinite for None."""
+    if timeout is None:
+        return math.inf
+    if isinstance(timeout, DefaultTimeout):
+        return timeout.seconds
+    if isinstance(timeout, bool) or not isinstance(timeout, Real) or not float(timeout) > 0:
+        raise InputError(f"{name} must be a positive number of seconds, or None, not {timeout!r}")
+    return float(timeout)
+
+
+def share(deadline: float, part: float) -> float:
+    """The deadline that leaves this part of the time that remains until another."""
+    start = now()
+    return start + part * (deadline - start)
+
+
+class _Limit(NamedTuple):
+    deadline: float
+
+
+class _Expired(BaseException):
+    """It is no `Exception`, so that no step on the way up takes it for a failure of its own."""
+
+
+_NONE = _Limit(math.inf)
+_earliest = ContextVar("the earliest time limit", default=_NONE)
+
+
+@contextmanager
+def time_limit(timeout: float | None, task: str) -> Iterator[None]:
+    """Raise `Undecided` from the block at its first `check_time` after `timeout` seconds."""
+    seconds = seconds_allowed(timeout)
+    own = _Limit(now() + seconds) if seconds < math.inf else _NONE
+    outer = _earliest.set(min(_earliest.get(), own))
+    try:
+        yield
+    except _Expired as expired:
+        if expired.args[0] is not own:
+            raise
+        raise Undecided(f"{task} did not finish in {seconds:g} s; allow a longer timeout") from None
+    finally:
+        _earliest.reset(outer)
+
+
+def within_timeout(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run a function within the `time_limit` of its own keyword `timeout`."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with time_limit(options.get("timeout"), function.__name__):  # type: ignore[arg-type]
+            return function(*arguments, **options)
+
+    return limited
+
+
+def seconds_left() -> float:
+    """Until the earliest `time_limit` ends, and infinite outside any. It raises as `check_time` does."""
+    limit = _earliest.get()
+    if limit is _NONE:
+        return math.inf
+    if (left := limit.deadline - now()) <= 0:
+        raise _Expired(limit)
+    return left
+
+
+def check_time() -> None:
+    """End the call whose `time_limit` has passed, if there is one."""
+    seconds_left()
 
 
 class OutOfTime(Exception):
@@ -20,10 +123,8 @@ class Clock:
     """`check` is called between small steps, so a run ends soon after its deadline or Ctrl-C."""
 
     def __init__(self, timeout: float | None) -> None:
-        if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
-            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
-        self.start = time.monotonic()
-        self.timeout = math.inf if timeout is None else timeout
+        self.timeout = seconds_allowed(timeout)
+        self.start = now()
         self.task = self.step = ""
         self._reserved = 0.0
         self._next_report = QUIET_SECONDS
@@ -32,21 +133,21 @@ class Clock:
     @property
     def left(self) -> float:
         """The seconds that remain."""
-        return self.timeout - (time.monotonic() - self.start)
+        return self.timeout - (now() - self.start)
 
     @contextmanager
     def waiting_for(self, turn: AbstractContextManager[None]) -> Iterator[None]:
         """Enter a block for which threads take turns. The clock stands still while this one waits."""
-        asked = time.monotonic()
+        asked = now()
         with turn:
-            self.start += time.monotonic() - asked
+            self.start += now() - asked
             yield
 
     @contextmanager
     def share(self, share: float) -> Iterator[None]:
         """Allow only a share of the time that remains."""
         whole = self.timeout
-        self.timeout = time.monotonic() - self.start + share * self.left
+        self.timeout = now() - self.start + share * self.left
         try:
             yield
         finally:
@@ -55,23 +156,24 @@ class Clock:
     @contextmanager
     def reserving(self) -> Iterator[None]:
         """Let `check` end the run earlier by as long as this work takes, since as much must follow it."""
-        begun = time.monotonic()
+        begun = now()
         yield
-        self._reserved += time.monotonic() - begun
+        self._reserved += now() - begun
 
     def check(self) -> None:
         """Raise OutOfTime past the deadline, and keep a long run's progress on standard error."""
-        spent = time.monotonic() - self.start
+        check_time()
+        spent = now() - self.start
         if spent > self.timeout - self._reserved:
             raise OutOfTime
         if spent > self._next_report:
             line = f"{spent:.0f} s: {self.task}, {self.step}"
             if sys.stderr.isatty() or "ipykernel" in sys.modules:
                 print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
-                self._width, self._next_report = len(line), spent + 0.5
+                self._width, self._next_report = len(line), spent + REDRAW_SECONDS
             else:
                 print(line, file=sys.stderr, flush=True)
-                self._next_report = spent + 10
+                self._next_report = spent + LOG_SECONDS
 
     def close(self) -> None:
         """Wipe the progress line."""

@@ -14,7 +14,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 from radialflow.algebra.arithmetic.precision import working_precision
-from radialflow.network.clock import Clock
+from radialflow.network.clock import (
+    Clock,
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.report import Report, View
 from radialflow.papers.claims import Claim, Finding, Headline, Paper, Severity, Verdict
@@ -137,7 +140,8 @@ def _graded(entry: Entry) -> str:
     return f"{entry.verdict} ({entry.severity})" if entry.severity else str(entry.verdict)
 
 
-def verify(paper: str | None = None) -> Ledger:
+@within_timeout
+def verify(paper: str | None = None, *, timeout: float | None = None) -> Ledger:
     """Check the claims of one paper, or of all: draft, beck, zhang, christianen, peng-low."""
     if paper is not None and paper not in list(PAPERS):
         raise InputError(f"there is no paper {paper!r}; choose from {', '.join(PAPERS)}")

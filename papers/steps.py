@@ -15,8 +15,6 @@ from radialflow.algebra.theorems.generic import GenericBus
 from radialflow.algebra.theorems.induction import prove_for_trees
 from radialflow.network.errors import Undecided
 
-NO_LIMIT = 1_000_000  # seconds
-
 
 def vanish(*expressions: sympy.Expr) -> bool:
     """Whether each rational function is zero. A number and its conjugate count as two symbols."""
@@ -41,7 +39,7 @@ def follows(
 def _follows(
     claims: tuple[Boolean, ...], given: tuple[Boolean, ...], squares: tuple[sympy.Expr, ...]
 ) -> bool:
-    found = decide(list(claims), list(given), squares=squares, timeout=NO_LIMIT)
+    found = decide(list(claims), list(given), squares=squares, timeout=None)
     if not found.holds or found.vacuous:
         return False
     if found.method != "identity" or found.vacuous is None:
@@ -53,7 +51,7 @@ def on_every_tree(
     claim: Callable[[GenericBus], Boolean], given: Callable[[GenericBus], Sequence[Boolean]]
 ) -> bool:
     """Whether the claim is proved at every bus of every tree, by an induction of identities."""
-    found = prove_for_trees(claim, given, timeout=NO_LIMIT)
+    found = prove_for_trees(claim, given, timeout=None)
     return bool(found.holds and found.method == "identity" and found.vacuous is False)
 
 

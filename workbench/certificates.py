@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import json
+import math
 import os
 import tempfile
 import warnings
@@ -16,6 +17,10 @@ from typing import TYPE_CHECKING, Any
 from radialflow import __version__
 from radialflow.checker import replay
 from radialflow.network.canonical import canonical
+from radialflow.network.clock import (
+    seconds_left,
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.report import Report, View
 
@@ -74,16 +79,22 @@ class Check(Report):
         return View(self.text.splitlines())
 
 
-def check(path: str | os.PathLike[str]) -> Check:
+@within_timeout
+def check(path: str | os.PathLike[str], *, timeout: float | None = None) -> Check:
     """Replay a certificate with the independent checker. The result is true if it is valid.
 
     >>> check("no-such-file.json").status
     2
     """
-    return Check(*replay(_path(path)))
+    if seconds_left() == math.inf:
+        return Check(*replay(_path(path)))
+    from radialflow.algebra.arithmetic.worker import detached
+
+    return Check(*detached(replay, _path(path)))  # The checker has no clock, so its process is ended.
 
 
-def certify(result: Certifiable, path: str | os.PathLike[str]) -> Check:
+@within_timeout
+def certify(result: Certifiable, path: str | os.PathLike[str], *, timeout: float | None = None) -> Check:
     """Write the certificate of a result, gzipped if the name ends in .gz, and return its check.
 
     The result is one of `solve`, `margin`, `opf` by the method global, `envelope`, `prove` or
@@ -195,5 +206,5 @@ def _warn_of_wider_bounds(result: Envelope, claim: dict[str, Any]) -> None:
     if max(most.values()) > 1e-8:
         amounts = ", ".join(f"{amount:.1e} in {what}" for what, amount in most.items())
         warnings.warn(
-            f"the certificate's bounds are wider than the result's, by up to {amounts}", stacklevel=3
+            f"the certificate's bounds are wider than the result's, by up to {amounts}", stacklevel=4
         )

@@ -7,6 +7,7 @@ holds the interpreter: on Linux the kernel ends it, and elsewhere a second small
 """
 
 import ctypes
+import math
 import pickle
 import select
 import signal
@@ -16,6 +17,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from radialflow.network.clock import (
+    check_time,
+    seconds_left,
+)
 from radialflow.network.errors import Undecided
 
 Result = TypeVar("Result")
@@ -35,14 +40,16 @@ def detached(function: Callable[..., Result], *arguments: Any, timeout: float | 
     )
     # Python's imports pass over entries that are not text.
     command = [sys.executable, "-P", "-c", start, *(e for e in sys.path if e and isinstance(e, str))]
-    wait = None if timeout is None or timeout > LONGEST_WAIT else timeout
+    seconds = min(math.inf if timeout is None else timeout, seconds_left())
+    wait = None if seconds > LONGEST_WAIT else seconds
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as child:
         try:
             with _watched(child.pid):
                 answer, complaint = child.communicate(request, wait)
         except subprocess.TimeoutExpired:
-            raise Undecided(f"the exact computation did not finish in {timeout:g} s") from None
+            check_time()
+            raise Undecided(f"the exact computation did not finish in {seconds:.3g} s") from None
         finally:
             child.kill()
             child.wait()
@@ -57,6 +64,7 @@ def detached(function: Callable[..., Result], *arguments: Any, timeout: float | 
 
 def run(long: bool, function: Callable[..., Result], *arguments: Any) -> Result:
     """Detach only long work, since starting a process takes some tenths of a second."""
+    check_time()
     return detached(function, *arguments) if long else function(*arguments)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radialflow.algebra.certificates.feeders import Feeder
+from radialflow.network.clock import check_time
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals
 
@@ -222,6 +223,7 @@ def _cover(feeder: Feeder, lines: list[Line], cuts: list[Reals]) -> Reals:
     cells, links, made = dict[int, Cells](), dict[int, Indices](), np.zeros(len(lines), int)
     tries = np.zeros(len(lines), int)
     while k := max(set(range(len(lines))) - set(cells)):
+        check_time()
         span, draw, blame, parts = _joined(lines[k], [cells[c] for c in feeder.children[k]])
         ends, up = np.r_[-np.inf, cuts[k], np.inf], lines[feeder.parent[k]]
         i, j = _spread(np.searchsorted(ends, span[0], "right") - 1, np.searchsorted(ends, span[1]))

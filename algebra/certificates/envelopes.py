@@ -19,6 +19,7 @@ from radialflow.algebra.optimum.relaxation import Relaxation, linear_solver
 from radialflow.algebra.optimum.steps import Box, Step, first_box
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.branch_flow import stated
+from radialflow.network.clock import check_time
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.limits import LINE_FIELDS
@@ -79,6 +80,7 @@ def of_envelope(result: Envelope) -> Parts:
 
     inputs = first_box(program)
     for j in names:
+        check_time()
         inputs.low[j] = inputs.high[j] = 0
     evidence = {"pivots": pivots, "cell": cell(inputs, 0)}
     box = Box(
@@ -174,6 +176,7 @@ def _tighten(program: Program, box: Box, targets: dict[int, Reals]) -> None:
         if not short or not (relaxation := Relaxation(program, box, solver)).start(None, set()):
             return
         for j, sign, aim in short:
+            check_time()
             relaxation.least(j, sign, aim, 6)
         relaxation.finish()
         sweeps.narrow(box, 2)

@@ -29,6 +29,9 @@ from radialflow.algebra.elimination.resultants import leading, resultant
 from radialflow.algebra.elimination.symbolic import symbolic_nodes, symbolic_operators
 from radialflow.algebra.printing.symbols import spare
 from radialflow.algebra.printing.typesetting import Page, Typeset, plain
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
@@ -146,7 +149,8 @@ def _product(factors: Sequence[Expanded]) -> Any:
     return sympy.Mul(*(f.expression for f in factors))
 
 
-def discriminant(network: Network) -> Discriminant:
+@within_timeout
+def discriminant(network: Network, *, timeout: float | None = None) -> Discriminant:
     """Where the number of real solutions changes, as the network's one or two symbols vary.
 
     >>> import sympy

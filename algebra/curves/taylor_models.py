@@ -20,6 +20,7 @@ from radialflow.algebra.series.points import operating, proved_near
 from radialflow.algebra.series.recurrence import taylor
 from radialflow.algebra.tree.circuit import Circuit, State
 from radialflow.algebra.tree.linear import HELD, linearised
+from radialflow.network.clock import check_time
 from radialflow.network.errors import Refused, Undecided
 
 SHORTEST = Fraction(1, 4000)  # of a piece, as a share of the voltage
@@ -96,6 +97,7 @@ class Tracer:
         terms = taylor(sweep, state, [{(0, HELD): ball(2 * v)}, {(0, HELD): arb(1)}], self.order)
         test = majorant(sweep, terms, brief=all(u is None for u in self.circuit.held[1:]))
         while (reach := Fraction(f"{float(reach):.2g}")) >= v * SHORTEST:
+            check_time()
             tails = test.tails(reach)
             if tails is not None and max(tails[0].max(), tails[1, 0] + tails[2, 0]) <= self.tolerance:
                 return Model(v, reach, terms, State(*tails.tolist()), v, v)
@@ -154,6 +156,7 @@ def cells(circuit: Circuit, model: Model, bounds: Sequence[Bound], finest: Fract
     stack = [(model.low, model.high, [bound.excess(circuit, model.polynomials) for bound in bounds])]
     budget = MOST_CELLS
     while stack:
+        check_time()
         (low, high, excesses), budget = stack.pop(), budget - 1
         middle, box = (low + high) / 2, model.offsets(low, high)
         unsettled = [(f, value) for f in excesses if not (value := f(box)) <= 0]

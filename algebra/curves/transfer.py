@@ -37,6 +37,10 @@ from radialflow.algebra.series import quantities
 from radialflow.algebra.series.expansion import series
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
 from radialflow.network.arguments import number, voltage
+from radialflow.network.clock import (
+    DefaultTimeout,
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided, listing, printable
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY
@@ -49,7 +53,7 @@ if TYPE_CHECKING:
 
 MAX_DEGREE = 16
 TOLERANCE, LEAST_TOLERANCE = Fraction(1, 10**12), Fraction(1, 10**60)
-WITNESS_SECONDS, WITNESS_SOLUTIONS = 20, 200
+WITNESS_TIMEOUT, WITNESS_SOLUTIONS = DefaultTimeout(20), 200
 
 
 class Value(NamedTuple):
@@ -206,7 +210,14 @@ class Transfer(Typeset, Report):
         phi = found._complex("varphi", partial(quantities.returned, found._bus(root.name)))
         return ComplexSeries(replace(phi.real, _inverse=True), replace(phi.imag, _inverse=True))
 
-    def piecewise(self, tolerance: Number = TOLERANCE, over: Sequence[Number] | None = None) -> Piecewise:
+    @within_timeout
+    def piecewise(
+        self,
+        tolerance: Number = TOLERANCE,
+        over: Sequence[Number] | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> Piecewise:
         """Polynomials within `tolerance` of φ and of every |V|² of the operating solution.
 
         They cover the voltages at which it holds the limits, or the interval `over` whatever the limits are.
@@ -361,7 +372,8 @@ class Transfer(Typeset, Report):
         return View(summary, ["branch", "v", "within the limits"], rows, footer)
 
 
-def transfer(network: Network, bus: BusName) -> Transfer:
+@within_timeout
+def transfer(network: Network, bus: BusName, *, timeout: float | None = None) -> Transfer:
     """The transfer function of the line from `bus` to its parent.
 
     >>> phi = transfer(Network.from_lines([(1, 2, 1, 0)], {2: (0.25, 0)}), 2)
@@ -416,7 +428,7 @@ def _is_small(name: str, degree: int, symbols: int) -> bool:
 
 def _has_two(part: Network, v: Fraction) -> bool:
     """Whether two solutions are proved to hold the limits at v. False proves nothing."""
-    (bounds, broken), found, count = bounds_of(rooted(part), v), candidates(part, v, WITNESS_SECONDS), 0
+    (bounds, broken), found, count = bounds_of(rooted(part), v), candidates(part, v, WITNESS_TIMEOUT), 0
     for i in range(0 if broken else min(found.count, WITNESS_SOLUTIONS)):
         try:
             count += within_limits(found[i], bounds, 32) is not None

@@ -36,6 +36,9 @@ from radialflow.algebra.elimination.symbolic import symbolic_eliminant
 from radialflow.algebra.printing.sums import written_sum
 from radialflow.algebra.printing.symbols import spare
 from radialflow.algebra.printing.typesetting import Page, Typeset, inline, plain
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
@@ -238,8 +241,14 @@ class ExactSolution(Report):
         )
 
 
+@within_timeout
 def eliminate(
-    network: Network, bus: BusName, *, form: str = "branch-flow", lossless: bool = False
+    network: Network,
+    bus: BusName,
+    *,
+    form: str = "branch-flow",
+    lossless: bool = False,
+    timeout: float | None = None,
 ) -> Eliminant:
     """The polynomial in |V|² of `bus`, with its real roots, the solutions and its derivation.
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from radialflow.algebra.elimination.newton import Jacobian, residuals, states
 from radialflow.algebra.elimination.quadrics import Form, Joint, Quadrics
+from radialflow.network.clock import check_time
 
 Array = NDArray[Any]
 ROUNDS = 4
@@ -121,6 +122,7 @@ class Homotopy:
         slope, bend = np.zeros_like(x), np.zeros_like(x)  # divided differences over the last three points
         ends = []
         for k in range(1, STEPS + 1):
+            check_time()
             to = np.minimum(s + step, 1)
             joints = self.at(to)
             moved, first = self.newton(joints, x + (to - s) * (slope + (to - before) * bend))

@@ -24,6 +24,7 @@ from radialflow.algebra.elimination.nodes import Key, Node
 from radialflow.algebra.elimination.quadrics import Form, Quadrics, clearing
 from radialflow.algebra.elimination.quotient import Point
 from radialflow.algebra.elimination.subtree import Resonance
+from radialflow.network.clock import check_time
 from radialflow.network.errors import Undecided
 
 MAX_JOINTS = 10
@@ -161,6 +162,7 @@ class Roots:
         with working_precision(accuracy + GUARD):
             jacobian = Jacobian(joints, self._states(+near))
         for k in range(corrections):
+            check_time()
             point = _middle(x) if k else x
             with working_precision((k + 2) * accuracy + GUARD):
                 missed = residuals(joints, self.system.source, self._states(point))
@@ -192,6 +194,7 @@ def _product(roots: Iterable[acb], paired: Iterable[bool]) -> arb_poly:
         for v, two in zip(roots, paired, strict=True)
     ]
     while len(factors) > 1:
+        check_time()
         half = len(factors) // 2
         factors = [factors[i] * factors[half + i] for i in range(half)] + factors[2 * half :]
     return factors[0]

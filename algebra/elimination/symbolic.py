@@ -90,7 +90,7 @@ def symbolic_eliminant(network: Network, k: int, numeric: Numeric) -> fmpq_mpoly
         if seconds > limit:
             continue
         if seconds > MAX_SECONDS:
-            warnings.warn(f"this elimination takes about {seconds / 60:.0f} minutes", stacklevel=3)
+            warnings.warn(f"this elimination takes about {seconds / 60:.0f} minutes", stacklevel=4)
         if (found := run(seconds > 10, _portable, method, network, k)) is not None:
             return found.flint
     if MAX_SECONDS < methods[0][0] < math.inf:

@@ -17,7 +17,11 @@ from radialflow.algebra.envelopes.result import Envelope, Evidence, Extreme
 from radialflow.algebra.envelopes.search import SIGNS, ends, tighten
 from radialflow.algebra.envelopes.truncation import series_error
 from radialflow.algebra.solving.solve import solve
-from radialflow.network.clock import Clock, OutOfTime
+from radialflow.network.clock import (
+    Clock,
+    DefaultTimeout,
+    OutOfTime,
+)
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
@@ -29,7 +33,7 @@ SHARE = 0.005  # how far a bound may be from a value that is attained, as a shar
 CURRENTS_SHARE = 0.0095  # the same for a current, whose least value is much the hardest to bound
 WITH_LOADS_ONLY = 5e-7  # and then also in per unit
 FLOOR = 1e-9  # no bound needs to be nearer than this share of its size, or of its kind's
-SOLVE_SECONDS = 30
+SOLVE_TIMEOUT = DefaultTimeout(30)
 
 
 def envelope(
@@ -163,7 +167,7 @@ def _unsolved(given: Injections, system: System, suspects: Reals, clock: Clock) 
         if clock.left <= 0:
             break
         network = given.point(system.inputs, row).fixed()
-        found = solve(network, limit=0, timeout=max(min(clock.left, SOLVE_SECONDS), 1e-3))
+        found = solve(network, limit=0, timeout=max(min(clock.left, SOLVE_TIMEOUT.seconds), 1e-3))
         if found.complete and not found.count:
             message = "Proved: at some injection in the ranges there is no solution."
             notes = tuple(given.notes())

@@ -28,6 +28,9 @@ from radialflow.algebra.series.symbols import Packing, at_zero
 from radialflow.algebra.tree.circuit import Circuit, State, circuit_of, no_load, unloaded
 from radialflow.algebra.tree.linear import Singular, linearised
 from radialflow.network.arguments import whole_number
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
@@ -262,8 +265,14 @@ class Series(Typeset, Report):
         return View(summary, header, [rows[-1], *rows[:-1]])
 
 
+@within_timeout
 def series(
-    network: Network, order: int = 10, *, by: Literal["load", "symbols"] = "load", exact: bool | None = None
+    network: Network,
+    order: int = 10,
+    *,
+    by: Literal["load", "symbols"] = "load",
+    exact: bool | None = None,
+    timeout: float | None = None,
 ) -> Series:
     """The operating solution as power series in a factor λ on all injections, generation included.
 

@@ -12,6 +12,10 @@ from radialflow.algebra.printing.power_sums import is_long, readable, write_lege
 from radialflow.algebra.printing.symbols import labels
 from radialflow.algebra.printing.typesetting import Page
 from radialflow.algebra.series.fields import exact_circuit, seconds, shunted_bits
+from radialflow.network.clock import (
+    check_time,
+    within_timeout,
+)
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.variants import without_floats
@@ -81,7 +85,8 @@ def admittance_matrix(network: Network) -> BusMatrix:
     return _matrix("Y", list(index), entries)
 
 
-def impedance_matrix(network: Network) -> BusMatrix:
+@within_timeout
+def impedance_matrix(network: Network, *, timeout: float | None = None) -> BusMatrix:
     """The inverse of Y without the rows and columns of the slacks, in the order of `network.buses`.
 
     V = V(no load) + Z·I. With plain lines, Z[j, k] is the impedance that the paths to j and k share.
@@ -114,6 +119,7 @@ def impedance_matrix(network: Network) -> BusMatrix:
             below[up] += below[k] * gain[k] * tap
     rows: list[dict[int, _Pair]] = []  # the entries on and below the diagonal, without the phase shifts
     for k, up in enumerate(forest.parent):
+        check_time()
         row: dict[int, _Pair] = {}
         if up >= 0 and rows[up]:
             # A current injected before k, in the forest's order, reaches k through its parent.
@@ -133,6 +139,7 @@ def _entries(
 ) -> dict[tuple[int, int], Any]:
     entries, converted = {}, {}
     for k, row in enumerate(rows):
+        check_time()
         for j, pair in row.items():
             if id(pair) not in converted:  # With plain lines, a whole block shares one value.
                 converted[id(pair)] = _complex(public(pair.re), public(pair.im))

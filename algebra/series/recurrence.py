@@ -12,6 +12,7 @@ from typing import Any
 
 from radialflow.algebra.tree.circuit import Circuit, State
 from radialflow.algebra.tree.linear import ACTIVE, CURRENT, REACTIVE, Sources, Sweep
+from radialflow.network.clock import check_time
 
 
 def injections(circuit: Circuit) -> dict[tuple[int, int], Any]:
@@ -37,6 +38,7 @@ def taylor(
             check(terms)
         sources = dict(data[n - 1]) if n <= len(data) else {}
         for k, (u, p, q, ell) in enumerate(zip(*terms, strict=True) if n > 1 else ()):
+            check_time()
             sources[k, CURRENT] = _square(p, n) + _square(q, n) - _dot(u[1:], ell[:0:-1])
         terms.map(list.append, sweep.solve(sources))
     return terms

@@ -14,14 +14,17 @@ from radialflow.algebra.solving.census import Census
 from radialflow.algebra.solving.listing.factors import Factor, Gap, Window
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.algebra.tree.feeders import NoSolution, Reduced, reduce
-from radialflow.network.clock import Clock
+from radialflow.network.clock import (
+    Clock,
+    DefaultTimeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import Number, exact
 
 MAX_ELIMINATED = 9
-ELIMINATION_SECONDS = 30
+ELIMINATION_TIMEOUT = DefaultTimeout(30)
 
 
 def solve(
@@ -79,7 +82,7 @@ def _settled(network: Network, reduced: Reduced, window: Window, clock: Clock) -
     from radialflow.algebra.elimination.quotient import Continuum
     from radialflow.algebra.solving.multiple_solutions import eliminated_factor
 
-    if (seconds := min(clock.left, ELIMINATION_SECONDS)) <= 0:
+    if (seconds := min(clock.left, ELIMINATION_TIMEOUT.seconds)) <= 0:
         return []
     try:
         factor = eliminated_factor(network, window, reduced.known, seconds)

@@ -4,13 +4,14 @@ All products of the facts up to some degree are far too many. So the list grows 
 joins it only if it can cancel a monomial that is already there. Its own monomials are cancelled in turn.
 """
 
-import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import combinations, combinations_with_replacement, compress, count, groupby
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_mpoly
+
+from radialflow.network.clock import now
 
 Monomial = tuple[int, ...]  # the variables in order, each as often as its power
 Sparse = dict[Monomial, fmpq]
@@ -145,7 +146,7 @@ class Candidates:
                 for v, sign in self.signs.items():
                     if self.goals and sign.strict and degree(g.polynomial) < top:
                         add(number, (v,))
-        while waiting and len(columns) < limit and time.monotonic() < deadline:
+        while waiting and len(columns) < limit and now() < deadline:
             monomial, present = waiting.popleft()
             for part, rest in divisors(monomial):
                 if part in having:
@@ -155,7 +156,7 @@ class Candidates:
                             generators[number].free or (factor and (plus == (factor > 0)) != present)
                         ):
                             add(number, rest)
-        if time.monotonic() >= deadline:
+        if now() >= deadline:
             return []
         return columns + list(self._binomials({m for m, _ in seen}, limit))
 

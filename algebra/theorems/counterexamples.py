@@ -16,7 +16,10 @@ from sympy.logic.boolalg import BooleanAtom
 from radialflow.algebra.theorems.families import CASES, check_draws
 from radialflow.algebra.theorems.families import Trees as Trees
 from radialflow.algebra.theorems.regimes import REGIMES, Case, near_collapse
-from radialflow.network.clock import Clock
+from radialflow.network.clock import (
+    Clock,
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View
@@ -80,8 +83,14 @@ class Search(Report):
         ]
 
 
+@within_timeout
 def counterexample(
-    predicate: Callable[..., object], family: Trees | None = None, *, cases: int = CASES, seed: int = 0
+    predicate: Callable[..., object],
+    family: Trees | None = None,
+    *,
+    cases: int = CASES,
+    seed: int = 0,
+    timeout: float | None = None,
 ) -> Search:
     """Try `predicate(network, **parameters)` on `cases` trees, and shrink the first on which it is false.
 

@@ -3,8 +3,6 @@
 `decide` is the entry. It looks for an exact identity, then for a rational counterexample, and last asks z3.
 """
 
-import math
-import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -32,6 +30,7 @@ from radialflow.algebra.theorems.formulas import (
 from radialflow.algebra.theorems.points import Point, by_z3, meets, trials
 from radialflow.algebra.theorems.positivity import EFFORTS, refutation
 from radialflow.algebra.theorems.proofs import Proof
+from radialflow.network.clock import DefaultTimeout, now, seconds_allowed, share
 from radialflow.network.errors import InputError, Undecided
 
 MAX_CASES = 200
@@ -39,6 +38,7 @@ TRIALS = 200
 COMPARED = 8  # counterexamples, of which the shortest is given
 
 Item = TypeVar("Item")
+TIMEOUT = DefaultTimeout(30)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,11 @@ class Search(Protocol):
 
 
 def decide(
-    claim: Statement, given: Statement = (), *, squares: Iterable[sympy.Expr] = (), timeout: float = 30
+    claim: Statement,
+    given: Statement = (),
+    *,
+    squares: Iterable[sympy.Expr] = (),
+    timeout: float | None = TIMEOUT,
 ) -> Decision:
     """Whether the claim holds for all real values of the symbols that meet `given` and their own assumptions.
 
@@ -119,11 +123,9 @@ def decide(
     return with_vacuity(settle(problem, deadline), problem, deadline)
 
 
-def deadline_in(timeout: float) -> float:
+def deadline_in(timeout: float | None) -> float:
     """The time at which to stop, for a user's `timeout`."""
-    if isinstance(timeout, bool) or not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
-        raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
-    return time.monotonic() + 0.9 * timeout  # the rest is for a step that cannot stop at once
+    return now() + 0.9 * seconds_allowed(timeout)  # the rest is for a step that cannot stop at once
 
 
 def posed(
@@ -197,7 +199,7 @@ def require_defined(
         known = [*hypotheses, *(fact for other in definitions[:k] for fact in other.facts)]
         known = [h for h in known if later.isdisjoint(symbols_in(h))]
         if not any(contradiction(needed, known, (), effort, deadline) for effort in range(3)):
-            late = time.monotonic() > deadline
+            late = now() > deadline
             raise Undecided(f"{fault} in the time allowed" if late else f"{fault}; {advice}")
 
 
@@ -223,7 +225,7 @@ def settle(problem: Problem, deadline: float, against: Search | None = None) -> 
         if argument is None and lemmas:
             soon = share(deadline, 0.5)
             for lemma in lemmas:
-                if time.monotonic() > soon:
+                if now() > soon:
                     break
                 if lemma not in known and (
                     reason := contradiction(lemma, _around(lemma, known), (), 0, soon)
@@ -310,15 +312,10 @@ def _step(
     )
 
 
-def share(deadline: float, part: float) -> float:
-    """The time at which this part of what is left has passed."""
-    return time.monotonic() + part * (deadline - time.monotonic())
-
-
 def in_time(items: Iterable[Item], deadline: float) -> Iterator[Item]:
     """The items of some work that is of no use unless it is finished."""
     for item in items:
-        if time.monotonic() > deadline:
+        if now() > deadline:
             raise Undecided("the question could not be set up in the time allowed; try a longer timeout")
         yield item
 
@@ -336,7 +333,7 @@ def contradiction(
     def argue(goals: list[Fact | Either], rest: list[Fact | Either], case: list[Fact]) -> Argument | None:
         nonlocal budget
         budget -= 1
-        if budget < 0 or time.monotonic() > deadline:
+        if budget < 0 or now() > deadline:
             return None
         first, others = ([f for f in group if isinstance(f, Fact)] for group in (goals, rest))
         open_cases = [f for f in [*goals, *rest] if isinstance(f, Either)]

@@ -6,7 +6,6 @@ question with its quantifiers. At a counterexample all solutions are enclosed, a
 """
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -22,7 +21,6 @@ from radialflow.algebra.theorems.decisions import (
     in_time,
     require_defined,
     settle,
-    share,
     sign_guesses,
 )
 from radialflow.algebra.theorems.formulas import (
@@ -41,6 +39,7 @@ from radialflow.algebra.theorems.formulas import (
 from radialflow.algebra.theorems.points import by_z3
 from radialflow.algebra.theorems.verdicts import Verdict, named, single
 from radialflow.algebra.theorems.witnesses import Case, Sampler
+from radialflow.network.clock import now, share
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import rooted
@@ -176,7 +175,7 @@ def _row_sums(forest: Forest, reader: Reader) -> Callable[[int, int], sympy.Expr
 def _fewer(formulas: Sequence[Formula], outer: set[sympy.Symbol], deadline: float) -> list[Formula]:
     """The same question with fewer quantified unknowns: one that an equation gives outright is put in."""
     rest: list[Formula] = list(conjuncts(*formulas))
-    while time.monotonic() < deadline:
+    while now() < deadline:
         given = (
             (symbol, expanded(symbol - f.polynomial / slope))
             for f in sorted((f for f in rest if isinstance(f, Fact) and f.relation == "="), key=_length)

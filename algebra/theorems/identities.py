@@ -6,7 +6,6 @@ the polynomial's ball excludes 0. With neither, the question is undecided.
 
 import math
 import random
-import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -30,6 +29,7 @@ from radialflow.algebra.theorems.quantities import Quantities
 from radialflow.algebra.theorems.questions import watched
 from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.algebra.theorems.writing import Line, Written
+from radialflow.network.clock import DefaultTimeout, now, seconds_allowed
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import is_symbolic, spell
@@ -40,10 +40,10 @@ MAX_BUSES = 200
 MAX_UNDETACHED = 8  # buses
 UNDETACHED_TERMS = 200_000  # of the expressions, by estimate
 UNDETACHED_DATA = 200  # terms of one parameter, by estimate
-NO_LIMIT = 10**6  # seconds; such a timeout is not worth a process on few buses
 SHOWN_TERMS = 200
 SAMPLES = 24
 SOLUTIONS_TRIED = 16
+TIMEOUT = DefaultTimeout(30)
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +88,7 @@ def identity(
     network: Network,
     zero: Callable[[Quantities], sympy.Basic | int | Fraction | Sequence[sympy.Basic]],
     *,
-    timeout: float = 30,
+    timeout: float | None = TIMEOUT,
 ) -> Identity:
     """Whether `zero(quantities)` vanishes on every solution, for all real values of the symbols.
 
@@ -105,8 +105,7 @@ def identity(
     """
     if len(rooted(network, symbolic=True)) > MAX_BUSES:
         raise Refused(f"an identity is decided on at most {MAX_BUSES} buses; try it on a part of the network")
-    if not isinstance(timeout, int | float) or not 0 < timeout < math.inf:
-        raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    timeout = seconds_allowed(timeout)
     network = without_floats(network)
     quantities = Quantities(network)
     with watched(quantities, "identity") as faults:
@@ -122,7 +121,7 @@ def identity(
         ):
             evidence = "It is a polynomial combination of the power flow equations."
             return Identity(True, evidence, _proof=(question, True, timeout))
-    answer = _by_solving(question, time.monotonic() + timeout)
+    answer = _by_solving(question, now() + timeout)
     if answer is not None:
         return answer
     try:
@@ -138,7 +137,7 @@ def identity(
 def _in_process(question: Question, timeout: float) -> bool:
     """Whether the division needs no time limit."""
     network, count = question.network, len(question.unknowns)
-    if count > MAX_UNDETACHED or timeout >= NO_LIMIT:
+    if count > MAX_UNDETACHED or timeout == math.inf:
         return count <= MAX_UNDETACHED
     # The division puts a polynomial in place of each unknown, and of some parameters.
     sizes = dict.fromkeys(question.symbols, count + 1)
@@ -184,7 +183,7 @@ def _expressions(given: Any) -> list[Any]:
 def _by_solving(question: Question, deadline: float) -> Identity | None:
     """A witness against the identity, or the proof that a network without symbols has no solution."""
     for values in _samples(question.symbols):
-        if (seconds := deadline - time.monotonic()) <= 0:
+        if (seconds := deadline - now()) <= 0:
             break
         try:
             network = question.network.subs({s: values[s] for s in question.network.symbols})

@@ -19,7 +19,6 @@ from radialflow.algebra.theorems.decisions import (
     deadline_in,
     require_defined,
     settle,
-    share,
     sign_guesses,
     squares_of,
 )
@@ -52,7 +51,10 @@ from radialflow.algebra.theorems.scheme import (
 )
 from radialflow.algebra.theorems.small_trees import on_small_trees
 from radialflow.algebra.theorems.tree_verdicts import Failure, Induction, TreeVerdict
+from radialflow.network.clock import DefaultTimeout, share
 from radialflow.network.errors import InputError, Undecided
+
+TIMEOUT = DefaultTimeout(60)
 
 
 def prove_for_trees(
@@ -61,7 +63,7 @@ def prove_for_trees(
     *,
     invariant: Callable[..., Statement] | None = None,
     squares: Callable[..., Iterable[sympy.Expr]] | None = None,
-    timeout: float = 60,
+    timeout: float | None = TIMEOUT,
 ) -> TreeVerdict:
     """Whether the claim holds at every bus of every tree, in every solution that meets `given` at every bus.
 

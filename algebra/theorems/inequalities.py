@@ -13,13 +13,7 @@ from fractions import Fraction
 import sympy
 
 from radialflow.algebra.solving.solution_set import Solution
-from radialflow.algebra.theorems.decisions import (
-    Problem,
-    contradictory,
-    deadline_in,
-    settle,
-    share,
-)
+from radialflow.algebra.theorems.decisions import Problem, contradictory, deadline_in, settle
 from radialflow.algebra.theorems.existence import existence
 from radialflow.algebra.theorems.formulas import (
     All,
@@ -32,11 +26,13 @@ from radialflow.algebra.theorems.points import Point, meets
 from radialflow.algebra.theorems.questions import pose
 from radialflow.algebra.theorems.verdicts import Verdict, named, single
 from radialflow.algebra.theorems.witnesses import Case, Sampler, nearest
+from radialflow.network.clock import DefaultTimeout, share
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.variants import without_floats
 
 MAX_BUSES = 200
+TIMEOUT = DefaultTimeout(30)
 
 
 def prove(
@@ -46,7 +42,7 @@ def prove(
     *,
     exists: bool = False,
     squares: Callable[..., Iterable[sympy.Expr]] | None = None,
-    timeout: float = 30,
+    timeout: float | None = TIMEOUT,
 ) -> Verdict:
     """Whether the claim holds at every solution that meets `given`, for all real values of the symbols.
 

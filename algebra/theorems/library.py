@@ -18,8 +18,6 @@ from radialflow.algebra.theorems.tree_verdicts import Induction
 from radialflow.algebra.theorems.writing import Line, Written
 from radialflow.network.errors import InputError, Undecided
 
-PATIENCE = 10**6  # seconds; the searches are bounded by their sizes, and a slow machine must not fail them
-
 
 @dataclass(frozen=True, repr=False)
 class Theorem(Written):
@@ -78,7 +76,8 @@ def _proved(name: str) -> Theorem:
 
 
 def _exactly(method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    found = method(*arguments, **options, timeout=PATIENCE)
+    # The searches are bounded by their sizes, and a slow machine must not fail them.
+    found = method(*arguments, **options, timeout=None)
     if not found.holds or found.method != "identity" or found.vacuous is not False:
         raise Undecided(f"a step of this theorem has no exact proof:\n{found}")
     return found.proof

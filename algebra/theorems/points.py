@@ -1,7 +1,6 @@
 """A real point that meets some formulas: by seeded trials, or from z3."""
 
 import random
-import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 
@@ -23,6 +22,7 @@ from radialflow.algebra.theorems.formulas import (
     truth,
 )
 from radialflow.algebra.theorems.smt import Answer, ask
+from radialflow.network.clock import now
 from radialflow.network.errors import Undecided
 
 Point = dict[sympy.Symbol, Fraction]
@@ -62,7 +62,7 @@ def trials(
     symbol, or fixes it. With `units`, the values suit a network in per unit: those symbols are mostly 1, and
     the others are mostly small.
     """
-    if time.monotonic() > deadline:
+    if now() > deadline:
         return
     ring, draw = Ring(symbols), random.Random(0)
     facts = [
@@ -72,7 +72,7 @@ def trials(
     having = [[n for n, inside in enumerate(variables) if v in inside] for v in range(len(symbols))]
     seen = set()
     for attempt in range(count):
-        if time.monotonic() > deadline:
+        if now() > deadline:
             return
         values: dict[int, fmpq] = {}
         missing = [set(inside) for inside in variables]
@@ -158,7 +158,7 @@ def by_z3(
 
     With `unless`, the point must be one at which no values of the symbols that are not `outer` meet those.
     """
-    if time.monotonic() >= deadline:
+    if now() >= deadline:
         return Answer(None), {}
     symbols = list(outer) or symbols_in(*formulas)
     inner = [symbol for symbol in symbols_in(*unless) if symbol not in symbols]
@@ -168,7 +168,7 @@ def by_z3(
         bound = "".join(f"(x{k} Real)" for k in range(len(symbols), len(ring.symbols) + 1))
         text = f"(and {text} (forall ({bound}) (not {_text(All(tuple(unless)), ring)})))"
     top = max((ring.polynomial(f.polynomial).total_degree() for f in facts_in(*formulas, *unless)), default=0)
-    if (seconds := deadline - time.monotonic()) <= 0:
+    if (seconds := deadline - now()) <= 0:
         return Answer(None), {}
     question = text, len(symbols), seconds, QUICK_STEPS if quick else 0
     try:

@@ -4,7 +4,6 @@ A linear program in floating point picks a few of the candidate terms. Their wei
 exact rationals, and `proofs.refutes` checks the result. So nothing here needs to be trusted.
 """
 
-import time
 from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -29,6 +28,7 @@ from radialflow.algebra.theorems.candidates import (
 )
 from radialflow.algebra.theorems.formulas import Fact, Ring, symbols_in
 from radialflow.algebra.theorems.squares import proposed_squares
+from radialflow.network.clock import now
 
 MAX_SUPPORT = 1500  # terms of an identity
 
@@ -67,7 +67,7 @@ def refutation(
     goals: Sequence[Fact], facts: Sequence[Fact], squares: Sequence[sympy.Expr], effort: int, deadline: float
 ) -> Refutation | None:
     """An identity that shows that the goals, which negate a claim, contradict the facts."""
-    if time.monotonic() > deadline:
+    if now() > deadline:
         return None
     known = list(dict.fromkeys([*goals, *facts]))
     count = len(set(goals))
@@ -76,7 +76,7 @@ def refutation(
     hints = [ring.polynomial(square) for square in squares]
     prepared = {}
     for attempt in EFFORTS[effort]:
-        if time.monotonic() > deadline:
+        if now() > deadline:
             break
         if attempt.substitute not in prepared:
             solved = _solved(known, polynomials, attempt.substitute)
@@ -149,7 +149,7 @@ def _reduced(
 
 def _weights(columns: list[Column], deadline: float) -> list[tuple[Column, fmpq]]:
     """Exact weights with which the columns add up to zero, and the positive ones have some weight."""
-    if not any(column.positive for column in columns) or (seconds := deadline - time.monotonic()) <= 0:
+    if not any(column.positive for column in columns) or (seconds := deadline - now()) <= 0:
         return []
     rows: dict[Monomial, int] = {}
     starts, indices, values, costs, owners = [0], [], [], [], []

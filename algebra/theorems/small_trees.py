@@ -8,7 +8,6 @@ from typing import Any
 
 import sympy
 
-from radialflow.algebra.theorems.decisions import share
 from radialflow.algebra.theorems.equations import named_unknowns
 from radialflow.algebra.theorems.formulas import (
     All,
@@ -26,6 +25,7 @@ from radialflow.algebra.theorems.formulas import (
 from radialflow.algebra.theorems.scheme import Tree, twin
 from radialflow.algebra.theorems.verdicts import named, single
 from radialflow.algebra.theorems.witnesses import Sampler
+from radialflow.network.clock import share
 from radialflow.network.model import Network, rooted
 
 # The parents of buses 1, 2, ..., where bus 0 is the slack; and how many cases are tried.

@@ -4,11 +4,12 @@ The question is SMT-LIB text in the variables x0, x1, ..., so no name of a user'
 module does not import sympy, so that a child process starts quickly.
 """
 
-import time
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import z3
+
+from radialflow.network.clock import now
 
 
 class Answer(NamedTuple):
@@ -21,13 +22,13 @@ class Answer(NamedTuple):
 
 def ask(assertion: str, count: int, seconds: float, steps: int = 0) -> Answer:
     """Solve for `count` variables, in at most that time and, unless it is 0, that many of z3's steps."""
-    deadline, context = time.monotonic() + seconds, z3.Context()
+    deadline, context = now() + seconds, z3.Context()
     variables = [z3.Real(f"x{k}", context) for k in range(count)]
     formula = z3.parse_smt2_string(f"(assert {assertion})", decls={str(x): x for x in variables}, ctx=context)
 
     def check(extra: list[Any], limit: int) -> tuple[Any, list[Any]]:
         solver = z3.Tactic("nlqsat" if "forall" in assertion else "qfnra-nlsat", context).solver()
-        solver.set(timeout=max(1, int(min(deadline - time.monotonic(), 1e6) * 1000)), rlimit=limit)
+        solver.set(timeout=max(1, int(min(deadline - now(), 1e6) * 1000)), rlimit=limit)
         solver.add(formula, *extra)
         try:
             status = solver.check()

@@ -6,7 +6,6 @@ squares of these join the columns of the linear program, which settles the weigh
 """
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
@@ -17,6 +16,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from radialflow.algebra.theorems.candidates import Candidates, Column, Monomial, Sparse, divisors, halves
+from radialflow.network.clock import now
 
 MAX_BASIS = 36  # monomials in one square
 MAX_ENTRIES = 2500  # of all Gram matrices together
@@ -72,7 +72,7 @@ def _grams(
     import clarabel
     from scipy import sparse
 
-    if (seconds := deadline - time.monotonic()) <= 0:
+    if (seconds := deadline - now()) <= 0:
         return None
     rows: dict[Monomial, int] = {}
     costs: list[float] = []

@@ -3,7 +3,6 @@
 The symbols get rational values, `solve` encloses the solutions, and the statement is evaluated in balls.
 """
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -30,6 +29,7 @@ from radialflow.algebra.theorems.formulas import (
 from radialflow.algebra.theorems.ideals import assigned, evaluate
 from radialflow.algebra.theorems.points import Point, meets, trials
 from radialflow.algebra.theorems.quantities import Unknowns, from_phasors
+from radialflow.network.clock import now
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import rewritten
@@ -69,7 +69,7 @@ class Sampler:
         """None if the values make no valid network, or one that `solve` does not take."""
         inside = {symbol: values[symbol] for symbol in self.symbols if symbol in self.network.symbols}
         key = (*inside.values(), windowed)
-        if key not in self._solved and (seconds := deadline - time.monotonic()) > 0:
+        if key not in self._solved and (seconds := deadline - now()) > 0:
             try:
                 network = _at(self.network, inside)
                 v_min = Fraction(1, 2) if windowed else None

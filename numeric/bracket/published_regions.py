@@ -15,6 +15,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
@@ -98,6 +101,7 @@ class WangRegion:
         return self.radius(injections) is not None
 
 
+@within_timeout
 def printed_opf(
     network: Network,
     objective: str,
@@ -106,6 +110,7 @@ def printed_opf(
     update: Literal["line 6", "section IV-C"] = "section IV-C",
     tolerance: float = 0.01,
     max_iterations: int = 50,
+    timeout: float | None = None,
 ) -> Descent:
     """NOT GUARANTEED. Algorithm 1 as printed, from no load, with the first Δ and the ε of its stopping test.
 

@@ -6,6 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 import cvxpy as cp
 
+from radialflow.network.clock import (
+    check_time,
+    seconds_left,
+)
+
 # Clarabel aims at the first accuracy, and says "almost solved" only if it has reached the second.
 AIM, ENOUGH, ROUGH = 1e-10, 1e-7, 1e-2
 REGULARISATIONS = 3e-8, 3e-7  # a larger one is more stable, but takes more iterations on a deep tree
@@ -50,9 +55,10 @@ def minimise(objective: Any, constraints: Iterable[Any], gap: float = ENOUGH, **
     options |= settings
     try:
         data, chain, inverse = program.get_problem_data(cp.CLARABEL, solver_opts=options)
-        raw = chain.solve_via_data(program, data, solver_opts=options)
+        raw = chain.solve_via_data(program, data, solver_opts=options | {"time_limit": seconds_left()})
     except cp.SolverError:
         return Outcome("failed")
+    check_time()
     state = _STATES.get(str(raw.status), "failed")
     if state != "solved":
         return Outcome(state)

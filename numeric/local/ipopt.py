@@ -10,6 +10,10 @@ from typing import Any
 import casadi
 import numpy as np
 
+from radialflow.network.clock import (
+    check_time,
+    seconds_left,
+)
 from radialflow.network.forest import Reals
 from radialflow.network.program import UNIT, Cone, Guess, Hinge, Program, Relation, Row, evaluated
 
@@ -40,6 +44,7 @@ class Ipopt:
         solver, least, most = self._solver
         x0 = np.clip(self.start() if start is None else start, low, high) / sizes
         result = solver(x0=x0, lbx=low / sizes, ubx=high / sizes, lbg=least, ubg=most)
+        check_time()
         self.status = solver.stats()["return_status"]
         if self.status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
             raise KeyboardInterrupt  # CasADi has caught it, and raises nothing else in there.
@@ -71,6 +76,7 @@ class Ipopt:
             "option_file_name": "",  # or it would read an ipopt.opt in the working folder
             "tol": ACCURACY,
             "max_iter": ITERATIONS,
+            "max_wall_time": min(seconds_left(), 1e20),  # its own default, for it takes no infinity
             "bound_relax_factor": 0,
             "mu_strategy": "adaptive",
             "mu_min": ACCURACY / 1000,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from radialflow.network.clock import check_time
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
@@ -159,6 +160,7 @@ def tree_opf(
             whole, parts, names = _allowed(family, tests, m)
             blamed += [*names, *whole[2:]]
             for part, grid in parts:
+                check_time()
                 grid = (
                     family.grid(part, USER_GRID if callable(objective) else NAMED_GRID)
                     if grid is None

@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
@@ -206,8 +209,13 @@ class Reduction(Report):
         )
 
 
+@within_timeout
 def reduce_tree(
-    network: Network, *, d: int | None = None, curves: PerBus[LeafCurve] | None = None
+    network: Network,
+    *,
+    d: int | None = None,
+    curves: PerBus[LeafCurve] | None = None,
+    timeout: float | None = None,
 ) -> Reduction:
     """Reduce a network whose buses have one free quantity each (Algorithm 1).
 

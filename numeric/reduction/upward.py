@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radialflow.network.clock import check_time
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Forest
 from radialflow.numeric.reduction.batched_curves import trace_together
@@ -55,6 +56,7 @@ def reduce(forest: Forest, nodes: list[Node], curves: Mapping[int, LeafCurve], d
         for k, own in pieces.items():
             blamed: list[str] = []
             for piece in own:
+                check_time()
                 for curve, whole in [piece.traced] if piece.traced else _sampled(piece, d, unit):
                     knots += len(curve.power.knots)
                     if knots > MAX_SAMPLES:

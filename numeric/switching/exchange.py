@@ -20,6 +20,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View, power_text
@@ -181,6 +184,7 @@ def find_tie(grid: Grid, tie: Any) -> int:
     return between[0]
 
 
+@within_timeout
 def branch_exchange(
     network: Network,
     tie: tuple[BusName, BusName] | None = None,
@@ -188,6 +192,7 @@ def branch_exchange(
     cost: Cost | None = None,
     method: str = "algorithm1",
     ignore_limits: bool = False,
+    timeout: float | None = None,
 ) -> Exchange:
     """Close `tie`, and open the line of its loop that `method` chooses: "algorithm1" or "enumeration".
 

@@ -20,6 +20,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network
 from radialflow.network.optimum import allowed, check_held
@@ -108,6 +111,7 @@ def printed_line_loss(r: float, x: float, a: float, b: float) -> float:
     return delta**2 * r / (r * r + x * x) / (a + b + math.sqrt(radicand))
 
 
+@within_timeout
 def exchange_curve(
     network: Network,
     tie: tuple[BusName, BusName] | None = None,
@@ -115,6 +119,7 @@ def exchange_curve(
     weights: tuple[float, float] = (1, 1),
     points: int = 41,
     ignore_limits: bool = False,
+    timeout: float | None = None,
 ) -> ExchangeCurve:
     """f(p0) on the loop of `tie`, and Theorem 4 for Γ with the `weights` (c0, c0′).
 

@@ -13,7 +13,6 @@ The bound is a floating-point solver's, good to its tolerances. It is not a proo
 """
 
 import math
-import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ import networkx
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
+from radialflow.network.clock import now
 from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration
 from radialflow.numeric.switching.ranges import ranges
@@ -54,9 +54,9 @@ def lower_bound(states: States, known: State, deadline: float) -> Bounded:
         return Bounded(None, [], f"nothing bounds the voltage of bus {bus.name}; give it a v_max")
     program.build(deadline)
     model = program.model
-    if time.monotonic() >= deadline:
+    if now() >= deadline:
         return Bounded(None, [], "the time ran out before SCIP could start")
-    model.setParam("limits/time", min(deadline - time.monotonic(), 1e9))
+    model.setParam("limits/time", min(deadline - now(), 1e9))
     model.optimize()
     if model.getStatus() == "userinterrupt":
         raise KeyboardInterrupt
@@ -111,7 +111,7 @@ class _Program:
         model = self.model
         u = [self._variable(abs(v) ** 2, *r) for v, r in zip(self.known.voltage, self.ranges.u, strict=True)]
         for e in range(len(self.grid.ends)):
-            if time.monotonic() >= deadline:
+            if now() >= deadline:
                 return
             self._line(e, u)
         for k in range(len(u)):

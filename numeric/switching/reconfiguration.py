@@ -1,13 +1,12 @@
 """Which lines to open for the least loss: by repeated branch exchange, or globally."""
 
 import math
-import time
 from collections import deque
 from dataclasses import dataclass
 from importlib.util import find_spec
-from numbers import Real
 from typing import Any, Literal, NamedTuple
 
+from radialflow.network import clock
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View, power_text
@@ -19,7 +18,7 @@ from radialflow.numeric.switching.held_limits import LimitReport, holding, repor
 from radialflow.numeric.switching.search import search
 from radialflow.numeric.switching.states import State
 
-TIME_LIMIT = 50.0
+TIMEOUT = clock.DefaultTimeout(50)
 OPTIMAL_GAP = 1e-4
 
 
@@ -108,12 +107,15 @@ def reconfigure(
     method: str = "exchange",
     *,
     ignore_limits: bool = False,
+    timeout: float | None = TIMEOUT,
     time_limit: float | None = None,
 ) -> Reconfiguration:
     """The lines to open for the least loss.
 
     "exchange" repeats Peng and Low's branch exchange to a local optimum. "global" searches past
-    local optima and then bounds the loss from below, for `time_limit` seconds (50) in all.
+    local optima and then bounds the loss from below, for `timeout` seconds in all. The exchange method has
+    no limit unless one is given, and then raises `Undecided`. `time_limit` is the global method's older
+    name for `timeout`.
 
     >>> from radialflow.network import load
     >>> result = reconfigure(load("case33bw"))
@@ -125,15 +127,18 @@ def reconfigure(
     if time_limit is not None:
         if method != "global":
             raise InputError("only the global method takes a time limit")
-        if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not float(time_limit) > 0:
-            raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
+        if timeout is not TIMEOUT:
+            raise InputError("time_limit is another name for timeout; give only one of them")
+        timeout = clock.seconds_allowed(time_limit, "the time limit")
+    seconds = clock.seconds_allowed(timeout)
     Grid(network).given_ties()
     bound, solves = None, None
     said: list[str] = []
     if method == "exchange":
-        states, state, (history, solves, inexact) = holding(network, _repeat, ignore_limits)
+        with clock.time_limit(None if timeout is TIMEOUT else seconds, "the exchange method"):
+            states, state, (history, solves, inexact) = holding(network, _repeat, ignore_limits)
     else:
-        states, state, history, bound, said = _global(network, ignore_limits, float(time_limit or TIME_LIMIT))
+        states, state, history, bound, said = _global(network, ignore_limits, seconds)
         inexact = int(not state.exact)
     if states.controls:
         said.append("Each p and q with a range was optimised, in the given configuration too.")
@@ -188,14 +193,13 @@ def _global(
     network: Network, ignore_limits: bool, seconds: float
 ) -> tuple[States, State, list[Step], float | None, list[str]]:
     """Search, for at most half of the time left if SCIP is to follow, and then bound."""
-    deadline, with_scip = time.monotonic() + seconds, find_spec("pyscipopt") is not None
+    deadline, with_scip = clock.now() + seconds, find_spec("pyscipopt") is not None
 
     def run(states: States) -> tuple[State, bool]:
         start = states.of(states.grid.given)
         # A run that may have to be repeated with fewer limits leaves time for that.
-        share = 0.5 if with_scip or start.violation else 1
-        until = time.monotonic() + share * (deadline - time.monotonic())
-        return search(states, start, until), time.monotonic() >= until
+        until = clock.share(deadline, 0.5 if with_scip or start.violation else 1)
+        return search(states, start, until), clock.now() >= until
 
     states, state, cut_short = holding(network, run, ignore_limits)
     said = ["The time limit cut the search short."] if cut_short else []
@@ -233,7 +237,7 @@ def _route(states: States, goal: Configuration, deadline: float) -> list[Step]:
         moves = {}
         for tie, e in ((t, e) for t in sorted(here - goal) for e in grid.loop(tree, t).lines if e in goal):
             moves[tie, e] = states.at(exchanged(here, tie, e), injection)
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 break
         (tie, e), state = min(moves.items(), key=lambda move: (move[1].violation, move[1].loss))
         here = state.configuration

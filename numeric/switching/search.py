@@ -11,8 +11,8 @@ orders and prunes: an exchange is made when its power flow is better.
 
 import math
 import random
-import time
 
+from radialflow.network.clock import now
 from radialflow.numeric.switching.controls import States
 from radialflow.numeric.switching.grid import Configuration, Grid, exchanged
 from radialflow.numeric.switching.states import State
@@ -32,7 +32,7 @@ def search(states: States, start: State, deadline: float) -> State:
     best, current, idle = start, start, 0
     seen: dict[Configuration, Configuration] = {}
     candidate = start
-    while idle < (PATIENCE_OUTSIDE if best.violation else PATIENCE) * ties and time.monotonic() < deadline:
+    while idle < (PATIENCE_OUTSIDE if best.violation else PATIENCE) * ties and now() < deadline:
         candidate = _descend(states, candidate, seen, deadline)
         idle += 1
         if candidate.beats(best):
@@ -50,7 +50,7 @@ def _within_limits(states: States, state: State, deadline: float) -> State:
         start, tree = state, grid.hang(state.configuration)
         for tie in grid.ties(start.configuration):
             for e in (e for e in grid.loop(tree, tie).lines if e != tie and grid.switch[e]):
-                if time.monotonic() > deadline:
+                if now() > deadline:
                     return state
                 if (candidate := states.of(exchanged(start.configuration, tie, e))).beats(state):
                     state = candidate
@@ -67,7 +67,7 @@ def _descend(
     while state.configuration not in seen:
         path.append(state.configuration)
         for configuration in _promising(states.grid, state):
-            if time.monotonic() > deadline:
+            if now() > deadline:
                 return state
             if (candidate := states.of(configuration)).beats(state):
                 state = candidate

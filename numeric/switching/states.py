@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from radialflow.network.clock import check_time
 from radialflow.network.dispatch import share
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Arrays, Complexes, Indices
@@ -87,6 +88,7 @@ class Flows:
 
     def at(self, configuration: Configuration, injection: Complexes) -> State:
         """The state with these set points."""
+        check_time()
         grid, tree = self.grid, self.grid.hang(configuration)
         a = self._arrays(tree, injection)
         v, s = _swept(a), a.s

@@ -15,7 +15,7 @@ from radialflow.papers.claims import (
     proved,
     refuted,
 )
-from radialflow.papers.steps import NO_LIMIT, vanish
+from radialflow.papers.steps import vanish
 
 PART = Part()
 NU = sympy.Symbol("nu", positive=True)
@@ -81,7 +81,7 @@ def lemma_2() -> Finding:
         return found
 
     return proved(
-        vanish(*leaf_errors(1), *leaf_errors(2)) and identity(fork, equations, timeout=NO_LIMIT).holds,
+        vanish(*leaf_errors(1), *leaf_errors(2)) and identity(fork, equations, timeout=None).holds,
         "By induction on the leaves: Lemma 1 has symbols for the bus's power and for its other lines, so it"
         " applies again after each removal, and (35) adds up the terms. On a fork with symbolic data,"
         " (34) and (36) also follow from this project's own equations.",

@@ -18,7 +18,6 @@ from radialflow.numeric.bracket.published_regions import PrintedRestriction, Wan
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.papers.christianen.region import rows
 from radialflow.papers.claims import Finding, Part, not_checkable, proved, refuted, reproduced
-from radialflow.papers.steps import NO_LIMIT
 
 PART = Part()
 POWER, Z = Rational(1, 10) + I / 100, Rational(7, 10) + I / 10
@@ -63,7 +62,7 @@ def two_node_equations(injected: int = 1) -> Finding:
         identity(
             Network.from_lines([(0, 1, r, x)], {1: (-injected * p, -injected * q)}),
             equations,
-            timeout=NO_LIMIT,
+            timeout=None,
         ).holds,
         "They hold on every solution, with symbolic data and V0 = 1. Section II counts consumption as"
         " positive.",

@@ -14,7 +14,7 @@ from radialflow.papers.claims import (
     Part,
     proved,
 )
-from radialflow.papers.steps import NO_LIMIT, vanish
+from radialflow.papers.steps import vanish
 
 PART = Part()
 
@@ -98,7 +98,7 @@ def fixed_point() -> Finding:
                 for j in range(len(v))
             ]
 
-        return identity(network, cleared, timeout=NO_LIMIT).holds
+        return identity(network, cleared, timeout=None).holds
 
     trees = _symbolic_trees()
     return proved(

@@ -15,7 +15,7 @@ from radialflow.papers.claims import (
     proved,
     refuted,
 )
-from radialflow.papers.steps import NO_LIMIT, on_every_tree, vanish
+from radialflow.papers.steps import on_every_tree, vanish
 
 PART = Part()
 Equation = Callable[[Quantities, Network], Any]
@@ -47,7 +47,7 @@ def slip(printed: list[Equation], repaired: Equation, repair: str, *, lossless: 
     numbers, symbols = (_path(lossless=lossless, symbolic=symbolic) for symbolic in (False, True))
 
     def decide(network: Network, equation: Equation) -> Any:
-        return identity(network, lambda n: equation(n, network), timeout=NO_LIMIT)
+        return identity(network, lambda n: equation(n, network), timeout=None)
 
     found = [decide(numbers, equation) for equation in printed]
     return refuted(

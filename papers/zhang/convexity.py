@@ -10,7 +10,7 @@ from radialflow.algebra.theorems.identities import identity
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
 from radialflow.papers.claims import Finding, Part, proved, refuted
-from radialflow.papers.steps import NO_LIMIT, follows, nonnegative, vanish
+from radialflow.papers.steps import follows, nonnegative, vanish
 
 PART = Part()
 G, B = sympy.symbols("g b", nonnegative=True)
@@ -57,7 +57,7 @@ def line_flows() -> Finding:
         return (r**2 + x**2) * n.power(i, j) - active - I * reactive
 
     return proved(
-        identity(network, lambda n: [mismatch(n, 1, 2), mismatch(n, 2, 1)], timeout=NO_LIMIT).holds,
+        identity(network, lambda n: [mismatch(n, 1, 2), mismatch(n, 2, 1)], timeout=None).holds,
         "They hold at both ends on every solution, with symbolic r, x and p.",
     )
 

@@ -18,7 +18,6 @@ from radialflow.algebra.theorems.proofs import Proof, Refutation, Split, Step, T
 
 a, b, c, d = sympy.symbols("a b c d", real=True)
 t = sympy.Symbol("t", positive=True)
-LONG = 10**6  # seconds, so that no stage of a search is ended by the clock
 ONE, UNIT = sympy.S.One, Fraction(1)
 
 
@@ -42,7 +41,7 @@ ONE, UNIT = sympy.S.One, Fraction(1)
     ],
 )
 def test_known_inequalities_have_identities_that_sympy_expands(claim, given):
-    found = decide(claim, given, timeout=LONG)
+    found = decide(claim, given)
     assert (found.holds, found.method, found.vacuous) == (True, "identity", False)
     assert {sympy.expand(sum(identity)) for identity in found.proof.identities} == {0}
     assert pickle.loads(pickle.dumps(found.proof)).check()
@@ -66,9 +65,9 @@ def planted(seed):
 )
 def test_no_false_inequality_is_proved_and_no_true_one_refuted(seed):
     f, g = planted(seed)
-    assert decide(f >= 0, g >= 0, timeout=LONG).holds
+    assert decide(f >= 0, g >= 0).holds
     for false in (f > 0, f >= Rational(1, 10**25)):  # no floating-point program can tell these from the truth
-        found = decide(false, g >= 0, timeout=LONG)
+        found = decide(false, g >= 0)
         assert not found.holds
         if found.method == "counterexample":
             values = {s: Rational(found.values.get(s.name, 0)) for s in (a, b)}
@@ -76,37 +75,37 @@ def test_no_false_inequality_is_proved_and_no_true_one_refuted(seed):
 
 
 def test_an_answer_that_rests_on_z3_says_so():
-    found = decide(a > 0, Eq(a**2, 2), timeout=LONG)
+    found = decide(a > 0, Eq(a**2, 2))
     assert (found.holds, found.method) == (False, "z3") and float(found.values["a"]) == pytest.approx(
         -(2**0.5)
     )
-    found = decide(a**19 <= 1, a <= 1, timeout=LONG)  # above the degrees of the search
+    found = decide(a**19 <= 1, a <= 1)  # above the degrees of the search
     assert (found.holds, found.method) == (True, "z3") and not found.proof.check()
 
 
 def test_contradictory_hypotheses_are_reported():
-    assert decide(a > 5, [a > 1, a * t < 0], timeout=LONG).vacuous is True
-    assert decide(a**2 + 1 >= 2 * a, [b**2 < c, c < 0], timeout=LONG).vacuous is True
+    assert decide(a > 5, [a > 1, a * t < 0]).vacuous is True
+    assert decide(a**2 + 1 >= 2 * a, [b**2 < c, c < 0]).vacuous is True
 
 
 def test_a_counterexample_keeps_the_symbols_assumptions():
     n = sympy.Symbol("n", integer=True)
     with pytest.raises(Undecided, match="assumptions"):
-        decide(n**2 >= n, timeout=LONG)
+        decide(n**2 >= n)
 
 
 def test_assumptions_that_do_not_say_real_still_count():
     s = sympy.Symbol("s", extended_positive=True)
-    assert decide(s**3 + 2 * s > s**2, timeout=LONG).holds
+    assert decide(s**3 + 2 * s > s**2).holds
     s = sympy.Symbol("s", positive=False)
-    assert decide(s**3 + s <= s**2, timeout=LONG).holds
+    assert decide(s**3 + s <= s**2).holds
     with pytest.raises(Undecided, match="assumptions"):
-        decide(Ne(sympy.Symbol("s", prime=False) ** 3, 8), timeout=LONG)
+        decide(Ne(sympy.Symbol("s", prime=False) ** 3, 8))
 
 
 def test_a_root_does_not_smuggle_in_a_hypothesis():
     with pytest.raises(Undecided, match="shown to be real"):
-        decide(a >= 0, sympy.sqrt(a) <= b, timeout=LONG)
+        decide(a >= 0, sympy.sqrt(a) <= b)
 
 
 def test_time_that_has_run_out_is_undecided(monkeypatch):
@@ -117,7 +116,7 @@ def test_time_that_has_run_out_is_undecided(monkeypatch):
 
 def test_a_relation_too_long_to_keep_to_a_timeout_is_undecided():
     with pytest.raises(Undecided, match="10626 terms"):  # 24 choose 4
-        decide((a + b + c + d + 1) ** 20 < a, timeout=LONG)
+        decide((a + b + c + d + 1) ** 20 < a)
 
 
 def passes(claim, terms, multiples=(), hypotheses=()):
@@ -147,7 +146,7 @@ def test_an_identity_has_only_rational_coefficients():
 
 
 def test_every_case_of_a_known_disjunction_is_needed():
-    proof = decide(a**2 >= 1, (a >= 1) | (a <= -2), timeout=LONG).proof
+    proof = decide(a**2 >= 1, (a >= 1) | (a <= -2)).proof
     step = proof.steps[-1]
     split = step.argument
 
@@ -176,4 +175,4 @@ def test_every_case_of_a_known_disjunction_is_needed():
 )
 def test_bad_statements(claim, given, message):
     with pytest.raises(InputError, match=message):
-        decide(claim, given, timeout=LONG)
+        decide(claim, given)

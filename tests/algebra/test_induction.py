@@ -17,11 +17,9 @@ from radialflow.algebra.theorems.formulas import All, Fact, facts_in, truth
 from radialflow.algebra.theorems.library import THEOREMS
 from radialflow.algebra.theorems.scheme import Lemma, Tree, obligations
 
-LONG = 10**6  # seconds, so that no stage of a search is ended by the clock
-
 
 def ask(*arguments, **options):
-    return prove_for_trees(*arguments, **options, timeout=LONG)
+    return prove_for_trees(*arguments, **options)
 
 
 def passive(b):
@@ -234,7 +232,7 @@ def test_an_unknown_theorem_lists_the_known_ones():
 def test_proofs_typeset_and_a_buss_name_stays_text(tmp_path):
     bus = r"\undefined{%"
     network = Network.from_lines([(1, bus, k, Fraction(1, 3))], {bus: 1})
-    results = [*map(theorem, THEOREMS), prove(network, lambda n: n.u(bus) < 1, timeout=LONG)]
+    results = [*map(theorem, THEOREMS), prove(network, lambda n: n.u(bus) < 1)]
     results.append(ask(lambda b: b.below(b.number(bus) ** 2, r"}\undefined$") >= 0))
     results.append(ask(lambda b: b.u <= b.u_parent, loads))
     body = "\n".join(result.latex.replace("{aligned}", "{align*}") for result in results)

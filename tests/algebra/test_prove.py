@@ -9,11 +9,11 @@ from itertools import count
 import flint
 import pytest
 import sympy
-from support import ROOT, SMALL_TREES, mismatch, small_tree
+from support import SMALL_TREES, mismatch, small_tree
 from sympy import Eq, Implies, Ne, Rational, im, re
 
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided, flow, identity, load, prove, solve
-from radialflow.algebra.theorems import equations, induction, inequalities
+from radialflow.algebra.theorems import equations
 from radialflow.algebra.theorems.ideals import assigned
 from radialflow.algebra.theorems.witnesses import enclosures
 from radialflow.network.model import rooted
@@ -26,11 +26,8 @@ NUMERIC = Network.from_lines([(1, 2, 1, 0)], {2: 0.16})  # V2 is 4/5 or 1/5
 DISCRIMINANT = (v**2 - 2 * (r * a + x * b)) ** 2 - 4 * (r**2 + x**2) * (a**2 + b**2)
 
 
-LONG = 10**6  # seconds, so that no stage of a search is ended by the clock
-
-
 def ask(*arguments, **options):
-    return prove(*arguments, **options, timeout=LONG)
+    return prove(*arguments, **options)
 
 
 @pytest.mark.parametrize(
@@ -265,18 +262,9 @@ def test_a_users_symbol_is_not_taken_for_an_unknown():
 )
 def test_bad_claims(claim, options, message):
     with pytest.raises(InputError, match=message):
-        prove(LOADED, claim, **{"timeout": LONG} | options)
+        prove(LOADED, claim, **options)
 
 
 def test_too_many_buses_are_refused():
     with pytest.raises(Refused, match="at most 200"):
         prove(Network.from_lines([(k, k + 1, 1, 1) for k in range(200)]), lambda n: n.u(1) > 0)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("page", ["theorems.md", "induction.md"])
-def test_the_manuals_examples_run(page, monkeypatch):
-    for module in (inequalities, induction):  # so that a slow machine does not fail them
-        monkeypatch.setattr(module, "deadline_in", lambda _: time.monotonic() + LONG)
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    exec("\n".join(block.partition("```")[0] for block in text.split("```python\n")[1:]), {})

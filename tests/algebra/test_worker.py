@@ -22,7 +22,7 @@ number.factor()
 """
 CALLER = """
 import sys
-from radialflow.algebra import worker
+from radialflow.algebra.arithmetic import worker
 worker.KERNEL_WATCHES &= sys.argv[3] == "kernel"
 worker.detached(exec, sys.argv[1], {"path": sys.argv[2]})
 """

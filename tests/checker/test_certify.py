@@ -19,7 +19,6 @@ from radialflow.network.canonical import canonical, digest
 from radialflow.optimisation.methods import global_opf
 
 LINE = Network.from_lines([(1, 2, 1, 0)], {2: 0.16})
-LONG = 1e6  # seconds
 
 
 @pytest.fixture
@@ -103,14 +102,14 @@ def test_identities_and_inductions(certified, tmp_path):
         lambda n: sympy.Eq(sympy.im(n.voltage(2)), r * q - x * p),
         lambda a, b: sympy.Implies(a.u(2) >= b.u(2), a.ell(1, 2) <= b.ell(1, 2)),
     ):
-        assert len(certified(rf.prove(line, claim, timeout=LONG), line)["given"]) in (4, 6)
+        assert len(certified(rf.prove(line, claim), line)["given"]) in (4, 6)
     for name in ("pv-3", "tap-7"):
-        found = rf.prove(small_tree(name), lambda n: n.u(2) * 2 <= n.u(1) * 3, timeout=LONG)
+        found = rf.prove(small_tree(name), lambda n: n.u(2) * 2 <= n.u(1) * 3)
         assert certified(found)["given"] == []
-    found = rf.prove_for_trees(lambda b: b.below(b.p) <= b.P, lambda b: b.r >= 0, timeout=LONG)
+    found = rf.prove_for_trees(lambda b: b.below(b.p) <= b.P, lambda b: b.r >= 0)
     assert "Suppose r >= 0.\nThen " in rf.certify(found, tmp_path / "all.json").text
     with pytest.raises(rf.Refused, match="the claim is false"):
-        rf.certify(rf.prove(line, lambda n: 4 * n.u(2) >= 1, timeout=LONG), tmp_path / "false.json")
+        rf.certify(rf.prove(line, lambda n: 4 * n.u(2) >= 1), tmp_path / "false.json")
 
 
 def test_a_result_with_no_certificate_says_why_and_writes_nothing(tmp_path):

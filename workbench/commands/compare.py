@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.commands.terminal import FAILED_CHECK, Json, show, takes_case
+from radialflow.commands.terminal import FAILED_CHECK, Json, Timeout, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 def command(
     network: "Network",
     objective: Annotated[str, typer.Option(metavar="O", help="The objective of the OPF.")] = "loss",
+    timeout: Timeout = None,
     as_json: Json = False,
 ) -> None:
     """Every applicable method beside the rigorous answer."""
     from radialflow.comparison.compare import compare
 
-    result = compare(network, objective)
+    result = compare(network, objective, timeout=timeout)
     show(result, as_json, 0 if result.agree else FAILED_CHECK)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.commands.terminal import Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import Json, Plot, Timeout, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.algebra.printing.typesetting import Typeset
@@ -22,7 +22,12 @@ Latex = Annotated[bool, typer.Option("--latex", help="Print the formulas whole, 
 
 @takes_case
 def command(
-    network: "Network", vary: Vary = None, latex: Latex = False, plot: Plot = None, as_json: Json = False
+    network: "Network",
+    vary: Vary = None,
+    latex: Latex = False,
+    plot: Plot = None,
+    timeout: Timeout = None,
+    as_json: Json = False,
 ) -> None:
     """Where the number of real solutions changes with one or two symbols; by default the load factor."""
     from radialflow.algebra.curves.regions import discriminant
@@ -31,7 +36,7 @@ def command(
     if len(vary or ()) > 2:
         raise InputError("a discriminant takes one or two --vary options")
     check_output(latex, as_json)
-    result = discriminant(with_symbols(network, vary or ["load"]))
+    result = discriminant(with_symbols(network, vary or ["load"]), timeout=timeout)
     with drawing(plot, lambda plots: plots.solution_counts(result)):
         if latex:
             show_latex(result)

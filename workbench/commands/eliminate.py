@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radialflow.commands.discriminant import Latex, Vary, check_output, show_latex, with_symbols
-from radialflow.commands.terminal import Json, show, takes_case
+from radialflow.commands.terminal import Json, Timeout, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -26,6 +26,7 @@ def command(
         str, typer.Option(metavar="NAME", help="The unknowns of the derivation: branch-flow or alpha-beta.")
     ] = "branch-flow",
     latex: Latex = False,
+    timeout: Timeout = None,
     as_json: Json = False,
 ) -> None:
     """The exact polynomial in |V|² of one bus, and its real roots."""
@@ -33,7 +34,9 @@ def command(
 
     check_output(latex, as_json)
     network = with_symbols(network, vary) if vary else network
-    result = eliminate(network, network.buses[-1].name if bus is None else bus, form=form, lossless=lossless)
+    result = eliminate(
+        network, network.buses[-1].name if bus is None else bus, form=form, lossless=lossless, timeout=timeout
+    )
     if latex:
         show_latex(result.derivation if steps else result)
     if not steps and not vary:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, Timeout, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -19,7 +19,7 @@ def command(
     order: Annotated[
         int | None, typer.Option(metavar="N", help="Also bound the error of the series of order N.")
     ] = None,
-    timeout: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
+    timeout: Timeout = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:

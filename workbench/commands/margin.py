@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radialflow.commands.certificate_option import Certificate, certifying
-from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, Timeout, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -23,7 +23,7 @@ def command(
     generation: Annotated[
         list[str] | None, typer.Option(metavar=FORM, help="Add this generation for each unit of growth.")
     ] = None,
-    timeout: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
+    timeout: Timeout = None,
     certificate: Certificate = None,
     plot: Plot = None,
     as_json: Json = False,

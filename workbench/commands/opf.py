@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radialflow.commands.certificate_option import Certificate, certifying
-from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, Timeout, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -27,7 +27,7 @@ def command(
     gap: Annotated[
         float | None, typer.Option(metavar="G", help="global: the relative width of the bracket [1e-6].")
     ] = None,
-    timeout: Annotated[float | None, typer.Option(metavar="S", help="global: stop after S seconds.")] = None,
+    timeout: Timeout = None,
     widen: Annotated[
         float | None, typer.Option(metavar="W", help="convex: let a fixed p or q move by W to either side.")
     ] = None,

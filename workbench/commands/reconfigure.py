@@ -21,8 +21,12 @@ def command(
     ignore_limits: Annotated[
         bool, typer.Option("--ignore-limits", help="Drop every limit, and keep every set point.")
     ] = False,
+    timeout: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Stop after S seconds; for the global method 50 by default."),
+    ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="S", help="Seconds for the global method; 50 by default.")
+        float | None, typer.Option(metavar="S", help="The global method's older name for --timeout.")
     ] = None,
     folder: Annotated[
         Path | None, typer.Option("--save", metavar="FOLDER", help="Write the reconfigured network there.")
@@ -37,7 +41,8 @@ def command(
 
     if folder and (os.path.isfile(folder) or any(os.path.exists(folder / name) for name in FILES)):
         raise InputError(f"{folder} is a file or holds a network already; name a new folder")
-    result = reconfigure(network, method, ignore_limits=ignore_limits, time_limit=time_limit)
+    given = {} if timeout is None else {"timeout": timeout}
+    result = reconfigure(network, method, ignore_limits=ignore_limits, time_limit=time_limit, **given)
     if folder:
         save(result.network, folder)
     with drawing(plot, lambda plots: plots.reconfiguration(network, result)):

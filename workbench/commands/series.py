@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from radialflow.commands.terminal import Json, show, takes_case
+from radialflow.commands.terminal import Json, Timeout, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -18,9 +18,10 @@ def command(
         bool | None,
         typer.Option("--exact/--enclosed", help="Fractions, or faster decimals with proved errors."),
     ] = None,
+    timeout: Timeout = None,
     as_json: Json = False,
 ) -> None:
     """|V|² and the loss as power series in a factor on all injections."""
     from radialflow.algebra.series.expansion import series
 
-    show(series(network, order, exact=exact), as_json)
+    show(series(network, order, exact=exact, timeout=timeout), as_json)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from radialflow.commands.certificate_option import Certificate, certifying
-from radialflow.commands.terminal import UNDECIDED, Json, Plot, drawing, show, takes_case
+from radialflow.commands.terminal import UNDECIDED, Json, Plot, Timeout, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.algebra.solving.solution_set import SolutionSet
@@ -20,7 +20,7 @@ def command(
     limit: Annotated[int | None, typer.Option(metavar="N", help="List N solutions [40; JSON: 1000].")] = None,
     v_min: Annotated[str | None, typer.Option(metavar="V", help="Search only |V| ≥ V.")] = None,
     v_max: Annotated[str | None, typer.Option(metavar="V", help="Search only |V| ≤ V.")] = None,
-    timeout: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
+    timeout: Timeout = None,
     certificate: Certificate = None,
     plot: Plot = None,
     as_json: Json = False,

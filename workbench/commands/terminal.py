@@ -25,6 +25,7 @@ FAILED_CHECK, BAD_INPUT, UNDECIDED = 1, 2, 3
 _case: ContextVar[Network] = ContextVar("the network that the running command was given")
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Timeout = Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")]
 PICTURE_ENDINGS = (".png", ".pdf", ".svg")
 
 

@@ -3,12 +3,16 @@
 from radialflow.comparison.opf import optimum_rows
 from radialflow.comparison.power_flow import power_flow_rows
 from radialflow.comparison.result import Comparison
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_objective
 
 
-def compare(network: Network, objective: str = "loss") -> Comparison:
+@within_timeout
+def compare(network: Network, objective: str = "loss", *, timeout: float | None = None) -> Comparison:
     """Every applicable method beside the rigorous answer, with its error or gap and its time.
 
     >>> result = compare(Network.from_lines([(1, 2, 1, 0)], {2: 0.16}))

@@ -10,6 +10,9 @@ from radialflow.algebra.curves.opf import exact_opf
 from radialflow.algebra.solving.solution_set import Solution
 from radialflow.comparison.result import OPF, Row, Verdict
 from radialflow.comparison.runs import Run, distance, run_timed, solve_in_time, window_below
+from radialflow.network.clock import (
+    DefaultTimeout,
+)
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network
 from radialflow.network.optimum import Optimum, allowed, check_held, objective_value
@@ -25,7 +28,7 @@ from radialflow.optimisation.methods import global_opf
 
 # A point may pass a limit by TOLERANCE, and so its value, or a bound, may be off by a multiple of that.
 VALUE_TOLERANCE = 10 * TOLERANCE
-GLOBAL_SECONDS = 60
+GLOBAL_TIMEOUT = DefaultTimeout(60)
 
 
 class _Known(NamedTuple):
@@ -74,7 +77,7 @@ def optimum_rows(network: Network, objective: str) -> Iterator[Row]:
         return
     task = _Task(objective, stating.result)
     methods: dict[str, Callable[..., Optimum]] = {
-        "global": partial(global_opf, timeout=GLOBAL_SECONDS),
+        "global": partial(global_opf, timeout=GLOBAL_TIMEOUT),
         "local": local_opf,
         "tree": tree_opf,
         "socp": socp_opf,

@@ -1,6 +1,5 @@
 """What both halves of `compare` use: a timed run of a method, and a proof within a time limit."""
 
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,11 +7,12 @@ import numpy as np
 
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.algebra.solving.solve import solve
+from radialflow.network.clock import DefaultTimeout, now
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network
 from radialflow.network.point import OperatingPoint
 
-SECONDS = 20  # for each call of `solve`
+SOLVE_TIMEOUT = DefaultTimeout(20)  # for each call of `solve`
 
 
 class Run(NamedTuple):
@@ -25,17 +25,17 @@ class Run(NamedTuple):
 
 def run_timed(method: Callable[..., Any], *arguments: Any, **options: Any) -> Run:
     """Call a method. A refusal is a reason, and no error."""
-    start, result, reason = time.perf_counter(), None, ""
+    start, result, reason = now(), None, ""
     try:
         result = method(*arguments, **options)
     except (Refused, Undecided) as error:
         reason = str(error).rstrip(".") + "."
-    return Run(result, time.perf_counter() - start, reason)
+    return Run(result, now() - start, reason)
 
 
 def solve_in_time(network: Network, v_min: str | None = None) -> SolutionSet:
-    """`solve`, stopped after SECONDS."""
-    return solve(network, v_min=v_min, timeout=SECONDS)
+    """`solve`, stopped after SOLVE_TIMEOUT."""
+    return solve(network, v_min=v_min, timeout=SOLVE_TIMEOUT)
 
 
 def distance(one: OperatingPoint, other: OperatingPoint) -> float:

@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from radialflow.network import InputError, Network, Optimum, Refused
+from radialflow.network.clock import (
+    time_limit,
+)
 from radialflow.network.optimum import notes_on
 
 if TYPE_CHECKING:
@@ -33,6 +36,7 @@ def opf(
     With no method named it is `tree` where that takes the network, and else `global`; docs/methods.md
     compares them all. The objectives are `loss`, `slack-power`, `cost`, `stability`, `max-load` and
     `min-load`. Each method's page lists its options, and the further objectives that it takes.
+    All take `timeout`. After that many seconds `global` gives its bracket, and the others raise `Undecided`.
 
     >>> from radialflow import load
     >>> round(opf(load("case33bw"), "socp").value, 6)
@@ -42,9 +46,13 @@ def opf(
         return _by_any_method(network, objective, options)
     function = _function(method)
     known = [name for name in list(inspect.signature(function).parameters)[2:] if name[0] != "_"]
+    if "timeout" not in known and "timeout" in options:  # Only the method global has a partial answer.
+        with time_limit(options.pop("timeout"), f"the method {method}"):
+            return opf(network, method, objective, **options)
     if unknown := sorted(set(options) - set(known)):
         raise InputError(
-            f"the {method} method has no option {', '.join(unknown)}; it takes {', '.join(known) or 'none'}"
+            f"the {method} method has no option {', '.join(unknown)}; "
+            f"it takes {', '.join(dict.fromkeys([*known, 'timeout']))}"
         )
     result = function(network, objective, **options)
     result = replace(result, notes=notes_on(network, objective))

@@ -13,6 +13,10 @@ from radialflow.algebra.solving.growth import Growth
 from radialflow.algebra.solving.margin import Margin, margin
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.algebra.solving.solve import solve
+from radialflow.network.clock import (
+    DefaultTimeout,
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import BusName, Number, exact
@@ -22,15 +26,17 @@ from radialflow.plots.tracing import curves
 # The shares of the way from the lowest load factor to collapse at which every solution is proved.
 SHARES = (0.9, 0.7, 0.5, 0.35, 0.2, 0.1, 0.03)
 LEGIBLE, MOST_SOLUTIONS = 64, 600
-SECONDS = 10
+SOLVE_TIMEOUT = DefaultTimeout(10)
 
 
+@within_timeout
 def nose_curves(
     source: Network | Margin,
     bus: BusName | None = None,
     *,
     start: Number | None = None,
     ax: Axes | None = None,
+    timeout: float | None = None,
 ) -> Axes:
     """|V| of one bus on every branch of solutions, from the load factor `start` to collapse.
 
@@ -120,7 +126,7 @@ def _proved(growth: Growth, end: Fraction, start: Fraction | None) -> dict[float
     factors = {f for f in factors if low < f < end} | ({start} if start else set())
     proved: dict[float, SolutionSet] = {}
     for factor in sorted(factors, reverse=True):
-        result = solve(growth.at(factor), timeout=SECONDS)
+        result = solve(growth.at(factor), timeout=SOLVE_TIMEOUT)
         if proved and start is None and (result.count > LEGIBLE or not result.complete):
             break
         if result.count > MOST_SOLUTIONS:

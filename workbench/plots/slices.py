@@ -11,6 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from radialflow.network.clock import (
+    within_timeout,
+)
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
@@ -44,6 +47,7 @@ class Region(Protocol):
     def contains(self, injections: dict[str, complex], /) -> bool: ...
 
 
+@within_timeout
 def feasible_set(
     network: Network,
     x: tuple[BusName, str],
@@ -53,6 +57,7 @@ def feasible_set(
     restrictions: Mapping[str, Region] | None = None,
     window: Sequence[Sequence[float]] | None = None,
     ax: Axes | None = None,
+    timeout: float | None = None,
 ) -> Axes:
     """The injections x and y, each (bus, "p" or "q"), at which the operating solution holds every limit.
 

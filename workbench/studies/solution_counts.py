@@ -14,7 +14,9 @@ from numbers import Integral
 import numpy as np
 
 from radialflow.algebra.solving.solve import solve
-from radialflow.network.clock import Clock
+from radialflow.network.clock import (
+    seconds_allowed,
+)
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import Number, exact, spell
@@ -52,7 +54,7 @@ def count_study(
     for name, value, least in (("samples", samples, 1), ("seed", seed, 0)):
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    Clock(timeout)
+    seconds_allowed(timeout)
     draw, what = _distribution(network, vary, spread)
     sample = partial(_count_sample, network, draw, seed, timeout)
     study = ("Solution counts", network, draw, seed, timeout)

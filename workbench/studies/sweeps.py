@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import os
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
@@ -18,6 +18,12 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from radialflow.network.clock import (
+    QUIET_SECONDS,
+    now,
+    seconds_allowed,
+    time_limit,
+)
 from radialflow.network.errors import InputError
 from radialflow.network.report import Report, View
 from radialflow.network.table import Table, Tabular, cell_text
@@ -29,7 +35,6 @@ Row = tuple[Any, ...]
 Failure = tuple[Any, str]
 Sample = TypeVar("Sample")
 Checkpoint = str | os.PathLike[str] | None
-QUIET_SECONDS = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,12 +73,14 @@ def sweep(
     *,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
+    timeout: float | None = None,
 ) -> Study:
     """A table of `function(sample)`, which gives one number, text or None for each of `columns`.
 
     Every sample gets its own call, on `executor` or else here. One that fails does not stop the others.
     With a `checkpoint` file each row is saved as it arrives, and a later call skips those samples.
-    The file is refused if the function, or any data that it uses, has changed.
+    The file is refused if the function, or any data that it uses, has changed. `timeout` is for
+    each sample: after that many seconds the radialflow call that is under way ends, and the sample fails.
 
     >>> sweep(lambda n: (n, n * n), [2, 3], ["n", "square"])["square"]
     [4, 9]
@@ -82,7 +89,7 @@ def sweep(
     return Study(
         (),
         tuple(columns),
-        *mapped(row, list(samples), ("Samples", function, tuple(columns)), executor, checkpoint),
+        *mapped(row, list(samples), ("Samples", function, tuple(columns)), executor, checkpoint, timeout),
     )
 
 
@@ -99,9 +106,9 @@ def shown(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
     A notebook stores every widget that it shows, so there the bar waits until the study is long.
     """
     console = Console(stderr=True)
-    visible, start = console.is_terminal or console.is_jupyter, time.monotonic()
+    visible, start = console.is_terminal or console.is_jupyter, now()
     rest, done = iter(items), 0
-    while console.is_jupyter and done < total and time.monotonic() - start < QUIET_SECONDS:
+    while console.is_jupyter and done < total and now() - start < QUIET_SECONDS:
         yield next(rest)
         done += 1
     if done < total:
@@ -114,6 +121,7 @@ def mapped(
     study: tuple[Any, ...],
     executor: Executor | None,
     checkpoint: Checkpoint,
+    timeout: float | None = None,
 ) -> tuple[tuple[Row, ...], tuple[Failure, ...]]:
     """The rows in the order of the samples, and each sample that failed with its error.
 
@@ -123,6 +131,8 @@ def mapped(
     """
     if executor is not None and not isinstance(executor, Executor):
         raise InputError("executor must be a concurrent.futures.Executor; a Dask client has get_executor()")
+    if seconds_allowed(timeout) < math.inf:
+        function = partial(_in_time, function, timeout)
     attempt = partial(_attempt, function)
     journal = None if checkpoint is None else open_journal(Path(checkpoint), study, samples, attempt)
     rows = dict(journal.rows) if journal else {}
@@ -148,6 +158,11 @@ def mapped(
             f"{len(failures)} of {len(samples)} samples failed, first with {failures[0][1]}", stacklevel=3
         )
     return tuple(rows[k] for k in sorted(rows)), failures
+
+
+def _in_time(function: Callable[[Any], Sequence[Any]], timeout: float | None, sample: Any) -> Sequence[Any]:
+    with time_limit(timeout, "the sample"):
+        return function(sample)
 
 
 def _outcomes(

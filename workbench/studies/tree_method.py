@@ -42,6 +42,7 @@ def density_study(
     bus: BusName | None = None,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
+    timeout: float | None = None,
 ) -> Study:
     """The error of the plain method against its density d (6.1).
 
@@ -58,7 +59,9 @@ def density_study(
         bus = next((b.name for b in forest.buses if b.kind != "slack"), forest.buses[0].name)
     truth = _exact_values(network, bus)
     sample = partial(_density_sample, network, m, bus, truth)
-    rows, failures = mapped(sample, densities, ("Densities", network, m, str(bus)), executor, checkpoint)
+    rows, failures = mapped(
+        sample, densities, ("Densities", network, m, str(bus)), executor, checkpoint, timeout
+    )
     summary = (
         "Error of the tree method against the density d.",
         f"The last column compares the φ of bus {bus} with {len(truth)} proved values of the exact one.",
@@ -74,6 +77,7 @@ def perturbation_study(
     seed: int = 0,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
+    timeout: float | None = None,
 ) -> Study:
     """The tree method against a local solver, on random loads (6.2). It needs PYPOWER.
 
@@ -85,7 +89,7 @@ def perturbation_study(
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     sample = partial(_perturbation_sample, network, objective, seed)
     rows, failures = mapped(
-        sample, range(samples), ("Perturbations", network, objective, seed), executor, checkpoint
+        sample, range(samples), ("Perturbations", network, objective, seed), executor, checkpoint, timeout
     )
     found = [(tree is not None, local is not None) for _, _, _, tree, local in rows]
     summary = [
@@ -104,6 +108,7 @@ def impedance_study(
     *,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
+    timeout: float | None = None,
 ) -> Study:
     """The size of the reduction when every impedance is multiplied by a factor (6.3).
 
@@ -121,7 +126,14 @@ def impedance_study(
     return Study(
         ("Curves and their combinations against the scale of the impedances.",),
         ("factor", "feasible", "curves", "combinations", "most_curves", "most_combinations"),
-        *mapped(partial(_impedance_sample, network), scales, ("Impedances", network), executor, checkpoint),
+        *mapped(
+            partial(_impedance_sample, network),
+            scales,
+            ("Impedances", network),
+            executor,
+            checkpoint,
+            timeout,
+        ),
     )
 
 
