@@ -19,8 +19,8 @@ from harness import isolated, table
 
 from radialflow import Bus, Line, Network, flow, load, opf
 from radialflow.numeric.bracket.polyhedral_restriction import Discs, Frame
-from radialflow.numeric.bracket.polyhedral_step import Step
-from radialflow.numeric.bracket.problem import Problem
+from radialflow.numeric.bracket.polyhedral_step import RestrictedProgram
+from radialflow.numeric.bracket.problem import OpfProblem
 
 MOST_RUNS, SECONDS = 7, 4  # no further run of a job starts after this long
 
@@ -70,7 +70,7 @@ def improvement(network, point):
     """The fall in net load from the set points, once the point is checked to be feasible and better."""
     if point is None:
         sys.exit(f"{len(network.buses)} buses: no point was found")
-    problem = Problem(network, "min-load")
+    problem = OpfProblem(network, "min-load")
     before, after = problem.minimised(flow(network)), problem.minimised(point)
     if fault := problem.breach(point) or (not after < before and "it is no better than the start"):
         sys.exit(f"{len(network.buses)} buses: the point fails: {fault}")
@@ -86,8 +86,8 @@ def relaxation(network, expected="optimal"):
 
 def step(network, facets):
     def job():
-        frame = Frame(Problem(network, "min-load"), start)
-        return Step(Discs(frame, frame.radii_within_limits(), facets)).improve()
+        frame = Frame(OpfProblem(network, "min-load"), start)
+        return RestrictedProgram(Discs(frame, frame.radii_within_limits(), facets)).improve()
 
     start = flow(network)
     point, times = timed(job)

@@ -75,7 +75,7 @@ def ipopt_model(network, objective):
         if objective == "stability" and (target := voltage_target(bus)) is not None:
             distances.append(variable())
             rows += [(sign * (vm[k] - float(target)) - distances[-1], -np.inf) for sign in (1, -1)]
-    (x, low, high, start), (g, floor) = zip(*unknowns, strict=True), zip(*rows, strict=True)
+    (x, low, high, start), (g, lowest) = zip(*unknowns, strict=True), zip(*rows, strict=True)
     cost = sum(distances if objective == "stability" else (p[k] for k in forest.slacks))
     quiet = {"print_time": 0, "ipopt.print_level": 0, "ipopt.sb": "yes"}
     solver = casadi.nlpsol(
@@ -83,7 +83,7 @@ def ipopt_model(network, objective):
     )
 
     def solve():
-        value = float(solver(x0=start, lbx=low, ubx=high, lbg=floor, ubg=0)["f"])
+        value = float(solver(x0=start, lbx=low, ubx=high, lbg=lowest, ubg=0)["f"])
         return value if solver.stats()["success"] else None
 
     return solve

@@ -14,8 +14,8 @@ from collections.abc import Callable
 from typing import Any
 
 from radialflow import Network, load
-from radialflow.numeric.switching.controls import States
-from radialflow.numeric.switching.limits import Limits, without
+from radialflow.numeric.switching.controls import ControlledFlows
+from radialflow.numeric.switching.limits import StatedLimits, without
 from radialflow.numeric.switching.reconfiguration import reconfigure
 from radialflow.numeric.switching.search import search
 
@@ -24,7 +24,7 @@ ROW = "{:14}{:10}{:>11}{:>11}{:>11}{:>9}{:>8}{:>8}"
 
 
 def search_alone(network: Network) -> Any:
-    states = States(without(network, Limits(network).all))
+    states = ControlledFlows(without(network, StatedLimits(network).all))
     return search(states, states.of(states.grid.given), math.inf)
 
 

@@ -15,7 +15,7 @@ from radialflow.network.formats.foreign import foreign_format, refuse_pickle
 from radialflow.network.formats.gathering import read_tables
 from radialflow.network.formats.mat import variables
 from radialflow.network.formats.mat_cases import read_mat, stored_cases
-from radialflow.network.formats.matlab import Case, interpret
+from radialflow.network.formats.matlab import CaseFile, interpret
 from radialflow.network.formats.matpower import from_tables
 from radialflow.network.formats.matpower_text import case_text
 from radialflow.network.formats.options import Options, Source, base, listed, source
@@ -130,7 +130,7 @@ def _read_file(case: Source, options: Options) -> tuple[Network, list[str]]:
     return network, [*found, *doubts(network, _IF_SO["tables"])]
 
 
-def _stated_case(case: Source, options: Options) -> Network | Case | None:
+def _stated_case(case: Source, options: Options) -> Network | CaseFile | None:
     """What a file of MATPOWER, pandapower or Beck et al. holds. None if it holds tables."""
     path, suffix = case.path, "" if case.path.is_dir() else case.path.suffix.lower()
     if suffix == ".json" and not case.title:
@@ -160,9 +160,9 @@ def _read_net(net: Path | Mapping[str, Any], encoding: str | None = None) -> Net
     return from_net(from_object(net))
 
 
-def _finished(case: Network | Case, name: str, options: Options) -> tuple[Network, list[str]]:
+def _finished(case: Network | CaseFile, name: str, options: Options) -> tuple[Network, list[str]]:
     """A case that states its own columns, bases and slack. Only MATPOWER's tables may be in other units."""
-    converts = isinstance(case, Case) and bool(options.units)
+    converts = isinstance(case, CaseFile) and bool(options.units)
     given = {
         "--lines": options.lines,
         "--columns": options.columns,
@@ -174,7 +174,7 @@ def _finished(case: Network | Case, name: str, options: Options) -> tuple[Networ
         "--ties": options.ties,
     }
     if wrong := [option for option, value in given.items() if value]:
-        hint = f". {_IF_SO['matpower']}" if isinstance(case, Case) and "--base-kv" in wrong else ""
+        hint = f". {_IF_SO['matpower']}" if isinstance(case, CaseFile) and "--base-kv" in wrong else ""
         raise InputError(
             f"{', '.join(wrong)}: only for tables; this case states its own lines, bases and slack{hint}"
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,23 +29,25 @@ class OperatingPoint(Tabular, Report):
     @property
     def vm(self) -> ByBus[float]:
         """Voltage magnitudes."""
-        return self._named(np.abs(self._v))
+        return with_names(self.network, np.abs(self._v))
 
     @property
     def va_deg(self) -> ByBus[float]:
         """Voltage angles in (−180, 180]."""
         angle = np.angle(self._v, deg=True) + rooted(self.network).arrays.turn_deg
-        return self._named(angle - 360 * np.ceil((angle - 180) / 360))
+        return with_names(self.network, angle - 360 * np.ceil((angle - 180) / 360))
 
     @property
     def voltage(self) -> ByBus[complex]:
         """Voltage phasors."""
-        return self._named(self._v * np.exp(1j * np.radians(rooted(self.network).arrays.turn_deg)))
+        return with_names(
+            self.network, self._v * np.exp(1j * np.radians(rooted(self.network).arrays.turn_deg))
+        )
 
     @property
     def injection(self) -> ByBus[complex]:
         """p + iq of every bus, slacks and pv buses included."""
-        return self._named(self._injections)
+        return with_names(self.network, self._injections)
 
     @property
     def loss(self) -> float:
@@ -141,10 +143,6 @@ class OperatingPoint(Tabular, Report):
     def _injections(self) -> Complexes:
         return np.where(rooted(self.network).arrays.slack, self._v * np.conj(self._currents), self._s)
 
-    def _named(self, values: Reals | Complexes) -> ByBus[Any]:
-        index, entries = rooted(self.network).index, values.tolist()
-        return ByBus((bus.name, entries[index[bus.name]]) for bus in self.network.buses)
-
     def _json(self) -> dict[str, Any]:
         return {
             "vm": self.vm,
@@ -166,3 +164,35 @@ class OperatingPoint(Tabular, Report):
             ["bus", "|V|", "angle (deg)", "p", "q"],
             [[n, f"{vm[n]:.9f}", f"{va[n]:.6f}", f"{s[n].real:.6g}", f"{s[n].imag:.6g}"] for n in vm],
         )
+
+
+class Phasors(NamedTuple):
+    """The arrays of a point, in the order and frame of `rooted(network)`. They are shared: do not write."""
+
+    point: OperatingPoint
+
+    @property
+    def V(self) -> Complexes:
+        """The voltages."""
+        return self.point._v
+
+    @property
+    def s(self) -> Complexes:
+        """The injections that the point was made from. That of a slack means nothing."""
+        return self.point._s
+
+    @property
+    def injections(self) -> Complexes:
+        """The same with what each slack supplies."""
+        return self.point._injections
+
+    @property
+    def currents(self) -> Complexes:
+        """I[k] of `Forest`. At a slack: all that the bus supplies."""
+        return self.point._currents
+
+
+def with_names(network: Network, values: Reals | Complexes) -> ByBus[Any]:
+    """Values in the order of `rooted(network)`, by the names of their buses."""
+    index, entries = rooted(network).index, values.tolist()
+    return ByBus((bus.name, entries[index[bus.name]]) for bus in network.buses)

@@ -12,7 +12,9 @@ def formerly(name: str) -> Callable[[Class], Class]:
     """Mark a renamed class that a result holds. Old pickles find it, and checkpoints keep its digest."""
 
     def mark(renamed: Class) -> Class:
-        setattr(sys.modules[renamed.__module__], name, renamed)
+        module = sys.modules[renamed.__module__]
+        assert not hasattr(module, name), "the old name has a new meaning in this module"
+        setattr(module, name, renamed)
         _FORMER[renamed] = name
         return renamed
 

@@ -65,3 +65,13 @@ class Report:
 def power_text(value: float, base_mva: Any) -> str:
     """An active power in per unit, and in kW where the base is known."""
     return f"{value:.9g} pu" + (f" ({value * float(base_mva) * 1000:.3f} kW)" if base_mva else "")
+
+
+def view_of(result: Report) -> View:
+    """What a result says of itself, in full."""
+    return result._view()
+
+
+def json_of(result: Report) -> dict[str, Any]:
+    """The object that a command prints of it under --json."""
+    return result._json()

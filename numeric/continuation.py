@@ -25,12 +25,12 @@ TOLERANCE = 1e-12
 
 def follow(forest: Forest, s: Complexes) -> tuple[Complexes, Complexes]:
     """The voltages and injections at t = 1, for the set points s."""
-    system = System(forest, 0, s)
+    system = ContinuationSystem(forest, 0, s)
     x, t = _track(system)
     if t == 0 and len(system.pv):
         # With no reactance before a pv bus, its q has no first-order effect on |V|, and the path
         # has no direction. A reactance that fades as t grows picks one of two mirror images.
-        system = System(forest, _missing_reactance(forest), s)
+        system = ContinuationSystem(forest, _missing_reactance(forest), s)
         x, t = _track(system)
     if t < 1:
         raise Undecided(
@@ -55,7 +55,7 @@ def _missing_reactance(forest: Forest) -> Reals:
     return added
 
 
-def _track(system: "System") -> tuple[Reals, float]:
+def _track(system: "ContinuationSystem") -> tuple[Reals, float]:
     """The last point reached, and its t."""
     x = np.concatenate([system.unloaded.real, system.unloaded.imag, np.zeros(len(system.pv))])
     t, step = 0.0, 1.0
@@ -75,7 +75,7 @@ def _track(system: "System") -> tuple[Reals, float]:
     return x, t
 
 
-class System:
+class ContinuationSystem:
     """x holds Re and Im of V and I, then q at the pv buses. The rows are Ohm, Kirchhoff and |V|.
 
     Each line has the added reactance (1 − t)·added.

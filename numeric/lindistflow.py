@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 
 
 def lindistflow(network: Network) -> Reals:
@@ -58,8 +58,8 @@ def overestimate(true: OperatingPoint) -> Reals | None:
     a = forest.arrays
     if a.pv.any() or a.shunt[~a.slack].any() or min(a.z.real.min(), a.z.imag.min()) < 0:
         return None
-    sums = np.r_[0, np.cumsum(a.z * np.abs(true._currents) ** 2)]
+    sums = np.r_[0, np.cumsum(a.z * np.abs(Phasors(true).currents) ** 2)]
     excess = 2 * (np.conj(a.z) * (sums[a.end] - sums[:-1])).real
     for k in np.flatnonzero(~a.slack):
         excess[k] += excess[a.parent[k]] / a.ratio[k] ** 2
-    return np.sqrt(np.abs(true._v) ** 2 + excess) - np.abs(true._v)
+    return np.sqrt(np.abs(Phasors(true).V) ** 2 + excess) - np.abs(Phasors(true).V)

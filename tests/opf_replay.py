@@ -3,7 +3,7 @@
 from fractions import Fraction
 from math import inf
 
-from radialflow.algebra.optimum.steps import Branch, Cutoff, Multipliers, Narrowing, Scale, first_box
+from radialflow.algebra.optimum.steps import Bisection, Cutoff, Multipliers, Narrowing, Scale, first_box
 from radialflow.network.program import Cone, Row
 
 
@@ -50,7 +50,7 @@ def _run(program, steps, low, high):
                 assert ends[j] < limit
                 high[j] = limit
         else:
-            assert isinstance(step, Branch)
+            assert isinstance(step, Bisection)
             below, above = high[:], low[:]
             below[step.variable] = above[step.variable] = exact(step.at)
             return min(

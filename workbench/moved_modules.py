@@ -15,6 +15,7 @@ _ALGEBRA = "radialflow.algebra."
 MOVED = {
     "algebraic": "arithmetic.algebraic",
     "counting": "solving.counting",
+    "counting.bulk": "solving.counting.multiplicities",
     "enclosure": "solving.listing",
     "enclosure.discs": "arithmetic.discs",
     "enclosure.feeders": "tree.feeders",

@@ -65,10 +65,6 @@ class Algebraic(Typeset):
     # One point, or an open interval with no root at an end. Refinement narrows it in place.
     _interval: list[Fraction] = field(compare=False)
 
-    @classmethod
-    def _of(cls, value: Fraction | int) -> Algebraic:
-        return cls((-value.numerator, value.denominator), [Fraction(value)] * 2)
-
     def enclosure(self, digits: int = 15) -> Ends:
         """Rational bounds that agree to `digits` significant digits."""
         return self._narrowed(bits_for(digits))
@@ -78,7 +74,7 @@ class Algebraic(Typeset):
         import sympy
 
         factors = (factor for factor, _ in self._polynomial.factor()[1])
-        minimal = next(factor for factor in factors if self._is_root_of(factor))
+        minimal = next(factor for factor in factors if is_root(self, factor))
         index = sum(other < self for other in real_roots(minimal))
         polynomial = sympy.Poly([int(c) for c in reversed(minimal.coeffs())], sympy.Symbol("x"))
         return sympy.rootof(polynomial, index, radicals=minimal.degree() <= 2)
@@ -130,7 +126,7 @@ class Algebraic(Typeset):
             return -1 if other > 0 else 1
         if not isinstance(other, Algebraic):
             value = Fraction(other)
-            other = Algebraic._of(Fraction(int(value.numerator), int(value.denominator)))
+            other = from_rational(Fraction(int(value.numerator), int(value.denominator)))
         bits, shared = 8, None
         while True:
             (a, b), (c, d) = self._narrowed(bits), other._narrowed(bits)
@@ -142,14 +138,6 @@ class Algebraic(Typeset):
             if shared is not None and _sign(shared, max(a, c)) * _sign(shared, min(b, d)) <= 0:
                 return 0
             bits *= 2
-
-    def _is_root_of(self, polynomial: fmpz_poly) -> bool:
-        shared = self._polynomial.gcd(polynomial)
-        return _sign(shared, self._interval[0]) * _sign(shared, self._interval[1]) <= 0
-
-    def _ball(self, bits: int) -> arb:
-        low, high = self._narrowed(bits)
-        return arb(rational(low)).union(arb(rational(high)))
 
     def _narrowed(self, bits: int) -> Ends:
         """Abbott's quadratic interval refinement: try the secant's cell in an ever finer grid."""
@@ -195,7 +183,7 @@ def real_roots(polynomial: fmpz_poly, *, positive: bool = False) -> list[Algebra
     roots = []
     if f[0] == 0:
         f = f.right_shift(1)
-        roots = [] if positive else [Algebraic._of(0)]
+        roots = [] if positive else [from_rational(0)]
     coefficients = tuple(map(int, f.coeffs()))
     if not positive:
         mirrored = _isolate(f(fmpz_poly([0, -1])))
@@ -272,3 +260,25 @@ def root_in(roots: Sequence[Algebraic], enclose: Any) -> Algebraic:
         roots = [root for root in roots if root._narrowed(bits)[0] <= high and low <= root._interval[1]]
         bits *= 2
     return roots[0]
+
+
+def from_rational(value: Fraction | int) -> Algebraic:
+    """A rational as an algebraic number."""
+    return Algebraic((-value.numerator, value.denominator), [Fraction(value)] * 2)
+
+
+def ends_of(number: Algebraic, bits: int) -> Ends:
+    """Rational bounds that agree to that many bits."""
+    return number._narrowed(bits)
+
+
+def ball_of(number: Algebraic, bits: int) -> arb:
+    """A ball around it, with about that many bits. Call it inside `working_precision`."""
+    low, high = number._narrowed(bits)
+    return arb(rational(low)).union(arb(rational(high)))
+
+
+def is_root(number: Algebraic, polynomial: fmpz_poly) -> bool:
+    """Whether the polynomial is exactly zero there."""
+    shared = number._polynomial.gcd(polynomial)
+    return _sign(shared, number._interval[0]) * _sign(shared, number._interval[1]) <= 0

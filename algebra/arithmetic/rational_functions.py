@@ -115,7 +115,7 @@ def _dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
     return sum((a * b for a, b in zip(left, right, strict=False) if a and b), fmpq(0))
 
 
-class Matrix:
+class RatioMatrix:
     """Entries are `Ratio` or rational. Built from rows, or from a shape and perhaps the entries."""
 
     def __init__(self, rows: Any, width: int | None = None, entries: Sequence[Any] | None = None) -> None:
@@ -134,8 +134,8 @@ class Matrix:
     def tolist(self) -> list[list[Any]]:
         return self._rows
 
-    def transpose(self) -> Matrix:
-        return Matrix(zip(*self._rows, strict=True))
+    def transpose(self) -> RatioMatrix:
+        return RatioMatrix(zip(*self._rows, strict=True))
 
     def __getitem__(self, place: tuple[int, int]) -> Any:
         return self._rows[place[0]][place[1]]
@@ -146,20 +146,22 @@ class Matrix:
     def __bool__(self) -> bool:
         return any(map(any, self._rows))
 
-    def __add__(self, other: Matrix) -> Matrix:
+    def __add__(self, other: RatioMatrix) -> RatioMatrix:
         pairs = zip(self._rows, other._rows, strict=True)
-        return Matrix([a + b if a and b else a or b for a, b in zip(*pair, strict=True)] for pair in pairs)
+        return RatioMatrix(
+            [a + b if a and b else a or b for a, b in zip(*pair, strict=True)] for pair in pairs
+        )
 
-    def __sub__(self, other: Matrix) -> Matrix:
+    def __sub__(self, other: RatioMatrix) -> RatioMatrix:
         return self + other * -1
 
-    def __mul__(self, other: Any) -> Matrix:
-        if isinstance(other, Matrix):
+    def __mul__(self, other: Any) -> RatioMatrix:
+        if isinstance(other, RatioMatrix):
             right = other.transpose()._rows
-            return Matrix([_dot(row, column) for column in right] for row in self._rows)
-        return Matrix([e * other if e else e for e in row] for row in self._rows)
+            return RatioMatrix([_dot(row, column) for column in right] for row in self._rows)
+        return RatioMatrix([e * other if e else e for e in row] for row in self._rows)
 
-    def rref(self) -> tuple[Matrix, int]:
+    def rref(self) -> tuple[RatioMatrix, int]:
         rows, rank = list(self._rows), 0
         for j in range(self._width):
             pivot = next((i for i in range(rank, len(rows)) if rows[i][j]), None)
@@ -172,21 +174,21 @@ class Matrix:
                 ]
                 rows.insert(rank, unit)
                 rank += 1
-        return Matrix(rows), rank
+        return RatioMatrix(rows), rank
 
     def rank(self) -> int:
         return self.rref()[1]
 
-    def inv(self) -> Matrix:
+    def inv(self) -> RatioMatrix:
         n = self._width
-        wide = Matrix([*row, *(int(i == j) for j in range(n))] for i, row in enumerate(self._rows))
-        return Matrix(row[n:] for row in wide.rref()[0]._rows)
+        wide = RatioMatrix([*row, *(int(i == j) for j in range(n))] for i, row in enumerate(self._rows))
+        return RatioMatrix(row[n:] for row in wide.rref()[0]._rows)
 
     def characteristic(self, ring: fmpq_mpoly_ctx) -> fmpq_mpoly:
         """The characteristic polynomial in generator 0, without denominators or content, from power sums."""
         one = ring.constant(1)
         n, stride = self._width, max(math.isqrt(self._width), 1)
-        babies = [Matrix(n, n, [int(i == j) for i in range(n) for j in range(n)]), self]
+        babies = [RatioMatrix(n, n, [int(i == j) for i in range(n) for j in range(n)]), self]
         while len(babies) <= min(stride, n):
             babies.append(babies[-1] * self)
         giants = [babies[0]]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radialflow.algebra.certificates.feeders import Feeder
+from radialflow.algebra.certificates.feeders import CheckerFeeder
 from radialflow.network.clock import check_time
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals
@@ -27,7 +27,7 @@ NARROW = 1e-7  # a box of this relative width is taken to hold one solution
 NOISE = 4e-15
 
 
-class Line(NamedTuple):
+class CheckerLine(NamedTuple):
     """A node in floating point, with the bounds that the checker will have."""
 
     z: complex
@@ -40,7 +40,7 @@ class Line(NamedTuple):
     distance: float  # |z| summed from the source
 
 
-class Cells(NamedTuple):
+class CheckerCells(NamedTuple):
     """Cells of one node. An affine form is five rows: its centre, and its factors of t, P, Q and the rest."""
 
     span: Reals
@@ -50,9 +50,9 @@ class Cells(NamedTuple):
     blame: Reals  # the largest source of error: its size in the draw, its node and the span there
     alive: Reals
 
-    def chosen(self, which: Indices) -> "Cells":
+    def chosen(self, which: Indices) -> "CheckerCells":
         """Some of them."""
-        return Cells(*(part[..., which] for part in self))
+        return CheckerCells(*(part[..., which] for part in self))
 
     @property
     def reach(self) -> Reals:
@@ -60,7 +60,7 @@ class Cells(NamedTuple):
         return _range(self.above)
 
 
-def lines_of(feeder: Feeder, lows: Sequence[Fraction], tops: Sequence[Fraction]) -> list[Line]:
+def lines_of(feeder: CheckerFeeder, lows: Sequence[Fraction], tops: Sequence[Fraction]) -> list[CheckerLine]:
     """The nodes, given the range of each u."""
     nodes, parent, top = feeder.nodes, feeder.parent, [float(x) for x in tops]
     z = [complex(node.r, node.x) for node in nodes]
@@ -75,7 +75,7 @@ def lines_of(feeder: Feeder, lows: Sequence[Fraction], tops: Sequence[Fraction])
     for k in range(len(z) - 1, 1, -1):
         least[parent[k]] += least[k] * (1, not nodes[parent[k]].held)
     inductive = all(node.r >= 0 and node.x >= 0 for node in nodes[1:])
-    lines = [Line(0, loads[0], shunts[0], top[0], (0, 0), 0, (), 0)]
+    lines = [CheckerLine(0, loads[0], shunts[0], top[0], (0, 0), 0, (), 0)]
     for k, node in enumerate(nodes[1:], 1):
         up, ceiling = lines[parent[k]], ()
         if inductive:
@@ -85,11 +85,11 @@ def lines_of(feeder: Feeder, lows: Sequence[Fraction], tops: Sequence[Fraction])
             ceiling = R, X, (R * R + X * X) / 4 * loads_only, most  # type: ignore[assignment]
         span = (-reach[k], reach[k]) if node.held else (float(lows[k]), top[k])
         own = float(node.held or 0), span, current[k], ceiling, up.distance + abs(z[k])
-        lines.append(Line(z[k], loads[k], shunts[k], *own))
+        lines.append(CheckerLine(z[k], loads[k], shunts[k], *own))
     return lines
 
 
-def cuts_of(feeder: Feeder, lines: list[Line]) -> tuple[list[Reals], Reals]:
+def cuts_of(feeder: CheckerFeeder, lines: list[CheckerLine]) -> tuple[list[Reals], Reals]:
     """The cuts of each node, and the unknowns of the solutions, with a row for each node."""
     cuts = [np.zeros(0) for _ in lines]
     with np.errstate(all="ignore"):
@@ -111,7 +111,7 @@ def _squares(forms: Reals) -> Reals:
     return np.array([np.maximum(np.maximum(low, -high), 0) ** 2, np.maximum(-low, high) ** 2]).sum(axis=1)
 
 
-def _cells(k: int, line: Line, span: Reals, draw: Reals, blame: Reals) -> Cells:
+def _cells(k: int, line: CheckerLine, span: Reals, draw: Reals, blame: Reals) -> CheckerCells:
     """From the span of t, the sum of what the children draw, and the worst of their blames."""
     t = np.zeros((5, span.shape[1]))
     t[0], t[1] = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
@@ -155,10 +155,12 @@ def _cells(k: int, line: Line, span: Reals, draw: Reals, blame: Reals) -> Cells:
         mine = (sizes[1] + own * sizes[4] > OWN * total) | (blame[1] == 0)
         return np.vstack([total, np.where(mine, [np.full(len(own), k), *span], blame[1:])])
 
-    return Cells(span, above, np.array([slope, offset[0], radius]), blamed(errors), blamed(in_draw), alive)
+    return CheckerCells(
+        span, above, np.array([slope, offset[0], radius]), blamed(errors), blamed(in_draw), alive
+    )
 
 
-def _cut(lines: list[Line], cuts: list[Reals], blamed: Reals) -> list[int]:
+def _cut(lines: list[CheckerLine], cuts: list[Reals], blamed: Reals) -> list[int]:
     """Cut the spans in the columns (node, low, high). The result lists the nodes."""
     nodes = np.unique(blamed[0]).astype(int).tolist()
     for k in nodes:
@@ -166,7 +168,7 @@ def _cut(lines: list[Line], cuts: list[Reals], blamed: Reals) -> list[int]:
     return nodes
 
 
-def _piercing(line: Line, spans: Reals) -> Reals:
+def _piercing(line: CheckerLine, spans: Reals) -> Reals:
     """Few cuts, such that each span has one near its middle. A voltage's middle is the geometric one."""
     if line.held:
         low, high = np.arcsinh(spans * abs(line.z) * 8)
@@ -205,7 +207,7 @@ def _worse(first: Reals, second: Reals) -> Reals:
     return np.where(first[0] > second[0], first, second)
 
 
-def _joined(line: Line, children: list[Cells]) -> tuple[Reals, Reals, Reals, Indices]:
+def _joined(line: CheckerLine, children: list[CheckerCells]) -> tuple[Reals, Reals, Reals, Indices]:
     """The span, draw, blame and parts of each choice of one cell from every child."""
     span = np.array([(line.held,) * 2 if line.held else line.span]).T
     draw, blame, parts = np.zeros((3, 2, 1)), np.zeros((4, 1)), np.zeros((0, 1), np.intp)
@@ -218,9 +220,9 @@ def _joined(line: Line, children: list[Cells]) -> tuple[Reals, Reals, Reals, Ind
     return np.repeat(np.array([line.span]).T, span.shape[1], 1) if line.held else span, draw, blame, parts
 
 
-def _cover(feeder: Feeder, lines: list[Line], cuts: list[Reals]) -> Reals:
+def _cover(feeder: CheckerFeeder, lines: list[CheckerLine], cuts: list[Reals]) -> Reals:
     """The boxes of the cells that reach the source, as (node, end, cell). Rough cells add to `cuts`."""
-    cells, links, made = dict[int, Cells](), dict[int, Indices](), np.zeros(len(lines), int)
+    cells, links, made = dict[int, CheckerCells](), dict[int, Indices](), np.zeros(len(lines), int)
     tries = np.zeros(len(lines), int)
     while k := max(set(range(len(lines))) - set(cells)):
         check_time()
@@ -249,7 +251,7 @@ def _cover(feeder: Feeder, lines: list[Line], cuts: list[Reals]) -> Reals:
     return boxes
 
 
-def _swept(feeder: Feeder, lines: list[Line], boxes: Reals) -> tuple[Reals, Reals]:
+def _swept(feeder: CheckerFeeder, lines: list[CheckerLine], boxes: Reals) -> tuple[Reals, Reals]:
     """The unknowns of the solutions, and what is to blame for each box that stays undecided."""
     solutions = []
     for _ in range(SWEEPS):
@@ -267,11 +269,13 @@ def _swept(feeder: Feeder, lines: list[Line], boxes: Reals) -> tuple[Reals, Real
     return np.hstack(solutions), errors[1:]
 
 
-def _sweep(feeder: Feeder, lines: list[Line], boxes: Reals) -> tuple[Reals, Reals, NDArray[np.bool_]]:
+def _sweep(
+    feeder: CheckerFeeder, lines: list[CheckerLine], boxes: Reals
+) -> tuple[Reals, Reals, NDArray[np.bool_]]:
     """Cells from the leaves up, and narrower boxes from the source down."""
     count = boxes.shape[2]
     boxes, errors, empty = boxes.copy(), np.zeros((4, count)), np.zeros(count, bool)
-    above, cells = dict[int, Reals](), dict[int, Cells]()
+    above, cells = dict[int, Reals](), dict[int, CheckerCells]()
     for k in range(len(lines) - 1, 0, -1):
         draw, blame = np.zeros((3, 2, count)), np.zeros((4, count))
         for child in map(cells.pop, feeder.children[k]):

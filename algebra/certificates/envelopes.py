@@ -13,9 +13,9 @@ import numpy as np
 from radialflow.algebra.certificates.optima import factored, outward, written
 from radialflow.algebra.certificates.solutions import Json, Parts, of_solutions
 from radialflow.algebra.envelopes.injections import Injections
-from radialflow.algebra.envelopes.result import Envelope
+from radialflow.algebra.envelopes.result import Envelope, evidence_of
 from radialflow.algebra.optimum.intervals import Sweeps
-from radialflow.algebra.optimum.relaxation import Relaxation, linear_solver
+from radialflow.algebra.optimum.relaxation import LinearRelaxation, linear_solver
 from radialflow.algebra.optimum.steps import Box, Step, first_box
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.branch_flow import stated
@@ -46,9 +46,9 @@ def of_envelope(result: Envelope) -> Parts:
     """A solution within bounds at every injection, or that the witness has none."""
     if result.solvable is False and result.witness is not None:
         return of_solutions(solve(result.witness))
-    if result._evidence is None or not (result.vm and result.loss) or result.current is None:
+    if (proved := evidence_of(result)) is None or not (result.vm and result.loss) or result.current is None:
         raise Refused("the envelope is undecided")
-    given, forest = result._evidence.injections, rooted(result.network)
+    given, forest = proved.injections, rooted(result.network)
     program = stated(_bare(given), "loss")
     squares = {program.u[k]: np.square(result.vm[bus.name]) for k, bus in enumerate(forest.buses)}
     lines = {k: flow[2] for k, flow in enumerate(program.flows) if flow[2]}
@@ -173,7 +173,7 @@ def _tighten(program: Program, box: Box, targets: dict[int, Reals]) -> None:
             for sign, aim, end in zip((1, -1), ends.tolist(), (box.low[j], box.high[j]), strict=True)
             if sign * (aim - end) > 1e-6 * (ends[1] - ends[0]) + 1e-9 * ends[1]
         ]
-        if not short or not (relaxation := Relaxation(program, box, solver)).start(None, set()):
+        if not short or not (relaxation := LinearRelaxation(program, box, solver)).start(None, set()):
             return
         for j, sign, aim in short:
             check_time()

@@ -12,7 +12,7 @@ _0, _1 = Fraction(0), Fraction(1)
 
 
 @dataclass(eq=False)
-class Node:
+class CheckerNode:
     """A bus without taps, which consumes p + iq. `buses` has |V|²/u for each bus that it stands for."""
 
     name: str
@@ -24,14 +24,14 @@ class Node:
     b: Fraction
     held: Fraction | None
     buses: dict[str, Fraction]
-    children: list["Node"] = field(default_factory=list)
+    children: list["CheckerNode"] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Feeder:
+class CheckerFeeder:
     """Nodes with parents first. Node 0 is the source, and has one child."""
 
-    nodes: list[Node]
+    nodes: list[CheckerNode]
     parent: list[int]
     children: list[list[int]]
 
@@ -41,14 +41,14 @@ class Feeder:
         return self.nodes[1].name
 
 
-def feeders(network: Network, low: Fraction = _0, high: Fraction | None = None) -> list[Feeder] | None:
+def feeders(network: Network, low: Fraction = _0, high: Fraction | None = None) -> list[CheckerFeeder] | None:
     """The feeders; or None if the exact steps alone leave no solution with low ≤ |V|² ≤ high."""
-    forest, nodes, scales = rooted(network), list[Node](), list[Fraction]()
+    forest, nodes, scales = rooted(network), list[CheckerNode](), list[Fraction]()
     for k, (bus, parent) in enumerate(zip(forest.buses, forest.parent, strict=True)):
         scales.append(scale := _1 if parent < 0 else scales[parent] / forest.ratio[k] ** 2)
         held = None if forest.v[k] is None else forest.v[k] ** 2 / scale
         line, shunt = (forest.r[k] / scale, forest.x[k] / scale), (forest.g[k] * scale, forest.b[k] * scale)
-        nodes.append(Node(bus.name, *line, -bus.p, -bus.q, *shunt, held, {bus.name: scale}))
+        nodes.append(CheckerNode(bus.name, *line, -bus.p, -bus.q, *shunt, held, {bus.name: scale}))
     for k in reversed(range(len(nodes))):
         if forest.parent[k] >= 0 and not _attached(nodes[k], nodes[forest.parent[k]]):
             return None
@@ -61,7 +61,7 @@ def feeders(network: Network, low: Fraction = _0, high: Fraction | None = None) 
     return found
 
 
-def _attached(node: Node, parent: Node) -> bool:
+def _attached(node: CheckerNode, parent: CheckerNode) -> bool:
     if (node.r or node.x) and (node.p or node.q or node.children or node.held):
         parent.children.append(node)
         return True
@@ -77,10 +77,10 @@ def _attached(node: Node, parent: Node) -> bool:
     return True
 
 
-def _listed(source: Node) -> Feeder:
+def _listed(source: CheckerNode) -> CheckerFeeder:
     nodes, parent, children = [source], [-1], []
     for k, node in enumerate(nodes):
         children.append(list(range(len(nodes), len(nodes) + len(node.children))))
         nodes += node.children
         parent += [k] * len(node.children)
-    return Feeder(nodes, parent, children)
+    return CheckerFeeder(nodes, parent, children)

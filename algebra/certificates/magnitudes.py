@@ -8,9 +8,9 @@ import numpy as np
 from flint import acb
 
 from radialflow.algebra.arithmetic.precision import working_precision
-from radialflow.algebra.certificates.feeders import Feeder
+from radialflow.algebra.certificates.feeders import CheckerFeeder
 from radialflow.algebra.solving.listing.factors import Factor
-from radialflow.algebra.solving.solution_set import SolutionSet
+from radialflow.algebra.solving.solution_set import SolutionSet, factors_of
 from radialflow.network.model import rooted
 
 Row = dict[str, str]  # |V| by bus
@@ -20,11 +20,11 @@ LARGE = 100  # up to this |V|, the relative width at which the checker stops is 
 BITS = 256  # as many as the checker has
 
 
-def rows_of(result: SolutionSet, feeder: Feeder) -> list[Row]:
+def rows_of(result: SolutionSet, feeder: CheckerFeeder) -> list[Row]:
     """A row for each solution of one feeder, for a result that has solutions."""
     index = rooted(result.network).index
     buses = {name: index[name] for node in feeder.nodes[1:] for name in node.buses}
-    factor = next(f for f in result._factors if index[feeder.name] in f.buses)
+    factor = next(f for f in factors_of(result) if index[feeder.name] in f.buses)
     place = {k: i for i, k in enumerate(factor.buses)}
     places, rows = [place[k] for k in buses.values()], []
     factor.prepare(range(factor.size))
@@ -39,7 +39,7 @@ def rows_of(result: SolutionSet, feeder: Feeder) -> list[Row]:
     return rows
 
 
-def cuts_around(feeder: Feeder, rows: list[Row]) -> Iterator[tuple[str, str]]:
+def cuts_around(feeder: CheckerFeeder, rows: list[Row]) -> Iterator[tuple[str, str]]:
     """Nodes and cuts that hold each large magnitude within the radius, whenever the checker stops."""
     for node in feeder.nodes[1:]:
         name = max(node.buses, key=node.buses.__getitem__)

@@ -18,7 +18,7 @@ from radialflow.algebra.certificates.solutions import Json, Parts
 from radialflow.algebra.optimum import steps as recorded
 from radialflow.algebra.optimum.existence import Witness, _settled
 from radialflow.algebra.optimum.intervals import Sweeps
-from radialflow.algebra.optimum.opf import GlobalOptimum
+from radialflow.algebra.optimum.opf import GlobalOptimum, record_of
 from radialflow.network.branch_flow import _cotangent
 from radialflow.network.errors import Refused
 from radialflow.network.program import Cone, Hinge, Program, Row
@@ -26,9 +26,9 @@ from radialflow.network.program import Cone, Hinge, Program, Row
 
 def of_optimum(result: GlobalOptimum) -> Parts:
     """Each end of the bracket that is proved, or that no point is feasible."""
-    if result._evidence is None:
+    if (record := record_of(result)) is None:
         raise Refused("the search for this optimum kept no record")
-    program, steps, witness = result._evidence
+    program, steps, witness = record
     if result.bound is None and witness is None and result.status != "infeasible":
         raise Refused("neither end of the bracket is proved")
     claim: Json = {"kind": "opf", "objective": program.objective, "bound": None, "value": None}
@@ -66,7 +66,7 @@ def written(program: Program, box: recorded.Box, steps: list[recorded.Step]) -> 
         elif isinstance(step, recorded.Cutoff):
             # The checker starts from the claimed bound, which is no higher.
             box.narrow(program.goal, -math.inf, step.value)
-        elif isinstance(step, recorded.Branch):
+        elif isinstance(step, recorded.Bisection):
             yield ["split", step.variable, str(Fraction(step.at))]
             for half, below in zip(box.halves(step.variable, step.at), (step.below, step.above), strict=True):
                 yield from written(program, half, below)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from radialflow.algebra.certificates.cuts import cuts_of, lines_of
-from radialflow.algebra.certificates.feeders import Feeder, feeders
+from radialflow.algebra.certificates.feeders import CheckerFeeder, feeders
 from radialflow.algebra.certificates.magnitudes import RADIUS, cuts_around, rows_of
 from radialflow.algebra.certificates.weights import at_the_nose, bounding
 from radialflow.algebra.solving.growth import NONE, Growth
-from radialflow.algebra.solving.margin import Margin
-from radialflow.algebra.solving.solution_set import SolutionSet
+from radialflow.algebra.solving.margin import Margin, direction_of
+from radialflow.algebra.solving.solution_set import SolutionSet, voltage_window
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 
 Json = dict[str, Any]
 Parts = tuple[Network | None, Json, Json]  # the network, the claim and the evidence
@@ -29,7 +29,7 @@ def of_solutions(result: SolutionSet) -> Parts:
         raise Refused("the list of solutions is not proved complete; a higher v_min may complete it")
     if result.sorted_above:
         raise Refused("a feeder's solutions are too many for a certificate to list; a higher v_min has fewer")
-    low, high = result._window
+    low, high = voltage_window(result)
     window = (low or Fraction(0)) ** 2, high and high**2
     evidence, rows = ({} if result.count else _none(result.network, *window)), {}
     for feeder in (result.count and feeders(result.network, *window)) or ():
@@ -58,7 +58,7 @@ def _none(network: Network, low: Fraction, high: Fraction | None) -> Json:
     return evidence
 
 
-def _covered(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json, bool]:
+def _covered(feeder: CheckerFeeder, low: Fraction, high: Fraction | None) -> tuple[Json, bool]:
     """A feeder's evidence, and whether the rehearsal in floating point met a solution."""
     try:
         return _rehearsed(feeder, low, high)
@@ -66,7 +66,7 @@ def _covered(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json
         raise Undecided(f"no evidence was found for the feeder of bus {feeder.name}: {reason}") from None
 
 
-def _rehearsed(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Json, bool]:
+def _rehearsed(feeder: CheckerFeeder, low: Fraction, high: Fraction | None) -> tuple[Json, bool]:
     nodes, weights = feeder.nodes, bounding(feeder)
     evidence: Json = {"weights": weights.evidence} if weights else {}
     if weights and weights.total < 0:
@@ -87,7 +87,7 @@ def _rehearsed(feeder: Feeder, low: Fraction, high: Fraction | None) -> tuple[Js
 
 def of_margin(result: Margin) -> Parts:
     """A solution at the lower end, and none at the upper."""
-    growth = result._growth or Growth(result.point.network.scaled(1 / result.lower), {}, {})
+    growth = direction_of(result) or Growth(result.point.network.scaled(1 / result.lower), {}, {})
     claim: Json = {"kind": "margin", "lower": str(result.lower), "upper": result.upper and str(result.upper)}
     if growth.directed:
         claim["growth"] = {
@@ -115,10 +115,10 @@ def _past_the_nose(network: Network, near: OperatingPoint) -> Json:
     return _none(network, Fraction(0), None)
 
 
-def _state(feeder: Feeder, point: OperatingPoint) -> Reals:
+def _state(feeder: CheckerFeeder, point: OperatingPoint) -> Reals:
     """A row (u, P, Q) for each node."""
-    index, power = rooted(point.network).index, point._v * np.conj(point._currents)
+    index, power = rooted(point.network).index, Phasors(point).V * np.conj(Phasors(point).currents)
     places = [index[node.name] for node in feeder.nodes]
-    u = np.abs(point._v[places]) ** 2 / [float(node.buses[node.name]) for node in feeder.nodes]
+    u = np.abs(Phasors(point).V[places]) ** 2 / [float(node.buses[node.name]) for node in feeder.nodes]
     power = np.r_[0, power[places[1:]]]
     return np.column_stack([u, power.real, power.imag])

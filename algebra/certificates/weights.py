@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from radialflow.algebra.arithmetic.rounding import decimal_above
-from radialflow.algebra.certificates.feeders import Feeder
+from radialflow.algebra.certificates.feeders import CheckerFeeder
 from radialflow.algebra.tree import recursion
 from radialflow.network.forest import Reals
 
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
 
 
 def completed(
-    feeder: Feeder, m: Sequence[complex], spare: float, squares: Sequence[float] | None = None
+    feeder: CheckerFeeder, m: Sequence[complex], spare: float, squares: Sequence[float] | None = None
 ) -> Weights | None:
     """The weights that leave each pq node the factor `spare`. At pv nodes they are sharp at u = `squares`."""
     nodes, evidence = feeder.nodes, {}
@@ -63,7 +63,7 @@ def completed(
     return Weights(evidence, factors, total + mu[1] * (nodes[0].held or 0))
 
 
-def bounding(feeder: Feeder) -> Weights | None:
+def bounding(feeder: CheckerFeeder) -> Weights | None:
     """Weights that bound every voltage: the same multiple of each balance, as in a balance of energy."""
     lines = [complex(node.r, node.x) for node in feeder.nodes[1:]]
     angles = [cmath.phase(z) for z in lines]
@@ -81,7 +81,7 @@ def bounding(feeder: Feeder) -> Weights | None:
     return None
 
 
-def at_the_nose(feeder: Feeder, start: Reals) -> Weights | None:
+def at_the_nose(feeder: CheckerFeeder, start: Reals) -> Weights | None:
     """Weights with a negative total, for a feeder just past its nose. `start` has rows (u, P, Q) near it.
 
     They are the multipliers of the least source voltage that has a solution.
@@ -116,7 +116,7 @@ def at_the_nose(feeder: Feeder, start: Reals) -> Weights | None:
     return None
 
 
-def _bordered(feeder: Feeder, x: Reals, fixed: int) -> tuple[Reals, sparse.linalg.SuperLU]:
+def _bordered(feeder: CheckerFeeder, x: Reals, fixed: int) -> tuple[Reals, sparse.linalg.SuperLU]:
     """The residuals, and the factored Jacobian, in (u, P, Q, ℓ) by node. The last row holds x[fixed]."""
     rows: list[dict[int, float]] = [{j: 1.0} for j in (1, 2, 3)]
     residual = list(x[1:4])

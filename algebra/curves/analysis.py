@@ -10,8 +10,8 @@ from flint import acb
 
 from radialflow.algebra.arithmetic.algebraic import Algebraic, bits_for
 from radialflow.algebra.arithmetic.precision import to_mpmath, working_precision
-from radialflow.algebra.curves.branches import Branches, VoltageRange, ordered, span_text, union
-from radialflow.algebra.curves.curve import Curve, State
+from radialflow.algebra.curves.branches import CurveBranches, VoltageRange, ordered, span_text, union
+from radialflow.algebra.curves.curve import CurvePoint, ExactCurve
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
 from radialflow.network.arguments import voltage
@@ -38,7 +38,7 @@ class Branch:
 
     def at(self, v: Number, digits: int = 15) -> Any:
         """φ(v) as an mpmath number, with an error below 10^−digits."""
-        v, bits, curve = voltage(v), bits_for(digits), Curve(self._part)
+        v, bits, curve = voltage(v), bits_for(digits), ExactCurve(self._part)
         if v < self.low or (self.high is not None and v > self.high):
             raise InputError(f"v = {float(v):g} is outside the branch's {span_text((self.low, self.high))}")
         end, rank, near = next(cell for cell in self._cells if cell[0] is None or v <= cell[0])
@@ -59,7 +59,7 @@ class Branch:
 
 def analyse(part: Network) -> tuple[tuple[Branch, ...], tuple[VoltageRange, ...], bool | None]:
     """The branches, the voltages at which some solution holds the limits, and whether two never do."""
-    found = Branches(Curve(part), Range(None, None))
+    found = CurveBranches(ExactCurve(part), Range(None, None))
     branches = tuple(
         Branch(
             s.arcs[0].low,
@@ -93,11 +93,11 @@ def analyse(part: Network) -> tuple[tuple[Branch, ...], tuple[VoltageRange, ...]
     return branches, domain, None if found.doubts or touching else True
 
 
-def _distance(one: State, other: State) -> float:
+def _distance(one: CurvePoint, other: CurvePoint) -> float:
     with working_precision(128):
         return max(float(abs(x - other.values[key]) / (1 + abs(x))) for key, x in one.values.items())
 
 
-def _phi(state: State, bits: int) -> Any:
+def _phi(state: CurvePoint, bits: int) -> Any:
     values = accurate(state.point, bits)
     return to_mpmath(acb(values[P].neg(exact=True), values[Q].neg(exact=True)))

@@ -19,11 +19,20 @@ from typing import Any, NamedTuple
 
 from flint import arb, arb_poly, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic, between, distinct_roots, primitive
+from radialflow.algebra.arithmetic.algebraic import (
+    Algebraic,
+    ball_of,
+    between,
+    distinct_roots,
+    ends_of,
+    from_rational,
+    is_root,
+    primitive,
+)
 from radialflow.algebra.arithmetic.interpolation import interpolate
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
-from radialflow.algebra.curves.curve import Curve, Form, State, plane_model, separating
+from radialflow.algebra.curves.curve import CurvePoint, ExactCurve, Form, plane_model, separating
 from radialflow.algebra.elimination.nodes import Key
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.subtree import Subtree
@@ -31,18 +40,18 @@ from radialflow.network.errors import Undecided
 from radialflow.network.optimum import Range
 
 NEAR_BITS = 128  # A sample is this close to its cut, so at a fold the unknowns are within 2^−64.
-ZERO = Algebraic._of(0)
+ZERO = from_rational(0)
 VoltageRange = tuple[Algebraic, Algebraic | None]  # a closed interval of v; None is infinity
 
 
-class Arc(NamedTuple):
+class CellArc(NamedTuple):
     """One real solution over one cell: its place in the order, and its states just inside both ends."""
 
     low: Algebraic
     high: Algebraic | None
     rank: int
-    first: State
-    last: State
+    first: CurvePoint
+    last: CurvePoint
 
     @property
     def feasible(self) -> bool:
@@ -54,8 +63,8 @@ class Arc(NamedTuple):
 class Strand:
     """Arcs that continue each other, and the cuts at which it holds the limits though no arc beside does."""
 
-    arcs: list[Arc]
-    lone: list[tuple[Algebraic, State]] = field(default_factory=list)
+    arcs: list[CellArc]
+    lone: list[tuple[Algebraic, CurvePoint]] = field(default_factory=list)
 
     def spans(self) -> list[VoltageRange]:
         """Where it holds the limits."""
@@ -78,7 +87,7 @@ def span_text(span: VoltageRange) -> str:
     return f"{'(' if span[0] == 0 else '['}{span[0]!r}, " + ("∞)" if span[1] is None else f"{span[1]!r}]")
 
 
-def ordered(curve: Curve, v: Fraction, factors: Form, bits: int) -> list[State]:
+def ordered(curve: ExactCurve, v: Fraction, factors: Form, bits: int) -> list[CurvePoint]:
     """The states at v by rising value of a form that separates them there."""
     while True:
         states = curve.states(v, bits)
@@ -89,14 +98,14 @@ def ordered(curve: Curve, v: Fraction, factors: Form, bits: int) -> list[State]:
         bits *= 2
 
 
-class Branches:
+class CurveBranches:
     """`strands` covers all real solutions in the window, but for those that are isolated on the curve.
 
     `exact` lists the feasible states at the rational cuts. `doubts` are the other cuts at which a
     feasible state that touches no feasible arc could be neither found nor ruled out.
     """
 
-    def __init__(self, curve: Curve, window: Range, more: Sequence[fmpz_poly] = ()) -> None:
+    def __init__(self, curve: ExactCurve, window: Range, more: Sequence[fmpz_poly] = ()) -> None:
         self.curve, name = curve, curve.home[0].name
         own = [_projection(part, keys, name) for keys, part in curve.feeders]
         self._meetings = [_in_v(meetings) for _, meetings in own]
@@ -115,7 +124,7 @@ class Branches:
             c for c in distinct_roots(polynomials, positive=True) if low <= c and (high is None or c <= high)
         ]
         self.strands: list[Strand] = []
-        self.exact: list[tuple[Algebraic, State]] = []
+        self.exact: list[tuple[Algebraic, CurvePoint]] = []
         self.doubts: list[Algebraic] = []
         self._sweep(cuts, bool(low), high is not None)
         # Strands that start together are listed by one fixed form, whichever form has ordered the arcs.
@@ -141,7 +150,7 @@ class Branches:
         for i, cut in enumerate(cuts):
             left, right, links = self._cross(cut, gaps[i], gaps[i + 1])
             for rank, strand in enumerate(current):
-                strand.arcs.append(Arc(around[i], cut, rank, opened[rank], left[rank]))
+                strand.arcs.append(CellArc(around[i], cut, rank, opened[rank], left[rank]))
             following = []
             if not (closed_above and i == len(cuts) - 1):
                 following = [
@@ -152,22 +161,22 @@ class Branches:
         if current:
             far = self._sample(2 * gaps[-1])
             for rank, strand in enumerate(current):
-                strand.arcs.append(Arc(around[-2], None, rank, opened[rank], far[rank]))
+                strand.arcs.append(CellArc(around[-2], None, rank, opened[rank], far[rank]))
 
     def _start(self) -> Strand:
         self.strands.append(Strand([]))
         return self.strands[-1]
 
-    def _sample(self, v: Fraction, bits: int = NEAR_BITS) -> list[State]:
+    def _sample(self, v: Fraction, bits: int = NEAR_BITS) -> list[CurvePoint]:
         return ordered(self.curve, v, self.order, 2 * bits)
 
     def _cross(
         self, cut: Algebraic, below: Fraction, above: Fraction
-    ) -> tuple[list[State], list[State], dict[int, int]]:
+    ) -> tuple[list[CurvePoint], list[CurvePoint], dict[int, int]]:
         """The states on both sides of a cut, and for a right one the left one that it continues."""
-        regular = not any(map(cut._is_root_of, self._meetings))
+        regular = not any(is_root(cut, f) for f in self._meetings)
         for bits in (NEAR_BITS << k for k in range(6)):
-            low, high = cut._narrowed(bits)
+            low, high = ends_of(cut, bits)
             scale = Fraction(2) ** (bits + low.denominator.bit_length() - low.numerator.bit_length())
             low, high = (math.floor(low * scale) - 1) / scale, (math.ceil(high * scale) + 1) / scale
             if below < low and high < above:
@@ -178,7 +187,7 @@ class Branches:
                     return left, right, links
         raise Undecided(f"the branches could not be followed across the voltage {cut!r}")
 
-    def _links(self, left: list[State], right: list[State], v: arb, bits: int) -> dict[int, int]:
+    def _links(self, left: list[CurvePoint], right: list[CurvePoint], v: arb, bits: int) -> dict[int, int]:
         links: dict[int, int] = {}
         for factors, model in self._models:
             f = arb_poly([arb_poly(c)(v * v) for c in model])
@@ -199,8 +208,8 @@ class Branches:
     def _inspect(
         self,
         cut: Algebraic,
-        left: list[State],
-        right: list[State],
+        left: list[CurvePoint],
+        right: list[CurvePoint],
         links: dict[int, int],
         strands: list[Strand],
     ) -> None:
@@ -225,20 +234,20 @@ class Branches:
         ending = [s for i, s in enumerate(left) if i not in links.values()]
         for state in ending + [s for j, s in enumerate(right) if j not in links]:
             broken = [n for n, holds in enumerate(state.holds) if not holds]
-            doubt |= bool(broken) and all(cut._is_root_of(self._reached[n]) for n in broken)
+            doubt |= bool(broken) and all(is_root(cut, self._reached[n]) for n in broken)
         if doubt and not rational_cut:
             self.doubts.append(cut)
 
     def _touches(self, cut: Algebraic, n: int) -> bool:
         f = self._reached[n]
-        return cut._is_root_of(f) and cut._is_root_of(f.derivative())
+        return is_root(cut, f) and is_root(cut, f.derivative())
 
     def _may_be_isolated(self, cut: Algebraic) -> bool:
         """An isolated real point is singular, or joins folds of two feeders: more than one simple meeting."""
         meetings = [
-            (part, 2 if cut._is_root_of(f.derivative()) else 1)
+            (part, 2 if is_root(cut, f.derivative()) else 1)
             for (_, part), f in zip(self.curve.feeders, self._meetings, strict=True)
-            if cut._is_root_of(f)
+            if is_root(cut, f)
         ]
         if sum(order for _, order in meetings) < 2:
             return False
@@ -248,7 +257,7 @@ class Branches:
         """Whether an unknown has only simple values within its limits: no multiple solution is feasible."""
         ends = [(x.key, x.bound / x.factor) for x in self.curve.limits if self.curve.owner(x.key) is part]
         with working_precision(4 * NEAR_BITS):
-            v = cut._ball(2 * NEAR_BITS)
+            v = ball_of(cut, 2 * NEAR_BITS)
             for (key, low), (other, high) in pairwise(ends):
                 if key == other and sum(k == key for k, _ in ends) == 2:
                     f = arb_poly([arb_poly(c)(v * v) for c in plane_model(part, {key: 1})])

@@ -16,7 +16,7 @@ from radialflow.algebra.arithmetic.matrices import characteristic
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import fraction, rational
 from radialflow.algebra.curves.loadings import Rated, degree_of, key_of
-from radialflow.algebra.elimination.nodes import Key, Node, degree_text, nodes_of
+from radialflow.algebra.elimination.nodes import JoinedNode, Key, degree_text, nodes_of
 from radialflow.algebra.elimination.quotient import Point, accurate, form, real_points, specialised, weights
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, Subtree, junction, subtree
 from radialflow.network.errors import Refused
@@ -40,7 +40,7 @@ class CurveLimit(NamedTuple):
     bound: fmpq
 
 
-class State(NamedTuple):
+class CurvePoint(NamedTuple):
     """A real solution at a rational v: balls for its unknowns, and whether it holds each limit."""
 
     v: Fraction
@@ -80,7 +80,7 @@ def restricted(network: Network) -> tuple[Network, list[str]]:
     return Network(buses, network.lines), beyond
 
 
-def check_curve(home: list[Node], most: int, instead: str) -> None:
+def check_curve(home: list[JoinedNode], most: int, instead: str) -> None:
     """Refuse a tree that is too large, or that is no curve over v."""
     root = home[0]
     if tied := next((node for node in home if len(node.held) > 1), None):
@@ -104,7 +104,7 @@ def resonant(where: Resonance) -> Refused:
     )
 
 
-class Curve:
+class ExactCurve:
     """The solutions of a numeric tree for every slack voltage. P and Q are what the slack supplies."""
 
     def __init__(self, network: Network) -> None:
@@ -151,7 +151,7 @@ class Curve:
         parts = (part for _, part in self.feeders if key in part.keys - {P, Q})
         return next(parts, self.whole)
 
-    def states(self, v: Fraction, bits: int) -> list[State]:
+    def states(self, v: Fraction, bits: int) -> list[CurvePoint]:
         """Every distinct real solution at v. The limits are decided exactly."""
         matrices = specialised(self.whole, rational(v * v), self.keys)
         roots = cache(lambda key: real_roots(characteristic(matrices[key])))
@@ -169,7 +169,7 @@ class Curve:
             values = accurate(point, bits)
             with working_precision(bits + 32):
                 found.append(
-                    State(v, point, values, tuple(holds(x, point, values[x.key]) for x in self.limits))
+                    CurvePoint(v, point, values, tuple(holds(x, point, values[x.key]) for x in self.limits))
                 )
         return found
 

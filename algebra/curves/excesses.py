@@ -14,7 +14,7 @@ from radialflow.network.ranges import SET_POINTS
 from radialflow.network.ratings import Rating
 
 
-class Bound(NamedTuple):
+class StateLimit(NamedTuple):
     """sign·(quantity − value) ≤ 0 at bus k. The quantity is "u", a pv bus's "q", "ell" or a "rating"."""
 
     k: int
@@ -43,7 +43,7 @@ def quantity_of(quantity: str, k: int, circuit: Circuit, state: State) -> Any:
     return circuit.drawn(state, k)[1] - state.Q[k] if quantity == "q" else getattr(state, quantity)[k]
 
 
-def bounds_of(forest: Forest, v: Fraction | None = None) -> tuple[list[Bound], str]:
+def bounds_of(forest: Forest, v: Fraction | None = None) -> tuple[list[StateLimit], str]:
     """The limits below the slack, and the name of one that no solution holds, if that is plain.
 
     A voltage that is the same rational in every solution is compared here, exactly, and left out. `v` is
@@ -61,7 +61,7 @@ def bounds_of(forest: Forest, v: Fraction | None = None) -> tuple[list[Bound], s
         for sign, end in limit.ends():
             value = end if quantity == "q" else end**2
             if quantity != "u" or k not in constant:
-                found.append(Bound(k, quantity, sign, value, limit.label(sign), limit.rating))
+                found.append(StateLimit(k, quantity, sign, value, limit.label(sign), limit.rating))
             elif sign * (constant[k] - value) > 0:
                 broken = limit.label(sign)
     return found, broken

@@ -7,7 +7,7 @@ from typing import Any
 
 from radialflow.algebra.arithmetic.polynomials import by_powers, to_sympy, whole
 from radialflow.algebra.arithmetic.rational_functions import Field, Ratio
-from radialflow.algebra.curves.curve import Curve, as_mpoly, plane_model, resonant
+from radialflow.algebra.curves.curve import ExactCurve, as_mpoly, plane_model, resonant
 from radialflow.algebra.elimination.subtree import P, Q, Resonance, junction
 from radialflow.algebra.elimination.symbolic import symbolic_nodes
 from radialflow.algebra.printing.symbols import fresh
@@ -42,7 +42,7 @@ def defining(part: Network) -> tuple[Terms, ...]:
         found = [matrix.characteristic(field.ring) for matrix in matrices]
         place, step = field.symbols.index(variables(part)[0]), 1
     else:
-        curve = Curve(part).whole
+        curve = ExactCurve(part).whole
         found, place, step = [whole(as_mpoly(plane_model(curve, {key: -1}))) for key in (P, Q)], 0, 2
     both: tuple[Terms, ...] = ({}, {})
     for f, groups in zip(found, both, strict=True):

@@ -15,7 +15,7 @@ from typing import Any
 
 from radialflow.algebra.arithmetic.matrices import identity
 from radialflow.algebra.arithmetic.rationals import rational
-from radialflow.algebra.elimination.nodes import Key, Node
+from radialflow.algebra.elimination.nodes import JoinedNode, Key
 from radialflow.algebra.elimination.subtree import Subtree, combine
 from radialflow.network.forest import Forest
 from radialflow.network.ratings import Rating
@@ -36,7 +36,7 @@ def degree_of(key: Key) -> int:
 class Rated(Subtree):
     """A whole tree with the unknowns of these ratings. Every rated line must have an impedance."""
 
-    def __init__(self, whole: Subtree, forest: Forest, home: list[Node], ratings: list[Rating]) -> None:
+    def __init__(self, whole: Subtree, forest: Forest, home: list[JoinedNode], ratings: list[Rating]) -> None:
         by_index = {key_of(rating)[1]: rating for rating in ratings}
         self._ends = {i: forest.parent[x.k] if x.at_parent else x.k for i, x in by_index.items()}
         self._home = home
@@ -62,7 +62,7 @@ class Rated(Subtree):
 
 
 def _squared_current(
-    forest: Forest, home: list[Node], rating: Rating
+    forest: Forest, home: list[JoinedNode], rating: Rating
 ) -> tuple[dict[Key, Fraction], Fraction]:
     k, g, b = rating.k, rating.g, rating.b
     end, sign = (forest.parent[k], 1) if rating.at_parent else (k, -1)

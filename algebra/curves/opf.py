@@ -1,7 +1,7 @@
 """Exact OPF of a small restricted radial network, where only the slack voltage is free.
 
 The objective is linear in the branch flow unknowns. With its stationary points among the cuts of
-`Branches` it is monotone on every arc, so its least value is at a cut.
+`CurveBranches` it is monotone on every arc, so its least value is at a cut.
 """
 
 from __future__ import annotations
@@ -11,13 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic
+from radialflow.algebra.arithmetic.algebraic import Algebraic, from_rational
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import run
-from radialflow.algebra.curves.branches import NEAR_BITS, Branches, VoltageRange, span_text, union
-from radialflow.algebra.curves.curve import Curve, Form, State, check_curve, part_of, restricted, stationary
-from radialflow.algebra.curves.ranking import Candidate, Ranking
+from radialflow.algebra.curves.branches import NEAR_BITS, CurveBranches, VoltageRange, span_text, union
+from radialflow.algebra.curves.curve import (
+    CurvePoint,
+    ExactCurve,
+    Form,
+    check_curve,
+    part_of,
+    restricted,
+    stationary,
+)
+from radialflow.algebra.curves.ranking import CandidateOptimum, Ranking
 from radialflow.algebra.elimination.nodes import nodes_of
 from radialflow.algebra.elimination.recovery import phasors
 from radialflow.algebra.elimination.subtree import P
@@ -121,7 +129,7 @@ def exact_opf(network: Network, objective: str = "loss") -> ExactOptimum:
 
 
 def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]]:
-    curve, slack = Curve(tree), tree.buses[0]
+    curve, slack = ExactCurve(tree), tree.buses[0]
     window = allowed(slack, "v")
     factors: Form = {P: 1}
     if objective == "loss":
@@ -129,13 +137,13 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
 
     doubts: list[Algebraic] = []
     order: Form = {}
-    open_ends: list[tuple[State, State, str]] = []
+    open_ends: list[tuple[CurvePoint, CurvePoint, str]] = []
     if window.low is not None and window.fixed:
-        cut = Algebraic._of(window.low)
+        cut = from_rational(window.low)
         candidates = [(cut, state) for state in curve.states(window.low, NEAR_BITS) if all(state.holds)]
         spans: list[VoltageRange] = [(cut, cut)]
     else:
-        branches = Branches(curve, window, stationary(curve.whole, factors))
+        branches = CurveBranches(curve, window, stationary(curve.whole, factors))
         doubts, order = branches.doubts, branches.order
         candidates = branches.exact + [pair for strand in branches.strands for pair in strand.lone]
         spans = [(cut, cut) for cut, _ in candidates]
@@ -147,7 +155,7 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
             ):
                 if end is None or end == 0:
                     open_ends.append((state, other, limit))
-                    end = Algebraic._of(state.v)
+                    end = from_rational(state.v)
                 candidates.append((end, state))
     ranking = Ranking(curve, factors, order)
     for state, other, limit in open_ends:
@@ -158,7 +166,7 @@ def _least(tree: Network, objective: str) -> tuple[_Best | None, list[Algebraic]
             )
     if not candidates:
         return None, doubts
-    least = ranking.least([Candidate(*pair) for pair in candidates])
+    least = ranking.least([CandidateOptimum(*pair) for pair in candidates])
     voltage, state = best = next((x for x in least if not ranking.shorted(x)), least[0])
     rivals = [x.voltage for x in least if x.voltage != voltage]
     tie = ""

@@ -25,8 +25,8 @@ from radialflow.algebra.arithmetic.intervals import Interval
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.arithmetic.rounding import magnitude_above
-from radialflow.algebra.curves.excesses import Bound, bounds_of, quantity_of
-from radialflow.algebra.curves.taylor_models import Cell, Chain, Model, Tracer, cells
+from radialflow.algebra.curves.excesses import StateLimit, bounds_of, quantity_of
+from radialflow.algebra.curves.taylor_models import Model, ModelChain, Tracer, VoltageCell, cells
 from radialflow.algebra.curves.uniqueness import Slopes, slopes
 from radialflow.algebra.printing.power_sums import power_sum, rounded
 from radialflow.algebra.printing.typesetting import Page, Typeset
@@ -215,7 +215,7 @@ def _usual_voltage(forest: Forest) -> float:
     return median(wanted or [1.0])
 
 
-def _ranges(forest: Forest, stops: Sequence[Bound]) -> dict[int, Interval]:
+def _ranges(forest: Forest, stops: Sequence[StateLimit]) -> dict[int, Interval]:
     ranges = dict.fromkeys(range(1, len(forest)), Interval.between(None, None))
     for bound in stops:
         ranges[bound.k] &= (
@@ -224,7 +224,7 @@ def _ranges(forest: Forest, stops: Sequence[Bound]) -> dict[int, Interval]:
     return ranges
 
 
-def _widened(circuit: Circuit, ranges: Mapping[int, Interval], chain: Chain) -> dict[int, Interval]:
+def _widened(circuit: Circuit, ranges: Mapping[int, Interval], chain: ModelChain) -> dict[int, Interval]:
     """Ranges that also hold the whole chain."""
     wider = dict(ranges)
     for model in chain.models:
@@ -238,7 +238,7 @@ def _widened(circuit: Circuit, ranges: Mapping[int, Interval], chain: Chain) -> 
     return wider
 
 
-def _unproved(chain: Chain, proof: Slopes) -> list[str]:
+def _unproved(chain: ModelChain, proof: Slopes) -> list[str]:
     """What keeps the chain from being all that holds the limits."""
     notes = []
     if proof.of is None:
@@ -260,10 +260,10 @@ def _unproved(chain: Chain, proof: Slopes) -> list[str]:
     return notes
 
 
-def _feasible(found: Sequence[Cell]) -> tuple[tuple[tuple[Bounds, Bounds], ...], list[str]]:
+def _feasible(found: Sequence[VoltageCell]) -> tuple[tuple[tuple[Bounds, Bounds], ...], list[str]]:
     """The runs of cells that hold the limits. An open run between one of them and a broken run is an end."""
     groups = [list(group) for _, group in groupby(found, lambda cell: cell.verdict)]
-    runs = [Cell(group[0].low, group[-1].high, group[0].verdict) for group in groups]
+    runs = [VoltageCell(group[0].low, group[-1].high, group[0].verdict) for group in groups]
     spans, notes = [], []
     for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
         if run.verdict == "holds":
@@ -277,7 +277,7 @@ def _feasible(found: Sequence[Cell]) -> tuple[tuple[tuple[Bounds, Bounds], ...],
     return tuple(spans), notes
 
 
-def _used(model: Model, kept: Sequence[Cell]) -> tuple[Fraction, Fraction] | None:
+def _used(model: Model, kept: Sequence[VoltageCell]) -> tuple[Fraction, Fraction] | None:
     """The part of a model that has kept cells, out to six decimals."""
     own = [x for x in kept[bisect_left(kept, model.low, key=lambda x: x.low) :] if x.high <= model.high]
     if not own:
@@ -313,3 +313,8 @@ def _piece(
     u = {forest.buses[k].name: shortened(terms.u[k], tails.u[k]) for k in range(1, len(forest))}
     error = max(magnitude_above(a + b), *(magnitude_above(error) for _, error in u.values()))
     return Piece(*span, model.centre, p, q, ByBus({name: f for name, (f, _) in u.items()})), error
+
+
+def is_unique(found: Piecewise) -> bool:
+    """Whether no voltage of the parent has two solutions within the limits, as far as that is proved."""
+    return found._unique

@@ -10,41 +10,41 @@ from typing import NamedTuple
 
 from flint import arb
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic
+from radialflow.algebra.arithmetic.algebraic import Algebraic, ends_of
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.curves.branches import NEAR_BITS, ordered
-from radialflow.algebra.curves.curve import Curve, Form, State
+from radialflow.algebra.curves.curve import CurvePoint, ExactCurve, Form
 from radialflow.algebra.elimination.quotient import accurate, form
 
 CLOSE = 2.0**-32  # a first sample is trusted to this share, if the data spans no more than that
 
 
-class Candidate(NamedTuple):
+class CandidateOptimum(NamedTuple):
     """A slack voltage, and a state at it or on an arc just beside it."""
 
     voltage: Algebraic
-    state: State
+    state: CurvePoint
 
 
 class Ranking:
     """Comparisons of the form `factors`. `order` separates the curve's states beside each cut."""
 
-    def __init__(self, curve: Curve, factors: Form, order: Form) -> None:
+    def __init__(self, curve: ExactCurve, factors: Form, order: Form) -> None:
         self.curve, self.factors, self.order = curve, factors, order
         data = [x for n in curve.home for x in (n.r, n.x, n.p, n.q, n.g, n.b) if x]
         spread = max((abs(x.numerator.bit_length() - x.denominator.bit_length()) for x in data), default=0)
         self.extreme, self.most_bits = spread > 32, 4 * NEAR_BITS + 16 * spread
 
-    def value(self, state: State, bits: int = NEAR_BITS) -> arb:
+    def value(self, state: CurvePoint, bits: int = NEAR_BITS) -> arb:
         """The objective at a state."""
         with working_precision(4 * bits):
             return form(accurate(state.point, 2 * bits), self.factors)
 
-    def falls(self, start: State, end: State) -> bool:
+    def falls(self, start: CurvePoint, end: CurvePoint) -> bool:
         """Whether the objective is lower at `end`."""
         return bool(self.value(end, self.most_bits) < self.value(start, self.most_bits))
 
-    def least(self, candidates: list[Candidate]) -> list[Candidate]:
+    def least(self, candidates: list[CandidateOptimum]) -> list[CandidateOptimum]:
         """The least one; or several, if their values agree to `most_bits` / 2 bits."""
         values = [self.value(c.state) for c in candidates]
         with working_precision(4 * NEAR_BITS):
@@ -66,13 +66,13 @@ class Ranking:
             with working_precision(4 * bits):
                 errors = [abs(new - old) for new, old in zip(values, before, strict=True)]
 
-    def same(self, one: Candidate, other: Candidate) -> bool:
+    def same(self, one: CandidateOptimum, other: CandidateOptimum) -> bool:
         """Whether they are one solution, seen from both sides of its voltage."""
         with working_precision(NEAR_BITS):
             pairs = ((one.state.values[key], other.state.values[key]) for key in self.curve.unknowns)
             return one.voltage == other.voltage and all(abs(a - b) <= abs(a) * CLOSE for a, b in pairs)
 
-    def shorted(self, candidate: Candidate) -> list[str]:
+    def shorted(self, candidate: CandidateOptimum) -> list[str]:
         """The buses whose voltage falls to zero at the candidate, which is then no solution."""
         state = candidate.state
         small = [
@@ -86,12 +86,12 @@ class Ranking:
         with working_precision(NEAR_BITS):
             return [self.curve.home[key[1]].name for key in small if nearer[key] < near[key] * CLOSE]
 
-    def _nearer(self, candidate: Candidate, bits: int) -> Candidate:
+    def _nearer(self, candidate: CandidateOptimum, bits: int) -> CandidateOptimum:
         """The same arc's state, within 2^−bits of the voltage. The arcs keep their order up to the cut."""
         cut, state = candidate
         if cut == state.v:
             return candidate
-        low, high = cut._narrowed(bits)
+        low, high = ends_of(cut, bits)
         scale = Fraction(2) ** (bits + low.denominator.bit_length() - low.numerator.bit_length())
         v = (
             max((low * scale // 1 - 1) / scale, state.v)
@@ -102,4 +102,4 @@ class Ranking:
             own = form(accurate(state.point, 2 * bits), self.order)
             beside = [form(s.values, self.order) for s in ordered(self.curve, state.v, self.order, 2 * bits)]
             rank = min(range(len(beside)), key=lambda i: abs(beside[i] - own).mid())
-        return Candidate(cut, ordered(self.curve, v, self.order, 2 * bits)[rank])
+        return CandidateOptimum(cut, ordered(self.curve, v, self.order, 2 * bits)[rank])

@@ -18,7 +18,14 @@ from typing import Any
 
 from flint import fmpq_mpoly, fmpq_poly, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic, between, distinct_roots, primitive, real_roots
+from radialflow.algebra.arithmetic.algebraic import (
+    Algebraic,
+    between,
+    distinct_roots,
+    from_rational,
+    primitive,
+    real_roots,
+)
 from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers, whole
 from radialflow.algebra.arithmetic.rational_functions import Field
 from radialflow.algebra.arithmetic.rationals import rational
@@ -263,7 +270,7 @@ def _cells(polynomials: Sequence[fmpz_poly], avoid: Sequence[fmpz_poly]) -> list
     for low, high in pairwise([None, *distinct_roots(polynomials), None]):
         x = between(low, high)
         while any(f(rational(x)) == 0 for f in avoid):
-            x = between(Algebraic._of(x), high)
+            x = between(from_rational(x), high)
         found.append((low, high, x))
     return found
 

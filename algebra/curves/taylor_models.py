@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from flint import arb, arb_poly
 
 from radialflow.algebra.arithmetic.rationals import ball
-from radialflow.algebra.curves.excesses import Bound
+from radialflow.algebra.curves.excesses import StateLimit
 from radialflow.algebra.series.majorant import majorant
 from radialflow.algebra.series.points import operating, proved_near
 from radialflow.algebra.series.recurrence import taylor
@@ -57,11 +57,11 @@ class Model:
         return self.polynomials.map(lambda f: f(offset))
 
 
-class Chain(NamedTuple):
+class ModelChain(NamedTuple):
     """Models of one analytic branch, ascending. At each end, the limit that it breaks there, if any."""
 
     models: list[Model]
-    broken: tuple[Bound | None, Bound | None]
+    broken: tuple[StateLimit | None, StateLimit | None]
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,14 @@ class Tracer:
                 failure = failure or error
         raise Undecided(f"no operating solution was found to start from: {failure}")
 
-    def chain(self, first: Model, low: Fraction, high: Fraction, stops: Sequence[Bound] = ()) -> Chain:
+    def chain(
+        self, first: Model, low: Fraction, high: Fraction, stops: Sequence[StateLimit] = ()
+    ) -> ModelChain:
         """Go each way until the voltage given, or until one of `stops` is broken and not recovering."""
         below, lower = self._march(first, -1, low, stops)
         above, upper = self._march(first, 1, high, stops)
         middle = replace(first, low=below[0].low, high=above[0].high)
-        return Chain([*below[:0:-1], middle, *above[1:]], (lower, upper))
+        return ModelChain([*below[:0:-1], middle, *above[1:]], (lower, upper))
 
     def _at(self, v: Fraction) -> Circuit:
         return replace(self.circuit, held=[ball(v * v), *self.circuit.held[1:]])
@@ -105,8 +107,8 @@ class Tracer:
         raise Undecided(f"the operating solution turns near v = {float(v):.6g}")
 
     def _march(
-        self, model: Model, side: int, end: Fraction, stops: Sequence[Bound]
-    ) -> tuple[list[Model], Bound | None]:
+        self, model: Model, side: int, end: Fraction, stops: Sequence[StateLimit]
+    ) -> tuple[list[Model], StateLimit | None]:
         models = []
         while True:
             edge = model.centre + side * min(model.reach, side * (end - model.centre))
@@ -124,8 +126,8 @@ class Tracer:
                 return models, None
 
     def _stop(
-        self, model: Model, side: int, edge: Fraction, stops: Sequence[Bound]
-    ) -> tuple[Fraction, Bound | None]:
+        self, model: Model, side: int, edge: Fraction, stops: Sequence[StateLimit]
+    ) -> tuple[Fraction, StateLimit | None]:
         """A voltage just past the first at which a limit is broken for good; else the edge."""
 
         def lost(f: arb_poly, v: Fraction) -> bool:
@@ -143,7 +145,7 @@ class Tracer:
         return edge, active[0][0] if active else None
 
 
-class Cell(NamedTuple):
+class VoltageCell(NamedTuple):
     """An interval of v on which all limits are proved to hold, or one to be broken, or neither."""
 
     low: Fraction
@@ -151,7 +153,9 @@ class Cell(NamedTuple):
     verdict: Literal["holds", "broken", "open"]
 
 
-def cells(circuit: Circuit, model: Model, bounds: Sequence[Bound], finest: Fraction) -> Iterator[Cell]:
+def cells(
+    circuit: Circuit, model: Model, bounds: Sequence[StateLimit], finest: Fraction
+) -> Iterator[VoltageCell]:
     """The model's interval, from left to right, halved until its error hides the sign of an excess."""
     stack = [(model.low, model.high, [bound.excess(circuit, model.polynomials) for bound in bounds])]
     budget = MOST_CELLS
@@ -161,13 +165,13 @@ def cells(circuit: Circuit, model: Model, bounds: Sequence[Bound], finest: Fract
         middle, box = (low + high) / 2, model.offsets(low, high)
         unsettled = [(f, value) for f in excesses if not (value := f(box)) <= 0]
         if not unsettled:
-            yield Cell(low, high, "holds")
+            yield VoltageCell(low, high, "holds")
         elif any(value > 0 for _, value in unsettled):
-            yield Cell(low, high, "broken")
+            yield VoltageCell(low, high, "broken")
         elif (
             budget < 0 or high - low < finest or all(x.rad() <= 2 * f(box.mid()).rad() for f, x in unsettled)
         ):
-            yield Cell(low, high, "open")
+            yield VoltageCell(low, high, "open")
         else:
             excesses = [f for f, _ in unsettled]
             stack += [(middle, high, excesses), (low, middle, excesses)]

@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flint import acb
@@ -28,13 +28,12 @@ from radialflow.algebra.curves.branches import VoltageRange, span_text
 from radialflow.algebra.curves.curve import check_curve, part_of, restricted
 from radialflow.algebra.curves.excesses import bounds_of
 from radialflow.algebra.curves.formulas import Terms, as_polys, defining, radicals, variables, write_radicals
-from radialflow.algebra.curves.piecewise import Piecewise, piecewise
+from radialflow.algebra.curves.piecewise import Piecewise, is_unique, piecewise
 from radialflow.algebra.curves.values import Enclosed, by_solving, candidates, on_curve, within_limits
 from radialflow.algebra.elimination.nodes import degree_text, nodes_of
 from radialflow.algebra.elimination.symbolic import check_size
 from radialflow.algebra.printing.typesetting import Page, Typeset
-from radialflow.algebra.series import quantities
-from radialflow.algebra.series.expansion import series
+from radialflow.algebra.series.expansion import returned_power, series
 from radialflow.algebra.series.power_series import ComplexSeries, PowerSeries
 from radialflow.network.arguments import number, voltage
 from radialflow.network.clock import (
@@ -207,7 +206,7 @@ class Transfer(Typeset, Report):
         found = series(self._part, order)
         if bus is not None:
             return replace(found.u(below[self._below(bus) - 1].name), _inverse=True)
-        phi = found._complex("varphi", partial(quantities.returned, found._bus(root.name)))
+        phi = returned_power(found, root.name)
         return ComplexSeries(replace(phi.real, _inverse=True), replace(phi.imag, _inverse=True))
 
     @within_timeout
@@ -272,7 +271,7 @@ class Transfer(Typeset, Report):
         if self._terms:
             return self._analysis[2]
         found = self._piecewise
-        if found._unique:
+        if is_unique(found):
             return True
         # The operating solution has a twin near its nose, which is at the low end if anywhere.
         for low, high in found.feasible[:1]:
@@ -437,3 +436,8 @@ def _has_two(part: Network, v: Fraction) -> bool:
         if count == 2:
             return True
     return False
+
+
+def has_curve(phi: Transfer) -> bool:
+    """Whether the subtree is small enough for its exact curve, and so for `polynomials` and `branches`."""
+    return bool(phi._terms)

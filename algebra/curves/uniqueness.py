@@ -22,7 +22,7 @@ ONE, TWO = Interval(1.0, 1.0), Interval(2.0, 2.0)
 SLICES = 60  # tests for each end of the range of one pv bus
 
 
-class Box(NamedTuple):
+class BusEnclosure(NamedTuple):
     """The ranges at one bus, and the range of u that it leaves to its parent."""
 
     u: Interval
@@ -44,7 +44,7 @@ class Slopes(NamedTuple):
 def slopes(forest: Forest, ranges: Mapping[int, Interval]) -> Slopes:
     """For a tree whose slack has one line. `ranges` bounds u at each pq bus, and q at each pv bus."""
     circuit = circuit_of(forest, Interval.of)
-    boxes: dict[int, Box] = {}
+    boxes: dict[int, BusEnclosure] = {}
     drawn: dict[int, Interval] = {}  # further bounds on Q at pv buses
     if not _enclose(circuit, ranges, drawn, boxes, range(len(forest) - 1, 0, -1)):
         return Slopes(None, empty=True)
@@ -69,7 +69,7 @@ def _enclose(
     circuit: Circuit,
     ranges: Mapping[int, Interval],
     drawn: Mapping[int, Interval],
-    boxes: dict[int, Box],
+    boxes: dict[int, BusEnclosure],
     order: Any,
 ) -> bool:
     """Renew the boxes of these buses, children first. False proves that there is no solution."""
@@ -95,7 +95,7 @@ def _enclose(
         # |V + z·I|² as a sum of squares bounds it too, and is the sharper where the current is large.
         squares = ((u + r * p + x * q).square() + (x * p - r * q).square()) * inverse
         sending = recursion.sending(r, x, u, p, q, ell) & squares
-        boxes[k] = Box(u, p, q, ell, sending * (1 / circuit.step[k]))
+        boxes[k] = BusEnclosure(u, p, q, ell, sending * (1 / circuit.step[k]))
         if sending.low > sending.high:
             return False
     return True
@@ -105,7 +105,7 @@ def _shaved(
     circuit: Circuit,
     ranges: Mapping[int, Interval],
     drawn: Mapping[int, Interval],
-    boxes: dict[int, Box],
+    boxes: dict[int, BusEnclosure],
     k: int,
 ) -> Interval:
     """The range of Q at a pv bus, without slices at its ends that the voltage limits above it rule out."""
@@ -125,7 +125,7 @@ def _shaved(
     return Interval(*ends)
 
 
-def _differences(circuit: Circuit, boxes: Mapping[int, Box]) -> Slopes:
+def _differences(circuit: Circuit, boxes: Mapping[int, BusEnclosure]) -> Slopes:
     """The changes in a subtree are multiples of one of them, τ: of its u, or of Q at a pv bus below it."""
     forest = circuit.forest
     sent: dict[

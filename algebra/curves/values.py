@@ -11,8 +11,8 @@ from flint import acb, arb
 
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball, rational
-from radialflow.algebra.curves.curve import Curve
-from radialflow.algebra.curves.excesses import Bound, bounds_of
+from radialflow.algebra.curves.curve import ExactCurve
+from radialflow.algebra.curves.excesses import StateLimit, bounds_of
 from radialflow.algebra.elimination.quotient import accurate
 from radialflow.algebra.elimination.subtree import P, Q
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
@@ -34,7 +34,7 @@ class Enclosed(NamedTuple):
 
 def on_curve(part: Network, v: Fraction, bits: int) -> list[Enclosed]:
     """From the exact curve of a small subtree."""
-    curve, found = Curve(part), []
+    curve, found = ExactCurve(part), []
     for state in curve.states(v, 64):
         if all(state.holds):
             # A square root of a small u needs twice the bits.
@@ -77,7 +77,7 @@ def candidates(part: Network, v: Fraction, timeout: float | None) -> SolutionSet
     return solve(part.with_bus(root.name, v=v), limit=0, v_min=lowest or None, timeout=timeout)
 
 
-def within_limits(solution: Solution, bounds: Sequence[Bound], bits: int) -> Enclosed | None:
+def within_limits(solution: Solution, bounds: Sequence[StateLimit], bits: int) -> Enclosed | None:
     """A solution with errors below 2^−bits, or None if it breaks a limit."""
     open_ends = list(bounds)
     for spare in (20, 100, 1000):

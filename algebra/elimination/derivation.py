@@ -8,19 +8,21 @@ from functools import cached_property
 from typing import Any, overload
 
 from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers, to_sympy
-from radialflow.algebra.elimination.plan import ELIMINANT, Equations, Move, moves, named
+from radialflow.algebra.elimination.plan import ELIMINANT, Move, StepEquations, moves, named
 from radialflow.algebra.elimination.working import Removed, Work, work
 from radialflow.algebra.printing.symbols import spare
 from radialflow.algebra.printing.typesetting import Page, PlainPage, Typeset, plain
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
+from radialflow.network.renamed import formerly
 from radialflow.network.report import Report, View
 
 MAX_SYLVESTER, SHOWN_SYLVESTER = 16, 8  # rows
 
 
+@formerly("Step")
 @dataclass(frozen=True, repr=False)
-class Step(Typeset):
+class DerivationStep(Typeset):
     """One step. `kind` is lemma, parameter, substitution, junction, resultant, projection or source.
 
     `degree` counts the points of the curve, after the step, over one voltage at its upper end, for
@@ -144,7 +146,7 @@ class Step(Typeset):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Derivation(Typeset, Report, Sequence[Step]):
+class Derivation(Typeset, Report, Sequence[DerivationStep]):
     """The steps from the leaves to the source, as a sequence. They are computed when they are first read."""
 
     _network: Network
@@ -158,9 +160,9 @@ class Derivation(Typeset, Report, Sequence[Step]):
         return sum(move.kind == "resultant" for move in moves(self._network, self._bus))
 
     @overload
-    def __getitem__(self, index: int) -> Step: ...
+    def __getitem__(self, index: int) -> DerivationStep: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Step]: ...
+    def __getitem__(self, index: slice) -> Sequence[DerivationStep]: ...
     def __getitem__(self, index: Any) -> Any:
         return self._steps[index]
 
@@ -200,8 +202,8 @@ class Derivation(Typeset, Report, Sequence[Step]):
         )
 
     @cached_property
-    def _names(self) -> Equations:
-        return Equations(self._network, self._bus, self._form)
+    def _names(self) -> StepEquations:
+        return StepEquations(self._network, self._bus, self._form)
 
     @cached_property
     def _moves(self) -> list[tuple[Move, tuple[Any, ...]]]:
@@ -213,7 +215,7 @@ class Derivation(Typeset, Report, Sequence[Step]):
         return work(self._moves, self._names, self._named)
 
     @cached_property
-    def _steps(self) -> tuple[Step, ...]:
+    def _steps(self) -> tuple[DerivationStep, ...]:
         steps, kept = [], self._moves[-1][0].origin
         for i, (move, equations) in enumerate(self._moves):
             shown = move.origin and self._names.symbol("t", move.origin)
@@ -221,6 +223,8 @@ class Derivation(Typeset, Report, Sequence[Step]):
             if move.kind in ("resultant", "projection"):
                 variable, shown = shown, self._names.symbol("t", kept)
             steps.append(
-                Step(move.kind, move.node.name, move.degree, move.text, equations, variable, shown, self, i)
+                DerivationStep(
+                    move.kind, move.node.name, move.degree, move.text, equations, variable, shown, self, i
+                )
             )
         return tuple(steps)

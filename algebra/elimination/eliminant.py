@@ -25,7 +25,7 @@ from radialflow.algebra.arithmetic.rational_functions import Field
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import run
 from radialflow.algebra.elimination.derivation import Derivation
-from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
+from radialflow.algebra.elimination.nodes import JoinedNode, nodes_of, tie
 from radialflow.algebra.elimination.plan import ELIMINANT, ROUTES, named
 from radialflow.algebra.elimination.quotient import eliminant_under
 from radialflow.algebra.elimination.recovery import MAX_MATRIX, Enclosure, real_solutions, too_large
@@ -301,7 +301,7 @@ def _numeric(network: Network, k: int) -> Coefficients:
     return run(top.degree > 32 or _resonant(top), _by_matrices, network, k)
 
 
-def _resonant(top: Node) -> bool:
+def _resonant(top: JoinedNode) -> bool:
     try:
         subtree(top)
     except Resonance:
@@ -309,7 +309,7 @@ def _resonant(top: Node) -> bool:
     return False
 
 
-def _by_spine_or_roots(network: Network, node: Node, k: int) -> Coefficients | None:
+def _by_spine_or_roots(network: Network, node: JoinedNode, k: int) -> Coefficients | None:
     """The faster of the two first. Each gives None in some degenerate cases."""
     top, methods = node.spine()[-1], []
     if Spine.takes(node):
@@ -328,7 +328,7 @@ def _by_spine(network: Network, k: int) -> Coefficients | None:
     return None if polynomial is None else _rescaled(polynomial, node.scale[k])
 
 
-def _by_roots(node: Node, k: int) -> Coefficients | None:
+def _by_roots(node: JoinedNode, k: int) -> Coefficients | None:
     roots = Roots.under(node.spine()[-1])
     return None if roots is None else _rescaled(roots.eliminant(node), node.scale[k])
 

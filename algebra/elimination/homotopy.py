@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radialflow.algebra.elimination.newton import Jacobian, residuals, states
+from radialflow.algebra.elimination.newton import TreeJacobian, residuals, states
 from radialflow.algebra.elimination.quadrics import Form, Joint, Quadrics
 from radialflow.network.clock import check_time
 
@@ -70,8 +70,8 @@ class Homotopy:
         power = 0.02 * self.source / impedance  # 2% of a short circuit
         self.extra = power * np.exp(2j * np.pi * random.random((len(self.joints), 2)))
         self.turn = np.exp(1j * random.uniform(0.3, 1))
-        # Changes are measured against each u. A reactive injection may be zero, so it gets a floor.
-        self.floor = power * [[joint.fixed is not None] for joint in self.joints]
+        # Changes are measured against each u. A reactive injection may be zero, so it gets a least scale.
+        self.least_scale = power * [[joint.fixed is not None] for joint in self.joints]
 
     def at(self, s: Array) -> list[Joint]:
         """The equations at the share s of the arc."""
@@ -110,8 +110,8 @@ class Homotopy:
     def newton(self, joints: list[Joint], x: Array) -> tuple[Array, Array]:
         """One step, and its relative size in each column."""
         at = states(joints, x)
-        change = np.array(Jacobian(joints, at).correction(residuals(joints, self.source, at)))
-        size = (abs(change[::2]) / (abs(x[::2]) + self.floor)).max(axis=0)
+        change = np.array(TreeJacobian(joints, at).correction(residuals(joints, self.source, at)))
+        size = (abs(change[::2]) / (abs(x[::2]) + self.least_scale)).max(axis=0)
         return x + change, np.where(size < np.inf, size, np.inf)
 
     def follow(self, tolerance: float) -> Iterator[Array]:
@@ -150,7 +150,7 @@ class Homotopy:
 
     def distinct(self, x: Array, tolerance: float) -> Array:
         """Each solution once, and only one of a conjugate pair."""
-        scales = abs(x[::2]) + self.floor
+        scales = abs(x[::2]) + self.least_scale
         leans = x[::2].imag / scales
         lean = np.take_along_axis(leans, (abs(leans) > tolerance).argmax(axis=0)[None], axis=0)
         x = np.where(abs(lean) > tolerance, np.where(lean < 0, x.conj(), x), x.real)

@@ -38,7 +38,7 @@ def residuals(joints: Sequence[Joint], source: Any, at: Sequence[State]) -> list
     return missed
 
 
-class Jacobian:
+class TreeJacobian:
     """The equations linearised at some states, and eliminated from the leaves up.
 
     The change of a joint's state is slope·s + offset, where s is that of its first unknown. Its voltage drop
@@ -48,7 +48,7 @@ class Jacobian:
 
     def __init__(self, joints: Sequence[Joint], at: Sequence[State]) -> None:
         self.joints = joints
-        self.rows: list[_Row] = []
+        self.rows: list[_Pivot] = []
         slopes: list[list[Any]] = [[None] * 4 for _ in joints]
         for joint, (u, p, q, current), slope in zip(joints, at, slopes, strict=True):
             inverse, p, q = 1 / u, p + p, q + q
@@ -61,7 +61,7 @@ class Jacobian:
             if joint.parent >= 0:
                 responses = [_or_zero(form(slope)) * gain for form in joint.port[1:]]
                 slopes[joint.parent][1:3] = map(_plus, slopes[joint.parent][1:3], responses)
-            self.rows.append(_Row(p, q, inverse, slope[3], gain, responses))
+            self.rows.append(_Pivot(p, q, inverse, slope[3], gain, responses))
 
     def correction(self, missed: Sequence[tuple[Any, Any]]) -> list[Any]:
         """The change of the unknowns that cancels these residuals."""
@@ -83,7 +83,7 @@ class Jacobian:
         return changes
 
 
-class _Row(NamedTuple):
+class _Pivot(NamedTuple):
     two_p: Any
     two_q: Any
     inverse: Any  # of u

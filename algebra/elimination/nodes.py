@@ -23,13 +23,15 @@ from radialflow.algebra.tree import recursion
 from radialflow.algebra.tree.ideal_lines import join_ideal_lines
 from radialflow.network.forest import Forest
 from radialflow.network.parts import ONE, ZERO, Value
+from radialflow.network.renamed import formerly
 
 # An unknown: ("u", k), ("l", k) for ℓ, or ("q", k) for the reactive injection, at the node of bus k.
 Key = tuple[str, int]
 
 
+@formerly("Node")
 @dataclass(eq=False)
-class Node:
+class JoinedNode:
     """`index` is its top bus in the forest. `scale[k]` is |V|² of member k over the node's u."""
 
     index: int
@@ -37,14 +39,14 @@ class Node:
     r: Value
     x: Value
     ratio2: Value
-    parent: Node | None
+    parent: JoinedNode | None
     p: Value = ZERO
     q: Value = ZERO
     g: Value = ZERO
     b: Value = ZERO
     scale: dict[int, Value] = field(default_factory=dict)
     held: dict[int, Value] = field(default_factory=dict)  # the u that each slack or pv member asks for
-    children: list[Node] = field(default_factory=list)
+    children: list[JoinedNode] = field(default_factory=list)
     degree: int = 1  # complex solutions from here down, for a given u of the parent and generic data
     matrix: Any = fmpq_mat  # the kind of matrix that holds its data
     title: str = ""  # what a derivation calls it
@@ -65,7 +67,7 @@ class Node:
         """Whether its equation stays quadratic: it has a load or a fixed voltage, or it sums two currents."""
         return not self.unloaded or sum(not child.linear for child in self.children) > 1
 
-    def below(self) -> Iterator[Node]:
+    def below(self) -> Iterator[JoinedNode]:
         """This node and all under it, parents first."""
         stack = [self]
         while stack:
@@ -73,7 +75,7 @@ class Node:
             yield node
             stack += reversed(node.children)
 
-    def spine(self) -> list[Node]:
+    def spine(self) -> list[JoinedNode]:
         """The nodes from this one up to the last before a fixed voltage."""
         path = [self]
         while (above := path[-1].parent) is not None and not above.held:
@@ -85,17 +87,17 @@ class Node:
         return [("q" if node.held else "u", node.index) for node in self.below()]
 
 
-def nodes_of(forest: Forest) -> list[Node]:
+def nodes_of(forest: Forest) -> list[JoinedNode]:
     """The node of each bus."""
-    home: list[Node] = []
+    home: list[JoinedNode] = []
     head, share = join_ideal_lines(forest)
     for k, bus in enumerate(forest.buses):
         if head[k] != k:
             node = home[head[k]]
         elif (up := forest.parent[k]) < 0:
-            node = Node(k, bus.name, forest.r[k], forest.x[k], ONE, None)
+            node = JoinedNode(k, bus.name, forest.r[k], forest.x[k], ONE, None)
         else:
-            node = Node(
+            node = JoinedNode(
                 k, bus.name, forest.r[k], forest.x[k], forest.ratio[k] ** 2 / home[up].scale[up], home[up]
             )
             home[up].children.append(node)
@@ -117,12 +119,12 @@ def nodes_of(forest: Forest) -> list[Node]:
     return home
 
 
-def feeders(home: list[Node]) -> list[Node]:
+def feeders(home: list[JoinedNode]) -> list[JoinedNode]:
     """The nodes next to a slack. Their subtrees are independent."""
     return [child for node in dict.fromkeys(home) if node.parent is None for child in node.children]
 
 
-def tie(node: Node, forest: Forest) -> tuple[bool, str] | None:
+def tie(node: JoinedNode, forest: Forest) -> tuple[bool, str] | None:
     """Where z = 0 joins two fixed voltages: whether they agree, and a sentence that says so."""
     if len(node.held) < 2:
         return None
@@ -146,7 +148,7 @@ def degree_text(degree: int) -> str:
     return f"2^{degree.bit_length() - 1}" + (f" = {degree}" if degree < 2**64 else "")
 
 
-def height_bound(top: Node, u: Fraction) -> int:
+def height_bound(top: JoinedNode, u: Fraction) -> int:
     """Bits that suffice for the coefficients of the primitive eliminant of any unknown under `top`.
 
     The eliminant divides a coefficient of the resultant of the equations above, slightly perturbed,

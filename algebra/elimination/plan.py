@@ -8,11 +8,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from radialflow.algebra.arithmetic.polynomials import Expanded
-from radialflow.algebra.elimination.nodes import Node, nodes_of, tie
+from radialflow.algebra.elimination.nodes import JoinedNode, nodes_of, tie
 from radialflow.algebra.elimination.tower import walk
 from radialflow.algebra.printing.symbols import fresh, labels
 from radialflow.algebra.tree import recursion
 from radialflow.network.model import Network, rooted
+from radialflow.network.renamed import formerly
 
 ROUTES = ("branch-flow", "alpha-beta")
 ELIMINANT = "E W Y"  # its letter: the first that no symbol has
@@ -26,12 +27,12 @@ class Move(NamedTuple):
     """
 
     kind: str
-    node: Node
+    node: JoinedNode
     degree: int
     text: str
-    origin: Node | None = None
-    lateral: Node | None = None
-    target: Node | None = None
+    origin: JoinedNode | None = None
+    lateral: JoinedNode | None = None
+    target: JoinedNode | None = None
 
 
 def named(eliminant: Expanded, network: Network, bus: str) -> Expanded:
@@ -58,9 +59,9 @@ def moves(network: Network, k: int) -> Iterator[Move]:
     if all(node.r == 0 and node.g == 0 for node in top.below()):
         text = "The lines are lossless, so each active flow is the sum of the loads below it (Lemma 3.1)."
         yield Move("lemma", top, 1, text)
-    origin: dict[Node, Node] = {}
-    held: dict[Node | None, set[Node]] = {}  # the parameters in the equation of each lateral
-    below: dict[Node, set[Node]] = {}  # and in the curve of each node
+    origin: dict[JoinedNode, JoinedNode] = {}
+    held: dict[JoinedNode | None, set[JoinedNode]] = {}  # the parameters in the equation of each lateral
+    below: dict[JoinedNode, set[JoinedNode]] = {}  # and in the curve of each node
     for node, main, laterals in walk(start):
         origin[node] = node if main is None else origin[main]
         own, degree = ({node}, 1) if main is None else (below[main], main.degree)
@@ -96,14 +97,15 @@ def moves(network: Network, k: int) -> Iterator[Move]:
     yield Move("source", top.parent, top.degree, text, start)
 
 
-class Equations:
+@formerly("Equations")
+class StepEquations:
     """The relations of one form, each solved for one unknown, in the notation of `polynomials`."""
 
     def __init__(self, network: Network, k: int, form: str) -> None:
         self._network, self._k, self._draft = network, k, form == "alpha-beta"
         self._label = labels([bus.name for bus in network.buses])
 
-    def symbol(self, letter: str, node: Node | None) -> Any:
+    def symbol(self, letter: str, node: JoinedNode | None) -> Any:
         """An unknown of a node. The squared voltage is asked for as u in both forms."""
         assert node is not None
         letter = "R" if letter == "u" and self._draft else letter
@@ -134,7 +136,7 @@ class Equations:
             pairs = (self._alpha_beta if self._draft else self._branch_flow)(move.lateral)[-1:]
         return tuple(sympy.Eq(left, right, evaluate=False) for left, right in pairs)
 
-    def _branch_flow(self, node: Node) -> list[tuple[Any, Any]]:
+    def _branch_flow(self, node: JoinedNode) -> list[tuple[Any, Any]]:
         s = self.symbol
         u, p, q, current = (s(letter, node) for letter in ("u", "P", "Q", "ell"))
         lines = [recursion.sent(c.r, c.x, s("P", c), s("Q", c), s("ell", c)) for c in node.children]
@@ -147,7 +149,7 @@ class Equations:
             (s("u", node.parent), node.ratio2 * drop),
         ]
 
-    def _alpha_beta(self, node: Node) -> list[tuple[Any, Any]]:
+    def _alpha_beta(self, node: JoinedNode) -> list[tuple[Any, Any]]:
         """The two balances of a bus are linear in its α and β, and its quadric gives the parent's R."""
         s = self.symbol
         u, alpha, beta = (s(letter, node) for letter in ("u", "alpha", "beta"))
@@ -162,7 +164,7 @@ class Equations:
             (s("u", node.parent), (alpha**2 + beta**2) / u),
         ]
 
-    def _ratio(self, node: Node) -> Any:
+    def _ratio(self, node: JoinedNode) -> Any:
         """The square root of `ratio2`: the ratios from the top bus of the parent's node down."""
         assert node.parent is not None
         forest, path = rooted(self._network, symbolic=True), [node.index]

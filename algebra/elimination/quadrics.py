@@ -17,7 +17,7 @@ from flint import fmpq, fmpq_mat
 
 from radialflow.algebra.arithmetic.matrices import identity
 from radialflow.algebra.arithmetic.rationals import rational
-from radialflow.algebra.elimination.nodes import Node
+from radialflow.algebra.elimination.nodes import JoinedNode
 from radialflow.algebra.elimination.subtree import Resonance
 from radialflow.algebra.tree import recursion
 
@@ -61,10 +61,10 @@ class Quadrics:
     It raises `Resonance` unless there are exactly 2^m solutions, with multiplicity, whatever the loads.
     """
 
-    def __init__(self, top: Node) -> None:
+    def __init__(self, top: JoinedNode) -> None:
         assert top.parent is not None
         self._ohm = clearing(rational(z) for n in top.below() if not n.linear for z in (n.r, n.x))
-        self.nodes: list[Node] = []
+        self.nodes: list[JoinedNode] = []
         self._above: dict[int, tuple[int, fmpq_mat]] = {}
         rows = self._fold(top)
         resultant = self._resultant()
@@ -99,10 +99,10 @@ class Quadrics:
         # The last ℓ stands only in its drop and its quadric, which give one integer quadric without it.
         return self._leading / self._top_drop ** (2 ** len(self.joints) // 2)
 
-    def _fold(self, top: Node) -> dict[int, tuple[int, list[fmpq]]]:
+    def _fold(self, top: JoinedNode) -> dict[int, tuple[int, list[fmpq]]]:
         """Find the joints and their two-ports, and the row that gives each node's u."""
         rows: dict[int, tuple[int, list[fmpq]]] = {}
-        sent: dict[Node, tuple[int, fmpq_mat]] = {}
+        sent: dict[JoinedNode, tuple[int, fmpq_mat]] = {}
         for node in reversed(list(top.below())):
             g, b = rational(node.g) / self._ohm, rational(node.b) / self._ohm
             for child in node.children:

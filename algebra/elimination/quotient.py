@@ -15,12 +15,12 @@ from typing import Any
 
 from flint import arb, arb_mat, fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec, fmpz_poly
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic, real_roots, squarefree
+from radialflow.algebra.arithmetic.algebraic import Algebraic, ball_of, real_roots, squarefree
 from radialflow.algebra.arithmetic.matrices import characteristic, columns, evaluate, identity, pivots
 from radialflow.algebra.arithmetic.polynomials import whole
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import fraction, rational
-from radialflow.algebra.elimination.nodes import Key, Node, height_bound
+from radialflow.algebra.elimination.nodes import JoinedNode, Key, height_bound
 from radialflow.algebra.elimination.subtree import Resonance, Subtree, subtree
 from radialflow.algebra.tree import recursion
 from radialflow.network.errors import Refused, Undecided
@@ -35,7 +35,7 @@ class Continuum(Undecided):
     """The equations have infinitely many solutions."""
 
 
-def operators(top: Node, w: Any, keys: Sequence[Key]) -> Operators:
+def operators(top: JoinedNode, w: Any, keys: Sequence[Key]) -> Operators:
     """The matrices of `keys` on the solutions without a zero voltage, with their multiplicities."""
     try:
         return specialised(subtree(top), w, keys)
@@ -103,7 +103,7 @@ def _eigenvalues(matrices: Operators, separating: fmpq_mat, root: Algebraic, bit
     """The left eigenvector φ with φ(1) = 1 solves φ·(M − root + e₀·r) = r, for any row r."""
     n, generator = separating.nrows(), random.Random(bits)
     with working_precision(bits):
-        system, value = arb_mat(separating.transpose()), root._ball(bits)
+        system, value = arb_mat(separating.transpose()), ball_of(root, bits)
         border = [generator.randint(1, 2**20) for _ in range(n)]
         for i in range(n):
             system[i, i] -= value
@@ -124,18 +124,18 @@ def accurate(point: Point, bits: int) -> dict[Key, arb]:
     return values
 
 
-def points_under(top: Node, w: fmpq) -> list[Point]:
+def points_under(top: JoinedNode, w: fmpq) -> list[Point]:
     """Every distinct real solution of a subtree."""
     bound, nodes = height_bound(top, fraction(w)), len(list(top.below()))
     return real_points(operators(top, w, top.unknowns()), lambda n: bound + (n.bit_length() << nodes))
 
 
-def eliminant_under(top: Node, w: fmpq, key: Key) -> fmpz_poly:
+def eliminant_under(top: JoinedNode, w: fmpq, key: Key) -> fmpz_poly:
     """The characteristic polynomial of one unknown."""
     return characteristic(operators(top, w, [key])[key], height_bound(top, fraction(w)))
 
 
-def _by_groebner(top: Node, w: fmpq, keys: Sequence[Key], where: str) -> Operators:
+def _by_groebner(top: JoinedNode, w: fmpq, keys: Sequence[Key], where: str) -> Operators:
     """For a resonant tree: a Gröbner basis of the branch flow equations, with an inverse for each u."""
     nodes = list(top.below())
     cause = f"the impedances at and below bus {where} cancel exactly (a resonance)"

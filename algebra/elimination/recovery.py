@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb
 
-from radialflow.algebra.arithmetic.algebraic import Algebraic, Ends, ends, real_roots, squarefree
+from radialflow.algebra.arithmetic.algebraic import Algebraic, Ends, ball_of, ends, real_roots, squarefree
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import detached
-from radialflow.algebra.elimination.nodes import Key, Node, degree_text, feeders, nodes_of, tie
+from radialflow.algebra.elimination.nodes import JoinedNode, Key, degree_text, feeders, nodes_of, tie
 from radialflow.algebra.elimination.quotient import Continuum, Point, accurate, form, points_under, weights
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
@@ -59,7 +59,7 @@ def real_solutions(network: Network, bits: int = 64, timeout: float | None = Non
     return detached(enclosures, network, bits, timeout=timeout)
 
 
-def too_large(top: Node) -> Refused:
+def too_large(top: JoinedNode) -> Refused:
     """The refusal that names the predicted degree."""
     cause = "a tree of this shape"
     if Roots.takes(top):
@@ -127,7 +127,9 @@ def _apart(voltages: list[list[acb]], parts: list[list[Any]]) -> bool:
     return True
 
 
-def phasors(forest: Forest, home: list[Node], values: Mapping[Key, arb]) -> tuple[list[acb], dict[int, arb]]:
+def phasors(
+    forest: Forest, home: list[JoinedNode], values: Mapping[Key, arb]
+) -> tuple[list[acb], dict[int, arb]]:
     """The voltages and pv injections that the unknowns give: powers upward, then angles downward."""
     n = len(forest)
     u = [
@@ -155,7 +157,7 @@ def phasors(forest: Forest, home: list[Node], values: Mapping[Key, arb]) -> tupl
     return voltages, q
 
 
-def _best_leaf(top: Node) -> Node | None:
+def _best_leaf(top: JoinedNode) -> JoinedNode | None:
     """The start of the cheapest spine that reaches `top`."""
     if top.degree > Spine.MAX_PATH:
         return None
@@ -163,7 +165,7 @@ def _best_leaf(top: Node) -> Node | None:
     return min(starts, key=shape, default=None)
 
 
-def _points(top: Node) -> list[Point]:
+def _points(top: JoinedNode) -> list[Point]:
     """By the faster method that applies. The matrices take every degenerate case."""
     assert top.parent is not None and top.parent.fixed is not None
     start = _best_leaf(top)
@@ -179,12 +181,12 @@ def _points(top: Node) -> list[Point]:
     return points_under(top, rational(top.parent.fixed))
 
 
-def _points_by_roots(top: Node) -> list[Point] | None:
+def _points_by_roots(top: JoinedNode) -> list[Point] | None:
     roots = Roots.under(top)
     return None if roots is None else roots.real_points()
 
 
-def _points_by_spine(start: Node) -> list[Point] | None:
+def _points_by_spine(start: JoinedNode) -> list[Point] | None:
     """None unless the positive roots of the eliminant are simple."""
     try:
         spine = Spine(start)
@@ -207,7 +209,7 @@ def _climb(spine: Spine, root: Algebraic, bits: int) -> dict[Key, arb]:
     """
     unknown = dict.fromkeys(spine.nodes[-1].unknowns(), arb("nan"))
     with working_precision(bits):
-        states: list[tuple[dict[Key, arb], Any, Any, Any]] = [({}, root._ball(bits), arb(0), arb(0))]
+        states: list[tuple[dict[Key, arb], Any, Any, Any]] = [({}, ball_of(root, bits), arb(0), arb(0))]
         for node, laterals in zip(spine.nodes, spine.laterals, strict=True):
             r, x, following = rational(node.r), rational(node.x), []
             for known, u, p_below, q_below in states:
@@ -232,7 +234,7 @@ def _climb(spine: Spine, root: Algebraic, bits: int) -> dict[Key, arb]:
     return {key: left[0][key] for key in unknown} if len(left) == 1 else unknown
 
 
-def _lateral_points(top: Node, part: Subtree, w: arb) -> list[dict[Key, arb]]:
+def _lateral_points(top: JoinedNode, part: Subtree, w: arb) -> list[dict[Key, arb]]:
     """Balls around all the real points over w, and perhaps more. ValueError if they cannot be told apart."""
     if not w > 0:
         raise ValueError("the voltage is not told from zero")

@@ -71,7 +71,7 @@ class Surd(NamedTuple):
     square: Any
 
 
-class Block(NamedTuple):
+class RingMatrix(NamedTuple):
     """A multiplication matrix over the ring of the level below."""
 
     level: int
@@ -79,7 +79,7 @@ class Block(NamedTuple):
 
 
 def _level(x: Any) -> int:
-    return x.level if isinstance(x, Surd | Block) else 0
+    return x.level if isinstance(x, Surd | RingMatrix) else 0
 
 
 def add(x: Any, y: Any) -> Any:
@@ -92,11 +92,11 @@ def add(x: Any, y: Any) -> Any:
         if _level(y) < x.level:
             return Surd(x.level, add(x.a, y), x.b, x.square)
         return Surd(x.level, add(x.a, y.a), add(x.b, y.b), x.square)
-    if isinstance(x, Block):
+    if isinstance(x, RingMatrix):
         if _level(y) < x.level:
             rows = [[add(e, y) if i == j else e for j, e in enumerate(row)] for i, row in enumerate(x.rows)]
-            return Block(x.level, rows)
-        return Block(x.level, [list(map(add, a, b)) for a, b in zip(x.rows, y.rows, strict=True)])
+            return RingMatrix(x.level, rows)
+        return RingMatrix(x.level, [list(map(add, a, b)) for a, b in zip(x.rows, y.rows, strict=True)])
     return x + y
 
 
@@ -111,11 +111,13 @@ def mul(x: Any, y: Any) -> Any:
             return Surd(x.level, mul(x.a, y), mul(x.b, y), x.square)
         cross = mul(mul(x.a, x.b), 2) if x is y else add(mul(x.a, y.b), mul(x.b, y.a))
         return Surd(x.level, add(mul(x.a, y.a), mul(mul(x.b, y.b), x.square)), cross, x.square)
-    if isinstance(x, Block):
+    if isinstance(x, RingMatrix):
         if _level(y) < x.level:
-            return Block(x.level, [[mul(e, y) for e in row] for row in x.rows])
+            return RingMatrix(x.level, [[mul(e, y) for e in row] for row in x.rows])
         right = list(zip(*y.rows, strict=True))
-        return Block(x.level, [[reduce(add, map(mul, row, column)) for column in right] for row in x.rows])
+        return RingMatrix(
+            x.level, [[reduce(add, map(mul, row, column)) for column in right] for row in x.rows]
+        )
     return x * y
 
 

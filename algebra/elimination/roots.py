@@ -19,8 +19,8 @@ from flint import acb, arb, arb_poly, fmpq, fmpq_poly, fmpz_poly
 from radialflow.algebra.arithmetic.algebraic import Ends, ends, primitive
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.elimination.homotopy import Array, guesses
-from radialflow.algebra.elimination.newton import Jacobian, State, residuals, states
-from radialflow.algebra.elimination.nodes import Key, Node
+from radialflow.algebra.elimination.newton import State, TreeJacobian, residuals, states
+from radialflow.algebra.elimination.nodes import JoinedNode, Key
 from radialflow.algebra.elimination.quadrics import Form, Quadrics, clearing
 from radialflow.algebra.elimination.quotient import Point
 from radialflow.algebra.elimination.subtree import Resonance
@@ -40,7 +40,7 @@ _radius = np.frompyfunc(acb.rad, 1, 1)
 _contains = np.frompyfunc(lambda box, x: box.is_finite() and box.contains(x), 2, 1)
 
 
-class Unproved(Exception):
+class TooFewRoots(Exception):
     """Fewer simple solutions were proved than a feeder of this shape can have."""
 
 
@@ -48,22 +48,22 @@ class Roots:
     """A column of `enclosures` is a real solution or one of a conjugate pair, and the only one in its box."""
 
     @staticmethod
-    def takes(top: Node) -> bool:
+    def takes(top: JoinedNode) -> bool:
         """Whether the feeder is within the limit of docs/exact.md, and large enough to be worth it."""
         return top.degree > 32 and sum(node.joint for node in top.below()) <= MAX_JOINTS
 
     @classmethod
-    def under(cls, top: Node) -> Roots | None:
+    def under(cls, top: JoinedNode) -> Roots | None:
         """All solutions of a feeder, or None if they are not all simple or cannot be proved."""
         try:
             return cls(Quadrics(top), top.degree)
-        except (Resonance, Unproved):
+        except (Resonance, TooFewRoots):
             return None
 
     def __init__(self, system: Quadrics, count: int) -> None:
         guessed = guesses(system, count)
         if guessed is None:
-            raise Unproved
+            raise TooFewRoots
         self.system, self.paired = system, np.asarray(guessed.imag.any(axis=0))
         x = _ball(guessed)
         for _ in range(8):
@@ -73,15 +73,15 @@ class Roots:
             if proved and (_radius(x) * 2**BOX_BITS < _radius(self.boxes)).all():
                 break
         else:
-            raise Unproved
+            raise TooFewRoots
         self.enclosures = x
         with working_precision(2 * BOX_BITS + GUARD):
             at = self._states(x)
             voltages = (Form.of(row)(at[joint]) for joint, row in system.voltages.values())
             if any(u.contains(0) for row in voltages for u in row) or self._distinct() != count:
-                raise Unproved
+                raise TooFewRoots
 
-    def eliminant(self, node: Node) -> fmpz_poly:
+    def eliminant(self, node: JoinedNode) -> fmpz_poly:
         """The primitive polynomial of the u of a node that is not held."""
         joint, row = self.system.voltages[node.index]
         scale = clearing(row)
@@ -102,7 +102,7 @@ class Roots:
             raise Undecided("the solutions did not determine the eliminant's coefficients")
         return primitive(fmpq_poly(primitive(whole))(fmpq_poly([0, scale])))
 
-    def isolating(self, node: Node) -> list[Ends] | None:
+    def isolating(self, node: JoinedNode) -> list[Ends] | None:
         """Ascending intervals, each around one real root of a node's eliminant, if all those are simple."""
         joint, row = self.system.voltages[node.index]
         with working_precision(2 * BOX_BITS):
@@ -148,9 +148,9 @@ class Roots:
         lie in the box, then y ↦ x − J((x + y)/2)⁻¹·f(x) maps it into itself, and its fixed point (Brouwer)
         is a solution. It is simple and alone in the box, since no J there is singular.
         """
-        floor = [[int(joint.fixed is not None)] for joint in self.system.joints for _ in range(2)]
+        least_scale = [[int(joint.fixed is not None)] for joint in self.system.joints for _ in range(2)]
         with working_precision(30):
-            spread = (abs(x) + floor) * (arb(2) ** -accuracy * acb(arb(0, 1), arb(0, 1)))
+            spread = (abs(x) + least_scale) * (arb(2) ** -accuracy * acb(arb(0, 1), arb(0, 1)))
         with working_precision(accuracy + GUARD):
             box = x + spread
         point, x = self._corrected(x, box, accuracy, corrections)
@@ -160,7 +160,7 @@ class Roots:
         """The last point and its corrected ball. All corrections share J(near), and each gains `accuracy`."""
         joints = self.system.joints
         with working_precision(accuracy + GUARD):
-            jacobian = Jacobian(joints, self._states(+near))
+            jacobian = TreeJacobian(joints, self._states(+near))
         for k in range(corrections):
             check_time()
             point = _middle(x) if k else x

@@ -15,7 +15,7 @@ from flint import fmpq_mpoly, fmpz, fmpz_mpoly_ctx
 from radialflow.algebra.arithmetic.interpolation import through
 from radialflow.algebra.arithmetic.polynomials import ring_of, whole
 from radialflow.algebra.arithmetic.rational_functions import Ratio
-from radialflow.algebra.elimination.nodes import Node, nodes_of
+from radialflow.algebra.elimination.nodes import JoinedNode, nodes_of
 from radialflow.algebra.elimination.quadrics import Quadrics
 from radialflow.algebra.elimination.spine import shape
 from radialflow.algebra.elimination.subtree import Resonance
@@ -33,7 +33,7 @@ class Samples(NamedTuple):
     load_factor: bool
 
 
-def samples(start: Node) -> Samples | None:
+def samples(start: JoinedNode) -> Samples | None:
     """For a node whose data are in a field of one symbol. None if the method does not apply."""
     top = start.spine()[-1]
     assert top.parent is not None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from radialflow.algebra.arithmetic.rational_functions import Ratio
 from radialflow.algebra.arithmetic.rationals import rational
-from radialflow.algebra.elimination.nodes import Node
+from radialflow.algebra.elimination.nodes import JoinedNode
 from radialflow.algebra.elimination.roots import Roots
 from radialflow.algebra.elimination.spine import Spine, shape
 from radialflow.algebra.elimination.tower import is_tower, walk
@@ -25,7 +25,7 @@ class Size(NamedTuple):
     symbols: int
 
 
-def predicted(start: Node) -> Size:
+def predicted(start: JoinedNode) -> Size:
     """For a node whose data are in a `Field`. The degree in a symbol doubles with each load above it."""
     spine = start.spine()
     top, branches = spine[-1], shape(start)[1]
@@ -55,7 +55,7 @@ def _bits(*values: Any) -> int:
     return max((c.height_bits() for c in numbers), default=0)
 
 
-def tower_seconds(start: Node, size: Size) -> float:
+def tower_seconds(start: JoinedNode, size: Size) -> float:
     """Infinite where `by_tower` does not apply."""
     if not is_tower(start):
         return math.inf
@@ -68,7 +68,7 @@ def tower_seconds(start: Node, size: Size) -> float:
     return 2e-8 * min(size.terms * size.bits * swell, 10**30)
 
 
-def sampling_seconds(start: Node, size: Size, count: int) -> float:
+def sampling_seconds(start: JoinedNode, size: Size, count: int) -> float:
     """Infinite where the numeric eliminants are out of reach."""
     top = start.spine()[-1]
     if Spine.takes(start) and (Spine.quick(start) or top.degree <= 32):

@@ -21,14 +21,20 @@ from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mat, fmpz_poly
 from radialflow.algebra.arithmetic.algebraic import primitive
 from radialflow.algebra.arithmetic.interpolation import interpolate
 from radialflow.algebra.arithmetic.rationals import rational
-from radialflow.algebra.elimination.nodes import Key, Node
-from radialflow.algebra.elimination.rings import Block, Flat, Surd, add, mul, norm, tensor, weighted
+from radialflow.algebra.elimination.nodes import JoinedNode, Key
+from radialflow.algebra.elimination.rings import Flat, RingMatrix, Surd, add, mul, norm, tensor, weighted
 from radialflow.algebra.elimination.subtree import P, Q, Subtree, subtree
 
-NESTED_RANK = 4
+# The constants here bear only on time. They were chosen by trial, and docs/exact.md gives the limits.
+NESTED_RANK = 4  # A lateral with at most this many points over one t, so two loaded buses, extends the ring.
+MAX_NESTED_POINTS = 1024  # of all laterals over one t, where each extends the ring
+# Where laterals are multiplied out: the size of that matrix, the degree, which is the number of its
+# determinants, and the product of the two.
+MAX_MATRIX_SIZE, MAX_MATRIX_DEGREE, MAX_MATRIX_WORK = 64, 1024, 2**15
+ONE_LOAD, THREE_LOADS = 2, 8  # the points of a lateral over one t, which each loaded bus doubles
 
 
-def shape(start: Node) -> tuple[int, int]:
+def shape(start: JoinedNode) -> tuple[int, int]:
     """The size of the matrix that the laterals are multiplied out into, and their points over one t."""
     nodes = start.spine()
     flat = total = 1
@@ -42,29 +48,35 @@ def shape(start: Node) -> tuple[int, int]:
 class Spine:
     """The path from a pq node up to a fixed voltage, with the laterals of each node, largest first."""
 
-    MAX_PATH = 8192
+    MAX_PATH = 8192  # the degree of a path of 13 loaded buses. With laterals, half of it is taken.
 
     @classmethod
-    def takes(cls, start: Node) -> bool:
+    def takes(cls, start: JoinedNode) -> bool:
         """Whether the degree and the laterals are within the limits of docs/exact.md."""
         degree = start.spine()[-1].degree
         if degree > cls.MAX_PATH:
             return False
         flat, total = shape(start)
         if flat == 1:
-            return total == 1 or (degree <= cls.MAX_PATH // 2 and total <= 1024)
-        return flat <= 64 and flat * degree <= 2**15 and degree <= 1024
+            return total == 1 or (degree <= cls.MAX_PATH // 2 and total <= MAX_NESTED_POINTS)
+        return flat <= MAX_MATRIX_SIZE and flat * degree <= MAX_MATRIX_WORK and degree <= MAX_MATRIX_DEGREE
 
     @staticmethod
-    def quick(start: Node) -> bool:
+    def quick(start: JoinedNode) -> bool:
         """Whether the laterals are so small that this is faster than the product over all solutions."""
         nodes = start.spine()
-        larger = [sum(child.degree > 2 for child in node.children if child not in nodes) for node in nodes]
-        if shape(start) == (8, 8):
-            return len(nodes) > 1 and larger[-1] == 1  # Its matrices go through one line only.
-        return shape(start)[0] == 1 and larger[0] < 2 and sum(larger) < 3
+        larger = [
+            sum(child.degree > ONE_LOAD for child in node.children if child not in nodes) for node in nodes
+        ]
+        if shape(start) == (THREE_LOADS, THREE_LOADS):
+            # The only lateral is the smallest that must be multiplied out. If it hangs from the top node,
+            # its matrices are made last, and only the top line's substitution works on them.
+            return len(nodes) > 1 and larger[-1] == 1
+        # Nothing is multiplied out, at most two laterals have two loads, and at most one of those is at
+        # the start, from where it goes through every line.
+        return shape(start)[0] == 1 and larger[0] <= 1 and sum(larger) <= 2
 
-    def __init__(self, start: Node) -> None:
+    def __init__(self, start: JoinedNode) -> None:
         self.nodes = start.spine()
         assert self.nodes[-1].parent is not None and self.nodes[-1].parent.fixed is not None
         self.source = rational(self.nodes[-1].parent.fixed)
@@ -183,7 +195,7 @@ class Spine:
             matrices.append([entries[i : i + d] for i in range(0, d * d, d)])
         slopes = [part.operator(key)[0][1, 0] for key in keys] if part.degrees == [0, 1] else []
         if not any(slopes):
-            return [Block(level, rows) for rows in matrices]
+            return [RingMatrix(level, rows) for rows in matrices]
         # Each is half its trace plus a multiple of one square root.
         slope, ((a, b), (_, d)) = next(pair for pair in zip(slopes, matrices, strict=True) if pair[0])
         half = weighted((1 / (2 * slope), a), (-1 / (2 * slope), d))

@@ -20,7 +20,7 @@ from flint import fmpq, fmpq_mat
 
 from radialflow.algebra.arithmetic.matrices import columns, identity, kronecker, pivots, stack
 from radialflow.algebra.arithmetic.rationals import rational
-from radialflow.algebra.elimination.nodes import Key, Node
+from radialflow.algebra.elimination.nodes import JoinedNode, Key
 
 Operator = list[fmpq_mat]
 P, Q = ("P", -1), ("Q", -1)  # the power that the subtree draws from above
@@ -31,7 +31,7 @@ class Resonance(Exception):
 
 
 class Subtree:
-    """`operator(key)` multiplies by P, Q or an unknown of `Node`, and is computed on first use.
+    """`operator(key)` multiplies by P, Q or an unknown of `JoinedNode`, and is computed on first use.
 
     `suspects` are the u that may be zero where w is not.
     """
@@ -68,7 +68,7 @@ def _times(a: Operator, b: Operator) -> Operator:
     return combine((1, [zero] * s + [left * right for right in b]) for s, left in enumerate(a))
 
 
-def junction(node: Node) -> Subtree:
+def junction(node: JoinedNode) -> Subtree:
     """The node with all below it, over its own u: the tensor product of its children."""
     parts = [subtree(child) for child in node.children]
     degrees = [0]
@@ -95,7 +95,7 @@ def junction(node: Node) -> Subtree:
     return Subtree(degrees, keys, [key for part in parts for key in part.suspects], operator)
 
 
-def subtree(node: Node) -> Subtree:
+def subtree(node: JoinedNode) -> Subtree:
     """The node with all below it and its line, over the u of its parent."""
     inner = _held(node, junction(node)) if node.held else _free(node, junction(node))
     z2, own = node.r**2 + node.x**2, ("l", node.index)
@@ -113,7 +113,7 @@ def subtree(node: Node) -> Subtree:
     return outer
 
 
-def _held(node: Node, below: Subtree) -> Subtree:
+def _held(node: JoinedNode, below: Subtree) -> Subtree:
     """A pv node: its children are points, and the line's equation is a monic quadratic in Q."""
     assert node.fixed is not None
     u, r, x = rational(node.fixed), rational(node.r), rational(node.x)
@@ -141,7 +141,7 @@ def _held(node: Node, below: Subtree) -> Subtree:
     )
 
 
-def _free(node: Node, below: Subtree) -> Subtree:
+def _free(node: JoinedNode, below: Subtree) -> Subtree:
     """A pq node: impose u·w = t²·|u + z·conj(S)|², and change the base from Q[u] to Q[w]."""
     one, p, q, t2 = identity(below.rank, node.matrix), below.operator(P), below.operator(Q), node.ratio2
     z2 = t2 * (node.r**2 + node.x**2)

@@ -12,17 +12,17 @@ from typing import Any
 from flint import fmpq_mpoly
 
 from radialflow.algebra.arithmetic.polynomials import Expanded, whole
-from radialflow.algebra.arithmetic.rational_functions import Field, Matrix
+from radialflow.algebra.arithmetic.rational_functions import Field, RatioMatrix
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import run
-from radialflow.algebra.elimination.nodes import Key, Node, degree_text, nodes_of
+from radialflow.algebra.elimination.nodes import JoinedNode, Key, degree_text, nodes_of
 from radialflow.algebra.elimination.quotient import Operators, specialised
 from radialflow.algebra.elimination.resultants import content, substituted
 from radialflow.algebra.elimination.sampling import Numeric, by_sampling, samples
 from radialflow.algebra.elimination.sizes import predicted, sampling_seconds, tower_seconds
 from radialflow.algebra.elimination.spine import Spine
 from radialflow.algebra.elimination.subtree import Resonance, subtree
-from radialflow.algebra.elimination.tower import TooLarge, by_tower
+from radialflow.algebra.elimination.tower import ProductTooLarge, by_tower
 from radialflow.network.errors import Refused
 from radialflow.network.model import Network, rooted
 
@@ -46,18 +46,18 @@ def check_size(name: str, needed: int, symbols: int) -> None:
         )
 
 
-def symbolic_nodes(network: Network, field: Field) -> list[Node]:
+def symbolic_nodes(network: Network, field: Field) -> list[JoinedNode]:
     """The node of each bus, with its data in the field."""
     home = nodes_of(rooted(network, symbolic=True))
     for node in dict.fromkeys(home):
-        node.matrix = Matrix
+        node.matrix = RatioMatrix
         for name in ("r", "x", "ratio2", "p", "q", "g", "b"):
             setattr(node, name, field(getattr(node, name)))
         node.scale, node.held = ({k: field(v) for k, v in d.items()} for d in (node.scale, node.held))
     return home
 
 
-def symbolic_operators(top: Node, w: Any, keys: Sequence[Key]) -> Operators:
+def symbolic_operators(top: JoinedNode, w: Any, keys: Sequence[Key]) -> Operators:
     """The matrices of `keys` for generic values of the symbols."""
     try:
         return specialised(subtree(top), w, keys)
@@ -95,7 +95,7 @@ def symbolic_eliminant(network: Network, k: int, numeric: Numeric) -> fmpq_mpoly
             return found.flint
     if MAX_SECONDS < methods[0][0] < math.inf:
         # The prediction is far too high for a sparse polynomial. The tower sees its next product's size.
-        with suppress(TooLarge):
+        with suppress(ProductTooLarge):
             if (sparse := _by_tower(network, k, SPARSE_BUDGET)) is not None:
                 return sparse
     if not _fits(degree, len(field.symbols)):

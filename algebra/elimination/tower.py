@@ -15,15 +15,15 @@ from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 from radialflow.algebra.arithmetic.polynomials import ring_of, whole
 from radialflow.algebra.arithmetic.rational_functions import Field
-from radialflow.algebra.elimination.nodes import Node
+from radialflow.algebra.elimination.nodes import JoinedNode
 from radialflow.algebra.elimination.resultants import content, leading, resultant, without
 
 
-class TooLarge(Exception):
+class ProductTooLarge(Exception):
     """The next product would pass the budget."""
 
 
-class Curve(NamedTuple):
+class ScaledState(NamedTuple):
     """u, P, Q and ℓ at one place, times h."""
 
     u: fmpq_mpoly
@@ -33,7 +33,7 @@ class Curve(NamedTuple):
     h: fmpq_mpoly
 
 
-class Draw(NamedTuple):
+class ScaledPower(NamedTuple):
     """A power P + iQ with P² + Q² = u·ℓ + m. Each is times h."""
 
     p: fmpq_mpoly
@@ -42,12 +42,12 @@ class Draw(NamedTuple):
     m: fmpq_mpoly
     h: fmpq_mpoly
 
-    def plus(self, other: Draw) -> Draw:
+    def plus(self, other: ScaledPower) -> ScaledPower:
         p, q, ell, m = (a * other.h + b * self.h for a, b in zip(self[:4], other[:4], strict=True))
-        return Draw(p, q, ell, m + 2 * (self.p * other.p + self.q * other.q), self.h * other.h)
+        return ScaledPower(p, q, ell, m + 2 * (self.p * other.p + self.q * other.q), self.h * other.h)
 
 
-def walk(start: Node) -> list[tuple[Node, Node | None, list[Node]]]:
+def walk(start: JoinedNode) -> list[tuple[JoinedNode, JoinedNode | None, list[JoinedNode]]]:
     """Each node of the feeder after its children, with the child that it continues and its laterals.
 
     A node that continues no child brings a parameter: `start`, each pv node and each leaf.
@@ -61,19 +61,19 @@ def walk(start: Node) -> list[tuple[Node, Node | None, list[Node]]]:
     return found
 
 
-def is_tower(start: Node) -> bool:
+def is_tower(start: JoinedNode) -> bool:
     """Whether no lateral forks at a pq bus."""
     spine = set(start.spine())
     return all(main is None or not laterals or node in spine for node, main, laterals in walk(start))
 
 
-def by_tower(start: Node, field: Field, budget: int | None = None) -> fmpq_mpoly | None:
+def by_tower(start: JoinedNode, field: Field, budget: int | None = None) -> fmpq_mpoly | None:
     """The eliminant in `field.ring`, or None where the data are too special to reach the generic degree.
 
-    With a `budget` of operations on words, `TooLarge` is raised before a product that would take more.
+    With a `budget` of operations on words, `ProductTooLarge` is raised before a product that would take more.
     """
     steps = walk(start)
-    origin: dict[Node, Node] = {}
+    origin: dict[JoinedNode, JoinedNode] = {}
     for node, main, _ in steps:
         origin[node] = node if main is None else origin[main]
     # In the lexicographic order each parameter leads its own equation, so `%` reduces its degree.
@@ -98,18 +98,18 @@ def by_tower(start: Node, field: Field, budget: int | None = None) -> fmpq_mpoly
 
 
 def _source(
-    steps: list[tuple[Node, Node | None, list[Node]]],
+    steps: list[tuple[JoinedNode, JoinedNode | None, list[JoinedNode]]],
     field: Field,
     ring: fmpq_mpoly_ctx,
-    order: list[Node],
-    origin: dict[Node, Node],
+    order: list[JoinedNode],
+    origin: dict[JoinedNode, JoinedNode],
     budget: int | None,
 ) -> tuple[fmpq_mpoly, dict[int, fmpq_mpoly], list[fmpq_mpoly]]:
     """The source's equation, the equation of each generator, and what must not be zero at a solution."""
     place = {node: i for i, node in enumerate(order)}
     cleared = partial(field.cleared, ring)
     zero, one = cleared(0)
-    curves: dict[Node, Curve] = {}  # each at the upper end of its line
+    curves: dict[JoinedNode, ScaledState] = {}  # each at the upper end of its line
     equations: dict[int, fmpq_mpoly] = {}
     suspects = []
     for node, main, laterals in steps:
@@ -118,32 +118,32 @@ def _source(
         else:
             parameter = ring.gen(place[node])
             u, h = cleared(node.fixed) if node.held else (parameter, one)
-            curve = Curve(u, zero, zero, zero, h)
+            curve = ScaledState(u, zero, zero, zero, h)
         last = node is steps[-1][0]
         allowed = budget if last or budget is None else budget // 10
         p, q, d = cleared(node.p, node.q)
-        others = Draw(p * d, q * d, zero, p * p + q * q, d * d)
+        others = ScaledPower(p * d, q * d, zero, p * p + q * q, d * d)
         suspects.append(curve.u)
         for child in laterals:
             lateral, i = curves.pop(child), place[origin[child]]
             afford(allowed, lateral.u, curve.u, others.m or one)
             equations[i] = lateral.u * curve.h - curve.u * lateral.h
             suspects += [lateral.u, leading(equations[i], i)]
-            others = others.plus(Draw(lateral.p, lateral.q, lateral.ell, zero, lateral.h))
+            others = others.plus(ScaledPower(lateral.p, lateral.q, lateral.ell, zero, lateral.h))
         curve = _shunt(curve, *cleared(node.g, node.b))
         if node.held:  # Q is the parameter.
             p, h = curve.p * others.h + others.p * curve.h, curve.h * others.h
             q = parameter * h
             curve, others = (
                 curve._replace(p=zero, q=zero, ell=zero),
-                Draw(p * h, q * h, zero, p * p + q * q, h * h),
+                ScaledPower(p * h, q * h, zero, p * p + q * q, h * h),
             )
         line = (*cleared(node.r, node.x), *cleared(node.ratio2))
         (first, a), (second, b) = _join(curve, others)
         afford(allowed, first.u, a)
         if not last:
             joined = (a * x + b * y for x, y in zip(first, second, strict=True))
-            curves[node] = _line(Curve(*_reduced(list(joined), equations)), *line)
+            curves[node] = _line(ScaledState(*_reduced(list(joined), equations)), *line)
     # The source needs only one combination of the last curve, which saves most of the largest products.
     assert node.parent is not None
     w, d = cleared(node.parent.fixed)
@@ -153,14 +153,14 @@ def _source(
 
 
 def afford(budget: int | None, *factors: fmpq_mpoly, share: float = 1) -> None:
-    """Raise `TooLarge` if `share` times this product would take more operations on words than the budget."""
+    """Raise `ProductTooLarge` if `share` times this product would pass the budget of operations on words."""
     if budget is not None:
         terms, words = share, 1
         for factor in factors:
             terms = min(terms * len(factor), budget + 1)
             words += factor.leading_coefficient().height_bits() // 256 if factor else 0
         if terms * words > budget:
-            raise TooLarge
+            raise ProductTooLarge
 
 
 def _reduced(parts: list[fmpq_mpoly], equations: dict[int, fmpq_mpoly]) -> list[fmpq_mpoly]:
@@ -172,28 +172,28 @@ def _reduced(parts: list[fmpq_mpoly], equations: dict[int, fmpq_mpoly]) -> list[
     return parts
 
 
-def _join(main: Curve, others: Draw) -> list[tuple[Curve, fmpq_mpoly]]:
+def _join(main: ScaledState, others: ScaledPower) -> list[tuple[ScaledState, fmpq_mpoly]]:
     """The curve with a further draw at the same u, as a combination of two: ℓ gains m/u."""
     zero = main.h * 0
-    total = Draw(main.p, main.q, main.ell, zero, main.h).plus(others)
-    linear = Curve(main.u * others.h, total.p, total.q, total.ell, total.h)
-    rest = Curve(zero, zero, zero, total.m, zero)
+    total = ScaledPower(main.p, main.q, main.ell, zero, main.h).plus(others)
+    linear = ScaledState(main.u * others.h, total.p, total.q, total.ell, total.h)
+    rest = ScaledState(zero, zero, zero, total.m, zero)
     return [(linear, main.u), (rest, main.h)] if total.m else [(linear, zero + 1), (rest, zero)]
 
 
-def _shunt(c: Curve, g: fmpq_mpoly, b: fmpq_mpoly, d: fmpq_mpoly) -> Curve:
+def _shunt(c: ScaledState, g: fmpq_mpoly, b: fmpq_mpoly, d: fmpq_mpoly) -> ScaledState:
     """Add the draw (g − ib)·u/d."""
     if not g and not b:
         return c
     ell = d * d * c.ell + 2 * d * g * c.p - 2 * d * b * c.q + (g * g + b * b) * c.u
-    return Curve(d * d * c.u, d * d * c.p + d * g * c.u, d * d * c.q - d * b * c.u, ell, d * d * c.h)
+    return ScaledState(d * d * c.u, d * d * c.p + d * g * c.u, d * d * c.q - d * b * c.u, ell, d * d * c.h)
 
 
 def _line(
-    c: Curve, r: fmpq_mpoly, x: fmpq_mpoly, d: fmpq_mpoly, top: fmpq_mpoly, bottom: fmpq_mpoly
-) -> Curve:
+    c: ScaledState, r: fmpq_mpoly, x: fmpq_mpoly, d: fmpq_mpoly, top: fmpq_mpoly, bottom: fmpq_mpoly
+) -> ScaledState:
     """The upper end of a line with the impedance (r + ix)/d and the squared ratio top/bottom."""
     u = d * d * c.u + 2 * d * r * c.p + 2 * d * x * c.q + (r * r + x * x) * c.ell
     both = top * bottom * d
     p, q = both * d * c.p + both * r * c.ell, both * d * c.q + both * x * c.ell
-    return Curve(top * top * u, p, q, bottom * bottom * d * d * c.ell, both * d * c.h)
+    return ScaledState(top * top * u, p, q, bottom * bottom * d * d * c.ell, both * d * c.h)

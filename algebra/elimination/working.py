@@ -16,10 +16,10 @@ from flint import fmpq, fmpq_mpoly
 
 from radialflow.algebra.arithmetic.polynomials import Expanded, ring_of, whole
 from radialflow.algebra.arithmetic.rational_functions import Ratio
-from radialflow.algebra.elimination.nodes import Node
-from radialflow.algebra.elimination.plan import Equations, Move
+from radialflow.algebra.elimination.nodes import JoinedNode
+from radialflow.algebra.elimination.plan import Move, StepEquations
 from radialflow.algebra.elimination.resultants import content, degree_bound, resultant, substituted, without
-from radialflow.algebra.elimination.tower import TooLarge, afford
+from radialflow.algebra.elimination.tower import ProductTooLarge, afford
 
 PRODUCT_BUDGET, RESULTANT_BUDGET = 2 * 10**6, 10**7
 GCD_BUDGET = 2 * 10**5
@@ -48,7 +48,9 @@ class _Degenerate(Exception):
     """The resultants vanish identically, or lose a solution."""
 
 
-def work(steps: Sequence[tuple[Move, Sequence[Any]]], names: Equations, eliminant: Expanded) -> list[Work]:
+def work(
+    steps: Sequence[tuple[Move, Sequence[Any]]], names: StepEquations, eliminant: Expanded
+) -> list[Work]:
     """For each move with its equations. The last polynomial of all is always the eliminant."""
     found: list[Work] = []
     missing = ""
@@ -57,7 +59,7 @@ def work(steps: Sequence[tuple[Move, Sequence[Any]]], names: Equations, eliminan
             board = _Board(steps, names, eliminant)
             for move, equations in steps:
                 found.append(board.do(move, equations))
-    except TooLarge:
+    except ProductTooLarge:
         missing = "the polynomials of this step are too large for the plain route"
     except _Degenerate:
         missing = "the plain resultants degenerate for these data"
@@ -73,14 +75,14 @@ def _afford_gcd(polynomial: fmpq_mpoly) -> None:
     if 0 < len(sides) <= 3:
         bits = max(c.height_bits() for c in polynomial.coeffs())
         if math.prod(sides) * (1 + bits // 64) > GCD_BUDGET:
-            raise TooLarge
+            raise ProductTooLarge
 
 
 class _Board:
     """What is known so far. The generators are the parameters, the other unknowns, u, and the symbols."""
 
     def __init__(
-        self, steps: Sequence[tuple[Move, Sequence[Any]]], names: Equations, eliminant: Expanded
+        self, steps: Sequence[tuple[Move, Sequence[Any]]], names: StepEquations, eliminant: Expanded
     ) -> None:
         parameters = [names.symbol("t", move.node) for move, _ in steps if move.kind == "parameter"]
         unknowns = dict.fromkeys(
@@ -90,8 +92,10 @@ class _Board:
         self.names, self.eliminant, self.ring = names, eliminant, ring_of(len(self.generators))
         self.place = {symbol: i for i, symbol in enumerate(self.generators)}
         self.known: dict[Any, Ratio] = {}
-        self.upper: dict[Node, Ratio] = {}  # the u that each line asks for at its upper end
-        self.open: dict[Node | None, fmpq_mpoly] = {}  # the equation of each lateral, and the main curve
+        self.upper: dict[JoinedNode, Ratio] = {}  # the u that each line asks for at its upper end
+        self.open: dict[
+            JoinedNode | None, fmpq_mpoly
+        ] = {}  # the equation of each lateral, and the main curve
         self.zeros: list[tuple[fmpq_mpoly, str]] = []  # the numerator of each u, with its bus
         self.projected = False
 
@@ -160,7 +164,7 @@ class _Board:
             terms = min(terms, len(self.eliminant.flint) * max(m * n, 1) * 4)
         bits = sum(k * max(c.height_bits() for c in h.coeffs()) for k, h in ((n, f), (m, g)))
         if terms * (1 + bits // 64) * m * n * (1 if len(others) <= 2 else min(m, n)) > RESULTANT_BUDGET:
-            raise TooLarge
+            raise ProductTooLarge
         if not (found := resultant(f, g, i)):
             raise _Degenerate
         rest, removed = self._cleaned(found)

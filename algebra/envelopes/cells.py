@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from radialflow.algebra.envelopes import linear
-from radialflow.algebra.envelopes.linear import System
-from radialflow.algebra.envelopes.steps import Box, image, maps_into_itself, narrowed
+from radialflow.algebra.envelopes.linear import AffineMap
+from radialflow.algebra.envelopes.steps import StateBox, image, maps_into_itself, narrowed
 from radialflow.network.clock import Clock
 from radialflow.network.forest import Reals
 
@@ -19,20 +19,20 @@ INFLATION = 1e-9
 class Cell:
     """`start` is a box of w that maps into itself, and `sweeps` calls of `narrowed` then give `box`."""
 
-    start: Box
+    start: StateBox
     sweeps: int
-    box: Box
+    box: StateBox
     slop: Reals
 
 
-class Unproved(Exception):
+class NoCover(Exception):
     """No cover was found. `suspects` are injections, as rows, that may have no solution."""
 
     def __init__(self, suspects: Reals) -> None:
         self.suspects = suspects
 
 
-def flows(system: System, inputs: Reals, sweeps: int = MOST_SWEEPS) -> Reals:
+def flows(system: AffineMap, inputs: Reals, sweeps: int = MOST_SWEEPS) -> Reals:
     """For each row of inputs, the solution that iteration from ℓ = 0 finds, as a row (w, x); else NaN."""
     n, m = system.n, system.m
     base, feedback = inputs @ system.G[: 3 * n, :m].T, system.G[: 3 * n, m:].T
@@ -49,8 +49,8 @@ def flows(system: System, inputs: Reals, sweeps: int = MOST_SWEEPS) -> Reals:
     return np.hstack([w, w @ system.G.T])
 
 
-def cover(system: System, inputs: Box, clock: Clock) -> list[Cell]:
-    """Cells whose inputs are the given ones, bisected where need be. Raises `Unproved`."""
+def cover(system: AffineMap, inputs: StateBox, clock: Clock) -> list[Cell]:
+    """Cells whose inputs are the given ones, bisected where need be. Raises `NoCover`."""
     cells, pending = list[Cell](), [inputs]
     while pending:
         clock.step = f"{len(cells)} boxes proved"
@@ -61,23 +61,23 @@ def cover(system: System, inputs: Box, clock: Clock) -> list[Cell]:
         points = corners(system, box)
         failed = np.isnan(flows(system, points)).any(axis=1)
         if failed.any() or len(cells) + len(pending) + 2 > MOST_CELLS or (box.low == box.high).all():
-            raise Unproved(points[failed])
+            raise NoCover(points[failed])
         effect = system.size[: 3 * system.n, : system.m].sum(axis=0) * (box.high - box.low)[0]
         j = int(effect.argmax())
-        lower, upper = Box(box.low, box.high.copy()), Box(box.low.copy(), box.high)
+        lower, upper = StateBox(box.low, box.high.copy()), StateBox(box.low.copy(), box.high)
         lower.high[0, j] = upper.low[0, j] = (box.low[0, j] + box.high[0, j]) / 2
         pending += [upper, lower]
     return cells
 
 
-def corners(system: System, inputs: Box) -> Reals:
+def corners(system: AffineMap, inputs: StateBox) -> Reals:
     """The four corners at which every p is at the same end of its range, and every q too."""
     active = np.array([letter == "p" for letter, _ in system.inputs])
     ends = [np.where(active, p[0], q[0]) for p in inputs for q in inputs]
     return np.unique(ends, axis=0)
 
 
-def proved_cell(system: System, inputs: Box, clock: Clock) -> Cell | None:
+def proved_cell(system: AffineMap, inputs: StateBox, clock: Clock) -> Cell | None:
     """Grow a range of ℓ until it maps into itself: from zero, or else from the solution at the centre."""
     cell = _grown(system, inputs, np.zeros((1, system.n)), clock)
     if cell is None:
@@ -86,7 +86,7 @@ def proved_cell(system: System, inputs: Box, clock: Clock) -> Cell | None:
     return cell
 
 
-def settled(system: System, box: Box, slop: Reals, clock: Clock) -> tuple[Box, int]:
+def settled(system: AffineMap, box: StateBox, slop: Reals, clock: Clock) -> tuple[StateBox, int]:
     """The box narrowed until it no longer changes, and the number of sweeps."""
     ell, sweeps = system.part("l"), 0
     while sweeps < MOST_SWEEPS:
@@ -98,18 +98,18 @@ def settled(system: System, box: Box, slop: Reals, clock: Clock) -> tuple[Box, i
     return box, sweeps
 
 
-def restricted(system: System, box: Box, slop: Reals, inputs: Box, clock: Clock) -> Box:
+def restricted(system: AffineMap, box: StateBox, slop: Reals, inputs: StateBox, clock: Clock) -> StateBox:
     """The solutions of a box at some of its injections."""
     low, high = box.low.copy(), box.high.copy()
     low[:, : system.m] = np.maximum(low[:, : system.m], inputs.low)
     high[:, : system.m] = np.minimum(high[:, : system.m], inputs.high)
-    part = Box(low, high)
+    part = StateBox(low, high)
     return part if part.empty[0] else settled(system, part, slop, clock)[0]
 
 
-def _grown(system: System, inputs: Box, seed: Reals, clock: Clock) -> Cell | None:
+def _grown(system: AffineMap, inputs: StateBox, seed: Reals, clock: Clock) -> Cell | None:
     ell = system.part("l")
-    box = Box(np.hstack([inputs.low, seed]), np.hstack([inputs.high, seed]))
+    box = StateBox(np.hstack([inputs.low, seed]), np.hstack([inputs.high, seed]))
     slop = linear.slop(system, box.most[0])
     for _ in range(MOST_SWEEPS):
         clock.check()

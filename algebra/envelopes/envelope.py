@@ -9,11 +9,11 @@ import numpy as np
 
 from radialflow.algebra.arithmetic.bounds import Bounds
 from radialflow.algebra.arithmetic.rounding import ENVELOPE_GROW, float_above, float_below
-from radialflow.algebra.envelopes.cells import Cell, Unproved, cover, flows
+from radialflow.algebra.envelopes.cells import Cell, NoCover, cover, flows
 from radialflow.algebra.envelopes.injections import Injections, injections
 from radialflow.algebra.envelopes.limits import check_limits
-from radialflow.algebra.envelopes.linear import System, linear_system
-from radialflow.algebra.envelopes.result import Envelope, Evidence, Extreme
+from radialflow.algebra.envelopes.linear import AffineMap, linear_system
+from radialflow.algebra.envelopes.result import Envelope, EnvelopeEvidence, Extreme
 from radialflow.algebra.envelopes.search import SIGNS, ends, tighten
 from radialflow.algebra.envelopes.truncation import series_error
 from radialflow.algebra.solving.solve import solve
@@ -63,7 +63,7 @@ def envelope(
         clock.task = "proving a solution"
         try:
             cells = cover(system, given.box(system.inputs), clock)
-        except Unproved as failure:
+        except NoCover as failure:
             return _unsolved(given, system, failure.suspects, clock)
         except OutOfTime:
             message = "Undecided: the time was spent before a solution was proved."
@@ -72,7 +72,7 @@ def envelope(
 
 
 def _bounded(
-    given: Injections, system: System, cells: tuple[Cell, ...], order: int | None, clock: Clock
+    given: Injections, system: AffineMap, cells: tuple[Cell, ...], order: int | None, clock: Clock
 ) -> Envelope:
     forest, most = rooted(given.network), WITH_LOADS_ONLY if given.loads_only else np.inf
     targets = partial(_targets, system, forest.slacks, most)
@@ -80,7 +80,7 @@ def _bounded(
     proofs, seen = tighten(system, [(cell.box, cell.slop) for cell in cells], targets, clock)
     clock.task = "checking the limits"
     verdict = check_limits(given, system, proofs, clock)
-    evidence, proved = Evidence(given, system, cells, proofs, verdict), ends(proofs)
+    evidence, proved = EnvelopeEvidence(given, system, cells, proofs, verdict), ends(proofs)
     tight = bool((proved <= targets(seen.value)).all())
 
     def extremes(entry: int, function: Any = float) -> tuple[Extreme, ...]:
@@ -142,7 +142,7 @@ def _bounded(
     )
 
 
-def _targets(system: System, slacks: list[int], most: float, seen: Reals) -> Reals:
+def _targets(system: AffineMap, slacks: list[int], most: float, seen: Reals) -> Reals:
     """The bounds that are near enough to the values seen."""
     wanted = np.full(seen.shape, np.inf)
 
@@ -160,7 +160,7 @@ def _targets(system: System, slacks: list[int], most: float, seen: Reals) -> Rea
     return wanted
 
 
-def _unsolved(given: Injections, system: System, suspects: Reals, clock: Clock) -> Envelope:
+def _unsolved(given: Injections, system: AffineMap, suspects: Reals, clock: Clock) -> Envelope:
     """Ask `solve` for a proof that one of the suspects has no solution at all."""
     clock.task = "looking for an injection with no solution"
     for row in suspects:

@@ -12,7 +12,7 @@ from radialflow.algebra.arithmetic.rounding import (
     float_below,
 )
 from radialflow.algebra.envelopes.linear import UNIT, Key, Ranges
-from radialflow.algebra.envelopes.steps import Box
+from radialflow.algebra.envelopes.steps import StateBox
 from radialflow.network.errors import InputError, Refused, listing
 from radialflow.network.forest import Reals
 from radialflow.network.generators import POWERS, tied
@@ -35,10 +35,10 @@ class Injections:
         generates = any(high > 0 for (letter, _), (_, high) in self.ranges.items() if letter == "p")
         return not generates and all(bus.kind != "pv" for bus in self.network.buses)
 
-    def box(self, inputs: tuple[Key, ...]) -> Box:
+    def box(self, inputs: tuple[Key, ...]) -> StateBox:
         """A box of floats around the ranges of a system's inputs."""
         ends = [(Fraction(1),) * 2 if key == UNIT else self.ranges[key] for key in inputs]
-        return Box(
+        return StateBox(
             np.array([[float_below(low) for low, _ in ends]]),
             np.array([[float_above(high) for _, high in ends]]),
         )

@@ -14,9 +14,9 @@ from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.arithmetic.rounding import float_below
 from radialflow.algebra.envelopes.cells import restricted
 from radialflow.algebra.envelopes.injections import Injections
-from radialflow.algebra.envelopes.linear import ONE, UNIT, Form, Gauge, System, balance, linear_system
-from radialflow.algebra.envelopes.search import Proof, ends, tighten
-from radialflow.algebra.envelopes.steps import Box, lifted
+from radialflow.algebra.envelopes.linear import ONE, UNIT, AffineMap, Form, Gauge, balance, linear_system
+from radialflow.algebra.envelopes.search import BoxProof, ends, tighten
+from radialflow.algebra.envelopes.steps import StateBox, lifted
 from radialflow.network.clock import Clock
 from radialflow.network.errors import listing, printable
 from radialflow.network.forest import Forest, Reals
@@ -25,6 +25,7 @@ from radialflow.network.limits import Limit, limits_of
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import COST_ONLY
 from radialflow.network.ranges import SET_POINTS, allowed, firm_load
+from radialflow.network.renamed import formerly
 from radialflow.network.values import spell
 
 MOST_TRIALS = 5
@@ -44,19 +45,22 @@ class Cap(NamedTuple):
     load: tuple[str, Fraction] | None = None
 
 
+@formerly("Verdict")
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class LimitsVerdict:
     """`hold` is None if undecided. The limits that the first boxes left `open` are entries of `system`."""
 
     hold: bool | None
     text: str
     witness: Network | None = None
     open: tuple[Cap, ...] = ()
-    system: System | None = None
-    proofs: tuple[Proof, ...] = ()
+    system: AffineMap | None = None
+    proofs: tuple[BoxProof, ...] = ()
 
 
-def check_limits(given: Injections, system: System, proofs: Sequence[Proof], clock: Clock) -> Verdict:
+def check_limits(
+    given: Injections, system: AffineMap, proofs: Sequence[BoxProof], clock: Clock
+) -> LimitsVerdict:
     """First by the proved boxes, in exact arithmetic; then by a search on each limit that is left."""
     forest, every = rooted(given.network), list(limits(given))
     left = tuple(x for x in every if any(_range(system, p.box, x.quantity)[1] > x.cap for p in proofs))
@@ -83,14 +87,14 @@ def check_limits(given: Injections, system: System, proofs: Sequence[Proof], clo
     unproved = [i for i in np.argsort(-excess(seen.value)) if not proved[i] <= caps[i]]
     if not unproved:
         verdict = _held(given.network, True)
-        return Verdict(verdict.hold, verdict.text, None, left, wider, found)
+        return LimitsVerdict(verdict.hold, verdict.text, None, left, wider, found)
     for i in unproved[:MOST_TRIALS]:
         point = given.point(system.inputs, seen.points[seen.place[1, entries[i]]])
         if broken := _broken([left[j] for j in unproved], point, system, proofs):
             texts = [limit.text for limit in broken]
-            return Verdict(False, f"Proved: at one injection, {_some(texts)}.", _witness(point, broken))
+            return LimitsVerdict(False, f"Proved: at one injection, {_some(texts)}.", _witness(point, broken))
     doubts = _some([left[i].text for i in unproved])
-    return Verdict(None, f"Undecided: it is neither shown nor ruled out that {doubts}.")
+    return LimitsVerdict(None, f"Undecided: it is neither shown nor ruled out that {doubts}.")
 
 
 def limits(given: Injections) -> Iterator[Cap]:
@@ -186,18 +190,20 @@ def _angles(text: str, forest: Forest, k: int, degrees: Fraction) -> Iterator[Ca
         yield Cap(text, beyond(sign, low), Fraction(0), beyond(sign, high))
 
 
-def _held(network: Network, any_limit: bool) -> Verdict:
+def _held(network: Network, any_limit: bool) -> LimitsVerdict:
     texts = [text for bus in network.buses for text in bus.unheld]
     texts += [text for line in network.lines for text in line.unheld]
     if unheld := list(dict.fromkeys(printable(text) for text in texts if not text.startswith(COST_ONLY))):
-        return Verdict(None, f"Undecided: the limits in the model hold, but it lacks {listing(unheld)}.")
+        return LimitsVerdict(
+            None, f"Undecided: the limits in the model hold, but it lacks {listing(unheld)}."
+        )
     if shared := [b.name for b in network.buses if b.kind != "pq" and len(b.generators) > 1 and tied(b)]:
-        return Verdict(
+        return LimitsVerdict(
             None,
             f"Undecided: several generators share the output of bus {listing(shared)}, so their capability"
             " curves and power factors were not checked. The other limits hold.",
         )
-    return Verdict(
+    return LimitsVerdict(
         True, "Proved: every limit holds throughout." if any_limit else "The network has no limits."
     )
 
@@ -211,7 +217,9 @@ def _witness(point: Injections, broken: Sequence[Cap]) -> Network:
     return replace(point, network=replace(point.network, buses=tuple(buses))).fixed()
 
 
-def _broken(among: Sequence[Cap], point: Injections, system: System, proofs: Sequence[Proof]) -> list[Cap]:
+def _broken(
+    among: Sequence[Cap], point: Injections, system: AffineMap, proofs: Sequence[BoxProof]
+) -> list[Cap]:
     """The limits that are broken by every solution that the envelope has at this injection."""
     inputs, clock = point.box(system.inputs), Clock(None)
     boxes = [restricted(system, proof.box, proof.slop, inputs, clock) for proof in proofs]
@@ -226,7 +234,7 @@ def _broken(among: Sequence[Cap], point: Injections, system: System, proofs: Seq
     ]
 
 
-def _range(system: System, box: Box, quantity: Form | Gauge) -> tuple[Fraction, Fraction]:
+def _range(system: AffineMap, box: StateBox, quantity: Form | Gauge) -> tuple[Fraction, Fraction]:
     """By exact interval arithmetic. A gauge's u is 1 or a bus's, which is positive in a proved box."""
     if isinstance(quantity, Gauge):
         P, Q, u = (_range(system, box, form) for form in quantity)

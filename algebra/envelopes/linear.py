@@ -30,6 +30,7 @@ from radialflow.algebra.arithmetic.rounding import (
 from radialflow.algebra.tree import recursion
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest, Reals
+from radialflow.network.renamed import formerly
 
 Key = tuple[str, int]  # a letter of "pqlPQu" and a bus
 Form = Mapping[Key, Fraction]  # a linear form in such quantities
@@ -46,8 +47,9 @@ class Gauge(NamedTuple):
     u: Form
 
 
+@formerly("System")
 @dataclass(frozen=True, eq=False)
-class System:
+class AffineMap:
     """M·x = R·w, and G ≈ M⁻¹R. `inputs` names the entries of w before ℓ; `n` counts buses and gauges.
 
     After P, Q and u, the state lists the `forms`, and then u − (LinDistFlow's u) at each bus.
@@ -96,7 +98,7 @@ class System:
 
 def linear_system(
     forest: Forest, ranges: Ranges, forms: Sequence[Form] = (), gauges: Sequence[Gauge] = ()
-) -> System:
+) -> AffineMap:
     """The affine map of a forest whose injections lie in `ranges`."""
     buses, n = len(forest), len(forest) + len(gauges)
     inputs = (UNIT, *(key for key, ends in ranges.items() if any(ends)))
@@ -133,10 +135,10 @@ def linear_system(
         raise _singular()
     errors = G[2 * n : 2 * n + buses] * (np.arange(len(known)) >= len(inputs))
     G = np.ascontiguousarray(np.vstack([G, errors]))
-    return System(inputs, buses, n, tuple(gauges), tuple(forms), G, np.abs(G), M, R, residual, C, defect)
+    return AffineMap(inputs, buses, n, tuple(gauges), tuple(forms), G, np.abs(G), M, R, residual, C, defect)
 
 
-def slop(system: System, most: Reals) -> Reals:
+def slop(system: AffineMap, most: Reals) -> Reals:
     """For each entry of x, a bound on the error of G·w as computed, for every w with |w| ≤ `most`.
 
     With ρ = R − M·G, the error of G is e = M⁻¹ρ·w = C·ρ·w + (I − C·M)·e. The second term is at most

@@ -18,27 +18,29 @@ from radialflow.algebra.arithmetic.rounding import (
 )
 from radialflow.algebra.envelopes.cells import Cell
 from radialflow.algebra.envelopes.injections import Injections
-from radialflow.algebra.envelopes.limits import Verdict
-from radialflow.algebra.envelopes.linear import System
-from radialflow.algebra.envelopes.search import Proof
+from radialflow.algebra.envelopes.limits import LimitsVerdict
+from radialflow.algebra.envelopes.linear import AffineMap
+from radialflow.algebra.envelopes.search import BoxProof
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.point import OperatingPoint
+from radialflow.network.renamed import formerly
 from radialflow.network.report import Report, View
 from radialflow.network.table import Table, Tabular, Units
 from radialflow.network.values import ByBus
 
 
+@formerly("Evidence")
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class EnvelopeEvidence:
     """The cells cover the injections and prove a solution. Each has a proof that bounds its solutions."""
 
     injections: Injections
-    system: System
+    system: AffineMap
     cells: tuple[Cell, ...]
-    proofs: tuple[Proof, ...]
-    limits: Verdict
+    proofs: tuple[BoxProof, ...]
+    limits: LimitsVerdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Extreme:
     """A `value` near a bound, and the power flow `point` that has it, in floating point."""
 
     value: float
-    _evidence: Evidence = field(repr=False)
+    _evidence: EnvelopeEvidence = field(repr=False)
     _row: Reals = field(repr=False)
 
     @cached_property
@@ -97,7 +99,7 @@ class Envelope(Tabular, Report):
     limits_hold: bool | None = None
     witness: Network | None = None
     notes: tuple[str, ...] = ()
-    _evidence: Evidence | None = None
+    _evidence: EnvelopeEvidence | None = None
 
     def _table(self) -> Table:
         if self.vm is None or self.current is None:
@@ -190,3 +192,8 @@ def _outward(ends: tuple[float, float], digits: int = 9, factor: Fraction = Frac
         for end, rounded in zip(ends, (decimal_below, decimal_above), strict=True)
     )
     return f"{low:.{digits}g}", f"{high:.{digits}g}"
+
+
+def evidence_of(result: Envelope) -> EnvelopeEvidence | None:
+    """What the proof of the bounds rests on, if there are bounds."""
+    return result._evidence

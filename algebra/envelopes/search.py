@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from radialflow.algebra.envelopes.cells import corners, flows
-from radialflow.algebra.envelopes.linear import System
-from radialflow.algebra.envelopes.steps import Box, bounds, halves, narrowed, shaved
+from radialflow.algebra.envelopes.linear import AffineMap
+from radialflow.algebra.envelopes.steps import StateBox, bounds, halves, narrowed, shaved
 from radialflow.algebra.envelopes.weights import Ascent, ascend
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.forest import Indices, Reals
+from radialflow.network.renamed import formerly
 
 SIGNS = np.array([-1.0, 1.0])  # row 0 of a table of goals bounds −entry, and row 1 bounds +entry
 SWEEPS = 2  # calls of `narrowed` after a cut, and after a stage
@@ -25,12 +26,13 @@ MOST_CUTS = 3000
 BLOCK = 30_000  # goals times lines in one call, so that its arrays stay in the cache
 
 
+@formerly("Branch")
 @dataclass(eq=False)
-class Branch:
+class EntryProof:
     """The proof that sign·entry ≤ `bound` on a box.
 
-    With a `cut` (entry, value), two `parts` prove it on the `halves`. With a `shave` (floor, weights), the
-    floor is at most the bound, and one part proves it on the box that is `shaved`. A part's box is first
+    With a `cut` (entry, value), two `parts` prove it on the `halves`. With a `shave` (level, weights), the
+    level is at most the bound, and one part proves it on the box that is `shaved`. A part's box is first
     narrowed SWEEPS times. Without parts, `weights` prove it through `bounds`; without these too, the box is
     empty or its own end is that low.
     """
@@ -39,7 +41,7 @@ class Branch:
     weights: Reals | None = None
     cut: tuple[int, float] | None = None
     shave: tuple[float, Reals] | None = None
-    parts: tuple["Branch", ...] = ()
+    parts: tuple["EntryProof", ...] = ()
 
     def settle(self) -> float:
         """Take the bound that the parts prove, or drop them if they add nothing."""
@@ -52,23 +54,24 @@ class Branch:
         return self.bound
 
 
-Stage = dict[tuple[int, int], Branch]  # by (entry, sign)
+Stage = dict[tuple[int, int], EntryProof]  # by (entry, sign)
 
 
+@formerly("Proof")
 @dataclass(frozen=True, eq=False)
-class Proof:
+class BoxProof:
     """From `start` to `box`. Each stage bounds entries of a box; that and SWEEPS sweeps give the next one."""
 
-    start: Box
+    start: StateBox
     slop: Reals
     stages: tuple[Stage, ...]
-    box: Box
+    box: StateBox
 
 
 class Seen:
     """For each goal, the highest value at a solution that was computed, and the place of that solution."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: AffineMap) -> None:
         self.system = system
         self.value = np.full((2, system.width + len(system.G)), -np.inf)
         self.place = np.zeros(self.value.shape, int)
@@ -96,8 +99,8 @@ Targets = Callable[[Reals], Reals]
 class _Leaf:
     row: int
     entry: int
-    branch: Branch
-    box: Box
+    branch: EntryProof
+    box: StateBox
     inputs: Reals | None = None
     stalled: bool = False  # whether the gradient method has failed to converge on its goal
     cut: tuple[int, float] | None = None
@@ -105,34 +108,34 @@ class _Leaf:
 
 
 def tighten(
-    system: System, boxes: Sequence[tuple[Box, Reals]], targets: Targets, clock: Clock
-) -> tuple[tuple[Proof, ...], Seen]:
+    system: AffineMap, boxes: Sequence[tuple[StateBox, Reals]], targets: Targets, clock: Clock
+) -> tuple[tuple[BoxProof, ...], Seen]:
     """Bound the goals on each box, which comes with its slop, for as long as there is time."""
     seen = Seen(system)
     for box, _ in boxes:
-        seen.add(corners(system, Box(box.low[:, : system.m], box.high[:, : system.m])))
+        seen.add(corners(system, StateBox(box.low[:, : system.m], box.high[:, : system.m])))
     cuts = max(MOST_CUTS, 10 * system.n) // len(boxes)
     return tuple(_proof(system, box, slop, seen, targets, cuts, clock) for box, slop in boxes), seen
 
 
-def ends(proofs: Sequence[Proof]) -> Reals:
+def ends(proofs: Sequence[BoxProof]) -> Reals:
     """The proved bound on each goal, over all the boxes."""
     return np.max([_table(proof.box) for proof in proofs], axis=0)
 
 
-def _table(box: Box) -> Reals:
+def _table(box: StateBox) -> Reals:
     return np.vstack([-box.low, box.high])
 
 
 def _proof(
-    system: System, start: Box, slop: Reals, seen: Seen, targets: Targets, cuts: int, clock: Clock
-) -> Proof:
+    system: AffineMap, start: StateBox, slop: Reals, seen: Seen, targets: Targets, cuts: int, clock: Clock
+) -> BoxProof:
     box, stages = start, list[Stage]()
 
     def leaves(wanted: Reals) -> list[_Leaf]:
         table = _table(box)
         places = np.argwhere(table > wanted).tolist()
-        return [_Leaf(row, entry, Branch(table[row, entry]), box) for row, entry in places]
+        return [_Leaf(row, entry, EntryProof(table[row, entry]), box) for row, entry in places]
 
     for number in range(STAGES + 1):
         roots = leaves(targets(seen.value))
@@ -151,26 +154,26 @@ def _proof(
             if leaf.branch.settle() < table[leaf.row, leaf.entry]:
                 table[leaf.row, leaf.entry] = leaf.branch.bound
                 stage[leaf.entry, 2 * leaf.row - 1] = leaf.branch
-        box = _swept(system, Box(-table[:1], table[1:]), slop)
+        box = _swept(system, StateBox(-table[:1], table[1:]), slop)
         stages.append(stage)
-    return Proof(start, slop, tuple(stages), box)
+    return BoxProof(start, slop, tuple(stages), box)
 
 
-def _loose_state(system: System, seen: Seen) -> Reals:
+def _loose_state(system: AffineMap, seen: Seen) -> Reals:
     """Targets for P, Q and u, whose ranges decide how tight the planes are."""
     wanted, state = np.full(seen.value.shape, np.inf), slice(system.width, system.width + 3 * system.n)
     wanted[:, state] = (seen.value + 1e-3 * seen.value.sum(axis=0) + 1e-10)[:, state]
     return wanted
 
 
-def _swept(system: System, box: Box, slop: Reals) -> Box:
+def _swept(system: AffineMap, box: StateBox, slop: Reals) -> StateBox:
     for _ in range(SWEEPS):
         box = narrowed(system, box, slop)
     return box
 
 
 def _branch(
-    system: System, slop: Reals, leaves: list[_Leaf], seen: Seen, targets: Targets, cuts: int, clock: Clock
+    system: AffineMap, slop: Reals, leaves: list[_Leaf], seen: Seen, targets: Targets, cuts: int, clock: Clock
 ) -> None:
     fresh = leaves
     for number in range(MOST_ROUNDS):
@@ -198,15 +201,15 @@ def _branch(
         leaves += fresh
 
 
-def _parts(system: System, slop: Reals, leaf: _Leaf, floor: float) -> list[_Leaf]:
+def _parts(system: AffineMap, slop: Reals, leaf: _Leaf, level: float) -> list[_Leaf]:
     """Shave the box if that takes a good part off the injections; else cut it, or leave it for more steps."""
     assert leaf.last is not None
     bound, slope, weights = leaf.last
-    both = shaved(leaf.box, bound, slope, floor)
+    both = shaved(leaf.box, bound, slope, level)
     if np.sum((both.high - both.low)[0, : system.m]) < 0.7 * np.sum(
         (leaf.box.high - leaf.box.low)[0, : system.m]
     ):
-        leaf.branch.shave = float(floor), weights
+        leaf.branch.shave = float(level), weights
     elif leaf.cut:
         both, leaf.branch.cut = halves(system, leaf.box, slop, *leaf.cut), leaf.cut
     else:
@@ -214,19 +217,19 @@ def _parts(system: System, slop: Reals, leaf: _Leaf, floor: float) -> list[_Leaf
     both, parts = _swept(system, both, slop), []
     for i, empty in enumerate(both.empty):
         box = both.rows([i])
-        branch = Branch(-np.inf if empty else _table(box)[leaf.row, leaf.entry])
+        branch = EntryProof(-np.inf if empty else _table(box)[leaf.row, leaf.entry])
         parts.append(_Leaf(leaf.row, leaf.entry, branch, box, leaf.inputs, leaf.stalled))
     leaf.branch.parts = tuple(part.branch for part in parts)
     return [part for part in parts if part.branch.bound > -np.inf]
 
 
-def _blocks(system: System, count: int) -> Iterator[slice]:
+def _blocks(system: AffineMap, count: int) -> Iterator[slice]:
     size = max(64, BLOCK // system.n)
     return (slice(start, start + size) for start in range(0, count, size))
 
 
 def _relax(
-    system: System,
+    system: AffineMap,
     slop: Reals,
     leaves: Sequence[_Leaf],
     seen: Seen,
@@ -240,7 +243,7 @@ def _relax(
     for block in _blocks(system, len(leaves)):
         clock.check()
         some = leaves[block]
-        box = Box(*(np.vstack([leaf.box[i] for leaf in some]) for i in (0, 1)))
+        box = StateBox(*(np.vstack([leaf.box[i] for leaf in some]) for i in (0, 1)))
         entry, sign = np.array([leaf.entry for leaf in some]), SIGNS[[leaf.row for leaf in some]]
         start = np.array([seen.points[seen.place[leaf.row, leaf.entry]] for leaf in some])
         if climb:
@@ -261,7 +264,9 @@ def _relax(
                 leaf.branch.bound, _, leaf.branch.weights = leaf.last
 
 
-def _cuts(system: System, box: Box, ascent: Ascent, insist: bool) -> Iterator[tuple[int, float] | None]:
+def _cuts(
+    system: AffineMap, box: StateBox, ascent: Ascent, insist: bool
+) -> Iterator[tuple[int, float] | None]:
     """Cut the P, Q or u whose plane costs most; or the injection, if one makes up much of its range.
 
     Where the ascent has more to gain than a cut, there is none, unless the caller insists.

@@ -19,19 +19,21 @@ from radialflow.algebra.arithmetic.rounding import (
     ENVELOPE_TINY,
 )
 from radialflow.algebra.envelopes import linear
-from radialflow.algebra.envelopes.linear import System
+from radialflow.algebra.envelopes.linear import AffineMap
 from radialflow.network.forest import Indices, Reals
+from radialflow.network.renamed import formerly
 
 
-class Box(NamedTuple):
-    """The vectors between `low` and `high`, in the order of `System`."""
+@formerly("Box")
+class StateBox(NamedTuple):
+    """The vectors between `low` and `high`, in the order of `AffineMap`."""
 
     low: Reals
     high: Reals
 
-    def rows(self, index: Indices | NDArray[np.bool_] | slice | list[int]) -> "Box":
+    def rows(self, index: Indices | NDArray[np.bool_] | slice | list[int]) -> "StateBox":
         """Some of several boxes."""
-        return Box(self.low[index], self.high[index])
+        return StateBox(self.low[index], self.high[index])
 
     @property
     def most(self) -> Reals:
@@ -44,15 +46,15 @@ class Box(NamedTuple):
         return np.asarray((self.low > self.high).any(axis=1))
 
 
-def image(system: System, box: Box, slop: Reals) -> Box:
+def image(system: AffineMap, box: StateBox, slop: Reals) -> StateBox:
     """From the box's w, the range of the state x = G·w, and from that the range of ℓ = (P² + Q²)/u."""
     x = _state(system, box, slop)
-    new = Box(*(np.hstack([old[:, : system.width], end]) for old, end in zip(box, x, strict=True)))
+    new = StateBox(*(np.hstack([old[:, : system.width], end]) for old, end in zip(box, x, strict=True)))
     new.low[:, system.part("l")], new.high[:, system.part("l")] = _currents(system, new)
     return new
 
 
-def maps_into_itself(system: System, box: Box) -> tuple[Box, Reals] | None:
+def maps_into_itself(system: AffineMap, box: StateBox) -> tuple[StateBox, Reals] | None:
     """A box that holds a solution for each injection in the given one, and its slop; or None.
 
     At a fixed injection, ℓ ↦ (P² + Q²)/u is continuous where u > 0. If it maps the box's range of ℓ into
@@ -64,19 +66,19 @@ def maps_into_itself(system: System, box: Box) -> tuple[Box, Reals] | None:
     return (new, slop) if inside and np.isfinite(new).all() else None
 
 
-def narrowed(system: System, box: Box, slop: Reals) -> Box:
+def narrowed(system: AffineMap, box: StateBox, slop: Reals) -> StateBox:
     """One sweep: the box cut down to the range of ℓ that its state gives, and then to the state of its w."""
     low, high = box.low.copy(), box.high.copy()
 
-    def cut(place: slice, ends: Box) -> None:
+    def cut(place: slice, ends: StateBox) -> None:
         low[:, place], high[:, place] = np.fmax(low[:, place], ends.low), np.fmin(high[:, place], ends.high)
 
     cut(system.part("l"), _currents(system, box))
-    cut(slice(system.width, None), _state(system, Box(low, high), slop))
-    return Box(low, high)
+    cut(slice(system.width, None), _state(system, StateBox(low, high), slop))
+    return StateBox(low, high)
 
 
-def halves(system: System, box: Box, slop: Reals, entry: int, at: float) -> Box:
+def halves(system: AffineMap, box: StateBox, slop: Reals, entry: int, at: float) -> StateBox:
     """One box as two, with an entry at most and at least `at`.
 
     A cut in one P, Q or u also bounds the others of its kind, since their difference from it is affine in w.
@@ -92,13 +94,13 @@ def halves(system: System, box: Box, slop: Reals, entry: int, at: float) -> Box:
         spread = np.abs(difference) @ rad[0] + 2 * (slop[rows] + slop[row])
         high[0, place] = np.fmin(high[0, place], high[0, entry] + centre + spread)
         low[1, place] = np.fmax(low[1, place], low[1, entry] + centre - spread)
-    return Box(low, high)
+    return StateBox(low, high)
 
 
-def lifted(system: System, box: Box, wider: System) -> tuple[Box, Reals]:
+def lifted(system: AffineMap, box: StateBox, wider: AffineMap) -> tuple[StateBox, Reals]:
     """The box and slop of the same solutions, in a system with the same inputs and more gauges and forms."""
     # A gauge's ℓ has a column of zeros in G, so any value will do until `image` computes it.
-    w = Box(*(np.pad(end[:, : system.width], ((0, 0), (0, wider.n - system.n))) for end in box))
+    w = StateBox(*(np.pad(end[:, : system.width], ((0, 0), (0, wider.n - system.n))) for end in box))
     slop = linear.slop(wider, w.most[0])
     new = image(wider, w, slop)
     for letter in "lPQu":
@@ -110,7 +112,7 @@ def lifted(system: System, box: Box, wider: System) -> tuple[Box, Reals]:
 
 
 def bounds(
-    system: System, box: Box, slop: Reals, entry: Indices, sign: Reals, weights: Reals
+    system: AffineMap, box: StateBox, slop: Reals, entry: Indices, sign: Reals, weights: Reals
 ) -> tuple[Reals, Reals]:
     """For each box, an upper bound on sign·entry at its solutions, and the slope in w of the first bracket.
 
@@ -148,21 +150,21 @@ def bounds(
     return np.where(np.isfinite(total) & (u[0] > 0).all(axis=1), total, np.inf), slope
 
 
-def shaved(box: Box, bound: float, slope: Reals, floor: float) -> Box:
-    """A box that holds the solutions with sign·entry ≥ `floor`, from one row of the results of `bounds`.
+def shaved(box: StateBox, bound: float, slope: Reals, level: float) -> StateBox:
+    """A box that holds the solutions with sign·entry ≥ `level`, from one row of the results of `bounds`.
 
     Each unit that an entry of w lies from its best end takes |slope| off the bound.
     """
     low, high, width = box.low.copy(), box.high.copy(), len(slope)
-    reach = (bound - floor + ENVELOPE_TINY) / np.abs(slope) * ENVELOPE_GROW + (ENVELOPE_GROW - 1) * box.most[
+    reach = (bound - level + ENVELOPE_TINY) / np.abs(slope) * ENVELOPE_GROW + (ENVELOPE_GROW - 1) * box.most[
         0, :width
     ]
     low[0, :width] = np.fmax(box.low[0, :width], np.where(slope > 0, box.high[0, :width] - reach, -np.inf))
     high[0, :width] = np.fmin(box.high[0, :width], np.where(slope < 0, box.low[0, :width] + reach, np.inf))
-    return Box(low, high)
+    return StateBox(low, high)
 
 
-def affine(system: System, entry: Indices) -> Reals:
+def affine(system: AffineMap, entry: Indices) -> Reals:
     """Entries of a box as linear forms in w."""
     forms = system.G[np.maximum(entry - system.width, 0)]
     own = np.flatnonzero(entry < system.width)
@@ -171,26 +173,28 @@ def affine(system: System, entry: Indices) -> Reals:
     return forms
 
 
-def _centred(system: System, box: Box) -> tuple[Reals, Reals]:
+def _centred(system: AffineMap, box: StateBox) -> tuple[Reals, Reals]:
     low, high = box.low[:, : system.width], box.high[:, : system.width]
     return (low + high) / 2, (high - low) / 2
 
 
-def _state(system: System, box: Box, slop: Reals) -> Box:
+def _state(system: AffineMap, box: StateBox, slop: Reals) -> StateBox:
     mid, rad = _centred(system, box)
     centre, spread = mid @ system.G.T, rad @ system.size.T + slop
-    return Box(centre - spread, centre + spread)
+    return StateBox(centre - spread, centre + spread)
 
 
-def _currents(system: System, box: Box) -> Box:
+def _currents(system: AffineMap, box: StateBox) -> StateBox:
     """The range of (P² + Q²)/u. It has no upper end unless u > 0."""
-    P, Q, u = (Box(box.low[:, system.part(letter)], box.high[:, system.part(letter)]) for letter in "PQu")
+    P, Q, u = (
+        StateBox(box.low[:, system.part(letter)], box.high[:, system.part(letter)]) for letter in "PQu"
+    )
     least = sum(np.maximum(np.maximum(flow.low, -flow.high), 0) ** 2 for flow in (P, Q))
     positive = u.low > 0
     low = np.where(
         positive, np.maximum((least - ENVELOPE_TINY**2) / u.high / ENVELOPE_GROW - ENVELOPE_TINY**2, 0), 0
     )
-    return Box(
+    return StateBox(
         low,
         np.where(
             positive,

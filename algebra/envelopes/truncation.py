@@ -26,9 +26,9 @@ import numpy as np
 from radialflow.algebra.arithmetic.intervals import Interval
 from radialflow.algebra.envelopes import linear
 from radialflow.algebra.envelopes.cells import proved_cell, restricted
-from radialflow.algebra.envelopes.linear import System
-from radialflow.algebra.envelopes.search import SIGNS, Proof
-from radialflow.algebra.envelopes.steps import Box
+from radialflow.algebra.envelopes.linear import AffineMap
+from radialflow.algebra.envelopes.search import SIGNS, BoxProof
+from radialflow.algebra.envelopes.steps import StateBox
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals
@@ -44,36 +44,36 @@ Terms = list[
 
 
 def series_error(
-    system: System, proofs: Sequence[Proof], order: int, share: float, most: float, clock: Clock
+    system: AffineMap, proofs: Sequence[BoxProof], order: int, share: float, most: float, clock: Clock
 ) -> tuple[float, float, Reals]:
     """A bound on |e[u]| at all buses, a value that is attained, and its inputs.
 
     The search ends when the bound exceeds that value by no more than `share` of it, nor than `most`.
     """
     unit = np.eye(1, system.m)
-    unloaded = proved_cell(system, Box(unit, unit), Clock(None))
+    unloaded = proved_cell(system, StateBox(unit, unit), Clock(None))
     if unloaded is None:
         raise Undecided("the series starts from the solution with no injection, and none was proved")
     base = _terms(system, unloaded.box)
     best, inputs, closed, tickets = -np.inf, unit[0], 0.0, count()
     # A goal is a bus and a sign, as a place in a table of two rows. The heap has the worst box first.
-    heap: list[tuple[float, int, Proof, Box, Indices, Reals]] = []
+    heap: list[tuple[float, int, BoxProof, StateBox, Indices, Reals]] = []
 
-    def attain(proof: Proof, point: Reals) -> None:
+    def attain(proof: BoxProof, point: Reals) -> None:
         nonlocal best, inputs
-        box = restricted(system, proof.box, proof.slop, Box(point, point), Clock(None))
+        box = restricted(system, proof.box, proof.slop, StateBox(point, point), Clock(None))
         error = _error(system, base, box, order, [])
         if (value := float(np.maximum(error.low, -error.high).max())) > best:
             best, inputs = value, point[0]
 
-    def push(proof: Proof, ends: Box, goals: Indices, known: Reals) -> None:
+    def push(proof: BoxProof, ends: StateBox, goals: Indices, known: Reals) -> None:
         box = restricted(system, proof.box, proof.slop, ends, Clock(None))
         error = _error(system, base, box, order, [])
         found = np.fmin(np.r_[-error.low[0], error.high[0]], known)
         heapq.heappush(heap, (-float(found[goals].max()), next(tickets), proof, box, goals, found))
 
     for proof in proofs:
-        ends = Box(proof.box.low[:, : system.m], proof.box.high[:, : system.m])
+        ends = StateBox(proof.box.low[:, : system.m], proof.box.high[:, : system.m])
         push(proof, ends, np.arange(2 * system.n), np.full(2 * system.n, np.inf))
         for corner in ends:
             attain(proof, corner)
@@ -95,8 +95,8 @@ def series_error(
 
 
 def _parts(
-    system: System, base: Terms, box: Box, order: int, goals: Indices
-) -> tuple[list[tuple[Box, Indices]], Reals]:
+    system: AffineMap, base: Terms, box: StateBox, order: int, goals: Indices
+) -> tuple[list[tuple[StateBox, Indices]], Reals]:
     """Boxes of inputs that hold the goals' maxima, and a guess at that of the first goal, the worst."""
     low, high = box.low[:, : system.m], box.high[:, : system.m]
     widths = (high - low)[0]
@@ -107,7 +107,7 @@ def _parts(
     if large.sum() <= FEW and moves[large].sum() > moves.sum() / 2:
         free = free[large]
     if not len(free):
-        return [(Box(low, high), goals)], low
+        return [(StateBox(low, high), goals)], low
     slopes = _error(system, base, box, order, free.tolist())[1:, goals % system.n]
     sign = SIGNS[goals // system.n]
     trend = sign * ((slopes.low > 0) * 1.0 - (slopes.high < 0))
@@ -116,16 +116,16 @@ def _parts(
     effect, sure = np.fmin(slopes.most[:, 0], 1e100) * widths[free], trend[:, 0] != 0
     if effect[sure].sum() > effect[~sure].max(initial=0) / 2:
         # A goal that is monotone in an injection has its maximum on one face of the box.
-        alike, face = (trend[sure] == trend[sure, :1]).all(axis=0), Box(low.copy(), high.copy())
+        alike, face = (trend[sure] == trend[sure, :1]).all(axis=0), StateBox(low.copy(), high.copy())
         face.low[0, free[sure]] = face.high[0, free[sure]] = guess[0, free[sure]]
-        return [(face, goals[alike]), *([] if alike.all() else [(Box(low, high), goals[~alike])])], guess
+        return [(face, goals[alike]), *([] if alike.all() else [(StateBox(low, high), goals[~alike])])], guess
     j = free[effect.argmax()]
-    lower, upper = Box(low, high.copy()), Box(low.copy(), high)
+    lower, upper = StateBox(low, high.copy()), StateBox(low.copy(), high)
     lower.high[0, j] = upper.low[0, j] = (low[0, j] + high[0, j]) / 2
     return [(lower, goals), (upper, goals)], guess
 
 
-def _error(system: System, base: Terms, box: Box, order: int, free: list[int]) -> Interval:
+def _error(system: AffineMap, base: Terms, box: StateBox, order: int, free: list[int]) -> Interval:
     """e[u] over a box, and in further rows its derivatives in the inputs `free`."""
     seeds = np.eye(system.m)[free]
     inputs = Interval(*(np.vstack([end[:, : system.m], seeds]) for end in box))
@@ -150,7 +150,7 @@ def _error(system: System, base: Terms, box: Box, order: int, free: list[int]) -
     return Interval(np.vstack([e[3].low, slopes.low]), np.vstack([e[3].high, slopes.high]))
 
 
-def _terms(system: System, box: Box) -> Terms:
+def _terms(system: AffineMap, box: StateBox) -> Terms:
     return [Interval(*(end[:, system.part(letter)] for end in box)) for letter in "lPQu"]
 
 
@@ -164,7 +164,7 @@ def _mixed(a: Terms, b: Terms) -> Interval:
     return product(a[1], b[1]) + product(a[2], b[2]) - product(a[0], b[3])
 
 
-def _solved(system: System, factors: Terms, known: Interval, inputs: Interval | None = None) -> Terms:
+def _solved(system: AffineMap, factors: Terms, known: Interval, inputs: Interval | None = None) -> Terms:
     """Enclose each y with y[ℓ]·d = b·y[P] + c·y[Q] − a·y[u] + known, whose state is G·(inputs, y[ℓ]).
 
     `factors` is (a, b, c, d). If the right side maps intervals strictly into themselves, it is a contraction

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radialflow.algebra.envelopes.linear import System
-from radialflow.algebra.envelopes.steps import Box, affine
+from radialflow.algebra.envelopes.linear import AffineMap
+from radialflow.algebra.envelopes.steps import StateBox, affine
 from radialflow.network.forest import Indices, Reals
 
 OVERSHOT = 0.3
@@ -35,8 +35,8 @@ class Ascent(NamedTuple):
 
 
 def ascend(
-    system: System,
-    box: Box,
+    system: AffineMap,
+    box: StateBox,
     entry: Indices,
     sign: Reals,
     start: Reals,
@@ -123,7 +123,14 @@ def _overshot(inputs: Reals, slope: Reals, last: Reals) -> Reals:
 
 
 def _newton(
-    system: System, x: Reals, mu: Reals, slopes: Reals, slope: Reals, inputs: Reals, low: Reals, high: Reals
+    system: AffineMap,
+    x: Reals,
+    mu: Reals,
+    slopes: Reals,
+    slope: Reals,
+    inputs: Reals,
+    low: Reals,
+    high: Reals,
 ) -> Reals:
     """The maximum of one goal's quadratic model, over the inputs that are inside or could gain most.
 

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from radialflow.algebra.optimum.intervals import Sweeps
-from radialflow.algebra.optimum.relaxation import Relaxation
+from radialflow.algebra.optimum.relaxation import LinearRelaxation
 from radialflow.algebra.optimum.steps import Box, Scale, Step
 from radialflow.network.clock import Clock
 from radialflow.network.errors import Refused, listing
@@ -59,7 +59,7 @@ def _below(
     """Whether the upper ends of some variables can all be taken below the ceiling."""
     for _ in range(ROUNDS):
         left = [j for j in loose if box.high[j] >= ceiling]
-        if not left or not (relaxation := Relaxation(program, box, solver)).start(None, set()):
+        if not left or not (relaxation := LinearRelaxation(program, box, solver)).start(None, set()):
             break
         for j in left:
             clock.check()

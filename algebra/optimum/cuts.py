@@ -87,7 +87,7 @@ def _greatest(coefficients: Reals, first: Reals, last: Reals) -> Reals:
     return terms.sum(0) + OPF_CUT_ERROR * np.abs(terms).sum(0) + OPF_TINY
 
 
-class System(NamedTuple):
+class LinearForms(NamedTuple):
     """Forms as a sparse matrix A with the ranges low ≤ A·x ≤ high, which hold at every solution in a box."""
 
     rows: Indices
@@ -96,14 +96,14 @@ class System(NamedTuple):
     low: Reals
     high: Reals
 
-    def extended(self, forms: Forms) -> "System":
+    def extended(self, forms: Forms) -> "LinearForms":
         """With more forms below."""
         rows = np.tile(len(self.low) + np.arange(len(forms.low)), 4)
         new = rows, forms.variables.ravel(), forms.coefficients.ravel(), forms.low, forms.high
-        return System(*map(np.concatenate, zip(self, new, strict=True)))  # type: ignore[arg-type]
+        return LinearForms(*map(np.concatenate, zip(self, new, strict=True)))  # type: ignore[arg-type]
 
 
-def dual_bound(system: System, y: Reals, variable: int, sign: int, low: Reals, high: Reals) -> float:
+def dual_bound(system: LinearForms, y: Reals, variable: int, sign: int, low: Reals, high: Reals) -> float:
     """A lower bound on sign·x[variable] over the solutions in a finite box, from any multipliers y.
 
     With c = sign·e[variable], c·x = y·Ax + (c − Aᵀy)·x, and each term is least at an end of its range

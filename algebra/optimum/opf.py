@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from radialflow.algebra.optimum.existence import Witness
-from radialflow.algebra.optimum.search import Proposer, Search
+from radialflow.algebra.optimum.search import OptimumSearch, Proposer
 from radialflow.algebra.optimum.steps import Step
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import InputError, listing
 from radialflow.network.model import rooted
 from radialflow.network.optimum import Status, notes_on
 from radialflow.network.program import Dispatched, Guess, Program
+from radialflow.network.renamed import formerly
 
 GAP = 1e-6
 
 
-class Evidence(NamedTuple):
+@formerly("Evidence")
+class OptimumEvidence(NamedTuple):
     """All that the bracket rests on: `steps` for the bound, and `witness` for the value."""
 
     program: Program
@@ -35,7 +37,7 @@ class GlobalOptimum(Dispatched):
     """
 
     proved: bool = False
-    _evidence: Evidence | None = None
+    _evidence: OptimumEvidence | None = None
 
     @property
     def gap(self) -> float | None:
@@ -54,7 +56,7 @@ def proved_opf(
         raise InputError(f"gap must be a number from 1e-9 to below 1, not {gap!r}")
     clock, steps = Clock(timeout), list[Step]()
     clock.task, clock.step = "the optimum", "not yet bounded"
-    search = Search(program, propose, float(gap), clock, steps if record else None)
+    search = OptimumSearch(program, propose, float(gap), clock, steps if record else None)
     try:
         with np.errstate(all="ignore"):
             search.run()
@@ -70,7 +72,9 @@ def proved_opf(
     finally:
         clock.close()
     return _result(
-        search, ending if search.open else "", Evidence(program, steps, search.witness) if record else None
+        search,
+        ending if search.open else "",
+        OptimumEvidence(program, steps, search.witness) if record else None,
     )
 
 
@@ -80,7 +84,7 @@ def _short_circuits(program: Program, guess: Guess) -> list[str]:
     return [bus.name for bus, j in buses if guess.values[j] < 1e-8 and not program.limits[j].low]
 
 
-def _result(search: Search, ending: str, evidence: Evidence | None) -> GlobalOptimum:
+def _result(search: OptimumSearch, ending: str, evidence: OptimumEvidence | None) -> GlobalOptimum:
     program, lower, upper, found = search.program, search.lower, search.upper, search.witness
     if lower > upper:
         raise AssertionError(f"the bound {lower!r} is above the proved value {upper!r}; please report this")
@@ -127,3 +131,8 @@ def _result(search: Search, ending: str, evidence: Evidence | None) -> GlobalOpt
         _evidence=evidence,
         **fields,
     )
+
+
+def record_of(result: GlobalOptimum) -> OptimumEvidence | None:
+    """The steps of the search and the proved point, if they were kept."""
+    return result._evidence

@@ -13,7 +13,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from radialflow.algebra.optimum import cuts
-from radialflow.algebra.optimum.cuts import Forms, System
+from radialflow.algebra.optimum.cuts import Forms, LinearForms
 from radialflow.algebra.optimum.steps import Bound, Box, Cut, Multipliers
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.program import NOUGHT, Guess, Program
@@ -47,14 +47,14 @@ class Vertex(NamedTuple):
     prices: Reals
 
 
-class Relaxation:
+class LinearRelaxation:
     """Finds bounds over a box, and hands them to the box together in `finish`."""
 
     def __init__(self, program: Program, box: Box, solver: highspy.Highs) -> None:
         self.program, self.box, self.solver = program, box, solver
         self.low, self.high = np.array(box.low), np.array(box.high)
         self.width = self.high - self.low
-        self.floor = np.maximum(self.low, 1e-3 * self.high)[program.cones[3]] + 1e-300
+        self.least_u = np.maximum(self.low, 1e-3 * self.high)[program.cones[3]] + 1e-300
         self.noise = 1e-13 * np.array(program.sizes)
         self.found: list[Bound] = []
         self.described: dict[int, Cut] = {}  # by row of `system`, if the box keeps a record
@@ -66,7 +66,7 @@ class Relaxation:
         program, low, high = self.program, self.low, self.high
         rows, columns, values = program.linear
         self.equations = int(rows[-1]) + 1
-        self.system = System(rows, columns, values, *np.zeros((2, self.equations)))
+        self.system = LinearForms(rows, columns, values, *np.zeros((2, self.equations)))
         centre = ((low + high) / 2)[program.cones]
         if best is not None:  # Where the convex side binds, the tangent at the best point is the one to have.
             centre = np.where(best.prices > 0, np.clip(best.values, low, high)[program.cones], centre)
@@ -200,7 +200,7 @@ class Relaxation:
         outside[self.limited] = 0
         self._add_limits(_largest(outside, 1e-7 if thorough else 0.02, LIMITS_AT_ONCE))
         a, b, c, d = at = x[cones]
-        np.maximum(d, self.floor, out=d)
+        np.maximum(d, self.least_u, out=d)
         gain = np.maximum(prices[: len(c)], 0) * np.maximum((a * a + b * b) / d - c, 0)
         if gain.sum() > accuracy:
             chosen = _most(gain)

@@ -13,7 +13,7 @@ from radialflow.algebra.optimum.boundedness import bound_all
 from radialflow.algebra.optimum.choices import Choices
 from radialflow.algebra.optimum.existence import Witness, witness
 from radialflow.algebra.optimum.intervals import Sweeps
-from radialflow.algebra.optimum.relaxation import Relaxation, Vertex, linear_solver
+from radialflow.algebra.optimum.relaxation import LinearRelaxation, Vertex, linear_solver
 from radialflow.algebra.optimum.steps import Box, Cutoff, Step, first_box
 from radialflow.network.clock import Clock
 from radialflow.network.forest import Reals
@@ -35,7 +35,7 @@ class _Node:
     rounds: int = 0
 
 
-class Search:
+class OptimumSearch:
     """`run` narrows the bracket [lower, upper]. Both ends are proved at every moment."""
 
     def __init__(
@@ -151,7 +151,7 @@ class Search:
         self.sweeps.narrow(box, 2)
         if box.empty or box.low[goal] >= self._enough:
             return [node]
-        relaxation, vertex = Relaxation(self.program, box, self.solver), None
+        relaxation, vertex = LinearRelaxation(self.program, box, self.solver), None
         aim = min(self._enough + self.tolerance(box.high[goal]) / 100, box.high[goal])
         if relaxation.start(self.guess, node.limited):
             vertex = relaxation.least(goal, 1, aim, 30)
@@ -183,7 +183,7 @@ class Search:
             _Node(half, node.limited, node.weights) for half in box.halves(j, (box.low[j] + box.high[j]) / 2)
         ]
 
-    def _tighten(self, node: _Node, relaxation: Relaxation, vertex: Vertex, gap: float) -> float:
+    def _tighten(self, node: _Node, relaxation: LinearRelaxation, vertex: Vertex, gap: float) -> float:
         """Bound the variables that matter from both sides. The result is the share of the error that goes."""
         low, high, width = relaxation.low, relaxation.high, relaxation.width
         targets, scores = self.choices.targets(vertex, node.weights, gap, low, high, node.thorough)

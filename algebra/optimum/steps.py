@@ -68,7 +68,8 @@ class Cutoff(NamedTuple):
     value: float
 
 
-class Branch(NamedTuple):
+@formerly("Branch")
+class Bisection(NamedTuple):
     """Go on separately where a variable is at most `at`, and where it is at least `at`. It ends a list."""
 
     variable: int
@@ -90,7 +91,7 @@ class Scale(NamedTuple):
     steps: list["Step"]
 
 
-Step: TypeAlias = Narrowing | Multipliers | Cutoff | Branch | Scale
+Step: TypeAlias = Narrowing | Multipliers | Cutoff | Bisection | Scale
 
 
 @dataclass(eq=False)
@@ -132,7 +133,7 @@ class Box:
         )
         below.narrow(variable, -math.inf, at)
         above.narrow(variable, at, math.inf)
-        self.record(Branch(variable, at, *lists))
+        self.record(Bisection(variable, at, *lists))
         return below, above
 
 

@@ -22,7 +22,7 @@ from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circ
 from radialflow.algebra.series.majorant import Majorant, majorant
 from radialflow.algebra.series.points import operating
 from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries
-from radialflow.algebra.series.quantities import Expansion, Quantity
+from radialflow.algebra.series.quantities import Quantity, SeriesTerms
 from radialflow.algebra.series.recurrence import injections, taylor
 from radialflow.algebra.series.symbols import Packing, at_zero
 from radialflow.algebra.tree.circuit import Circuit, State, circuit_of, no_load, unloaded
@@ -153,8 +153,8 @@ class Series(Typeset, Report):
         return 160 + 6 * max(self.order, PROOF_ORDER)
 
     @property
-    def _balls(self) -> tuple[Expansion, Majorant]:
-        def compute() -> tuple[Expansion, Majorant]:
+    def _balls(self) -> tuple[SeriesTerms, Majorant]:
+        def compute() -> tuple[SeriesTerms, Majorant]:
             with working_precision(self._bits):
                 circuit = circuit_of(rooted(self.network), ball)
                 start = unloaded(circuit) if self._start is None else circuit_of(rooted(self._start), ball)
@@ -165,19 +165,19 @@ class Series(Typeset, Report):
                 sweep, before = linearised(circuit, base), injections(start)
                 growth = {key: value - before[key] for key, value in injections(circuit).items()}
                 terms = taylor(sweep, base, [growth], max(self.order, PROOF_ORDER))
-                return Expansion(circuit, terms), majorant(sweep, terms)
+                return SeriesTerms(circuit, terms), majorant(sweep, terms)
 
         return self._keep("balls", compute)
 
     @property
-    def _in_symbols(self) -> Expansion:
-        def compute() -> Expansion:
+    def _in_symbols(self) -> SeriesTerms:
+        def compute() -> SeriesTerms:
             assert self._start is not None
             with working_precision(self._bits):
                 growth = Packing(self.network, self.order).sources()
                 circuit = circuit_of(rooted(self._start), ball)
                 base = operating(circuit)
-                return Expansion(circuit, taylor(linearised(circuit, base), base, [growth], self.order))
+                return SeriesTerms(circuit, taylor(linearised(circuit, base), base, [growth], self.order))
 
         return self._keep("symbols", compute)
 
@@ -197,7 +197,7 @@ class Series(Typeset, Report):
                 shrink = arb(1) if tails is not None else abs(x / ball(radius)) ** len(known.terms.u[0])
                 rest = State(*(widest if tails is None else tails).tolist())
                 state = known.terms.map(lambda c, tail: [arb_poly(c)(x) + arb(0, tail) * shrink], rest)
-                last = self._kept["value"] = factor, Expansion(known.circuit, state)
+                last = self._kept["value"] = factor, SeriesTerms(known.circuit, state)
             return exact_bounds(quantity(last[1])[0])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -334,7 +334,7 @@ class _Inexact(Exception):
     """Why the coefficients are not computed exactly."""
 
 
-def _exact(network: Network, order: int, budget: float) -> tuple[Expansion, Callable[[Any], Any]]:
+def _exact(network: Network, order: int, budget: float) -> tuple[SeriesTerms, Callable[[Any], Any]]:
     forest = rooted(network, symbolic=True)
 
     def afford(bits: float) -> None:
@@ -352,7 +352,7 @@ def _exact(network: Network, order: int, budget: float) -> tuple[Expansion, Call
     base = no_load(circuit)
     _check_held(circuit, base)
     terms = taylor(linearised(circuit, base), base, [injections(circuit)], order, check)
-    return Expansion(circuit, terms), public
+    return SeriesTerms(circuit, terms), public
 
 
 def _check_held(circuit: Circuit, base: State) -> None:
@@ -366,3 +366,8 @@ def _check_held(circuit: Circuit, base: State) -> None:
 
 def _decimal_text(value: Fraction) -> str:
     return spell(value) if value == 0 or 1e-6 < abs(value) < 10**6 else rounded(value, 2 * MAX_ORDER)
+
+
+def returned_power(found: Series, slack: BusName) -> ComplexSeries:
+    """φ, the power that a slack's line gives back to it."""
+    return found._complex("varphi", partial(quantities.returned, found._bus(slack)))

@@ -12,12 +12,14 @@ from typing import Any
 from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.series.recurrence import product, quotient
 from radialflow.algebra.tree.circuit import Circuit, State
+from radialflow.network.renamed import formerly
 
 Terms = list[Any]
 
 
+@formerly("Expansion")
 @dataclass(frozen=True)
-class Expansion:
+class SeriesTerms:
     """The coefficients of a solution. `phasors` keeps those that have been computed."""
 
     circuit: Circuit
@@ -33,27 +35,27 @@ class Expansion:
         return total
 
 
-Quantity = Callable[[Expansion], Terms]
+Quantity = Callable[[SeriesTerms], Terms]
 
 
-def squared_voltage(k: int, known: Expansion) -> Terms:
+def squared_voltage(k: int, known: SeriesTerms) -> Terms:
     """|V|² of bus k."""
     return list(known.terms.u[k])
 
 
-def squared_current(k: int, known: Expansion) -> Terms:
+def squared_current(k: int, known: SeriesTerms) -> Terms:
     """|I|² in the impedance of the line of bus k."""
     circuit = known.circuit
     ratio = circuit.number(circuit.forest.current_ratio[k])
     return known.combined((ratio * ratio, known.terms.ell[k]))
 
 
-def loss(known: Expansion) -> Terms:
+def loss(known: SeriesTerms) -> Terms:
     """Σ r·|I|² over the lines."""
     return known.combined(*zip(known.circuit.r, known.terms.ell, strict=True))
 
 
-def entering(k: int, side: int, part: int, known: Expansion) -> Terms:
+def entering(k: int, side: int, part: int, known: SeriesTerms) -> Terms:
     """The active (part 0) or reactive (1) power that enters the line of bus k from the bus `side`."""
     circuit, terms, line = known.circuit, known.terms, known.circuit.forest.lines[k]
     assert line is not None
@@ -64,7 +66,7 @@ def entering(k: int, side: int, part: int, known: Expansion) -> Terms:
     return known.combined(*series, (charging, terms.u[side]))
 
 
-def injection(k: int, part: int, known: Expansion) -> Terms:
+def injection(k: int, part: int, known: SeriesTerms) -> Terms:
     """p (part 0) or q (1) of bus k."""
     circuit, terms = known.circuit, known.terms
     power, z, shunt = (terms.Q, circuit.x, -circuit.b[k]) if part else (terms.P, circuit.r, circuit.g[k])
@@ -74,12 +76,12 @@ def injection(k: int, part: int, known: Expansion) -> Terms:
     return known.combined((-1, power[k]), (shunt, terms.u[k]), *sent)
 
 
-def returned(k: int, part: int, known: Expansion) -> Terms:
+def returned(k: int, part: int, known: SeriesTerms) -> Terms:
     """The active (part 0) or reactive (1) power that the slack k takes from the network."""
     return [-c for c in injection(k, part, known)]
 
 
-def phasor(k: int, part: int, known: Expansion) -> Terms:
+def phasor(k: int, part: int, known: SeriesTerms) -> Terms:
     """Re V (part 0) or Im V (1), from V = V(parent)·t·(u + conj(z)·(P + iQ))/u(parent).
 
     A phase shift above bus k needs balls.

@@ -17,8 +17,8 @@ from radialflow.algebra.arithmetic.rounding import float_above, up
 from radialflow.algebra.solving.counted import Counted
 from radialflow.algebra.solving.counting.count import Count, count_of
 from radialflow.algebra.solving.counting.pieces import Uncountable
-from radialflow.algebra.solving.listing.bounds import Ranges, VoltageBounds
-from radialflow.algebra.solving.listing.cover import Crowded, Region
+from radialflow.algebra.solving.listing.bounds import UnknownRanges, VoltageBounds
+from radialflow.algebra.solving.listing.cover import Crowded, SearchRegion
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.factors import Factor, Gap, Window, factor_of
 from radialflow.algebra.solving.listing.guesses import converge, flat_start
@@ -26,10 +26,10 @@ from radialflow.algebra.solving.listing.ill_conditioned import LOOSE, prove_one
 from radialflow.algebra.solving.listing.isolation import isolate
 from radialflow.algebra.solving.listing.newton_test import Boxes
 from radialflow.algebra.solving.listing.refinement import Refiner
-from radialflow.algebra.solving.listing.search import FINE_STEP, Budget, Search, TooMany, search_of
+from radialflow.algebra.solving.listing.search import FINE_STEP, Budget, FeederSearch, TooMany, search_of
 from radialflow.algebra.solving.listing.slots import TooLarge
 from radialflow.algebra.solving.listing.store import Store
-from radialflow.algebra.tree.feeders import Feeder, NoSolution, Reduced
+from radialflow.algebra.tree.feeders import Feeder, NoSolution, ReducedNetwork
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.forest import Forest
 
@@ -56,7 +56,7 @@ class _Count:
     feeder: Feeder
     label: str
     equations: Equations[Disc]
-    search: Search
+    search: FeederSearch
     capped: Fraction | None
     rungs: list[Fraction]
     obstacle: str = ""
@@ -71,7 +71,7 @@ class Census:
     """The search of a reduced network within a window. Without `counting`, solutions are only listed."""
 
     forest: Forest
-    reduced: Reduced
+    reduced: ReducedNetwork
     window: Window
     clock: Clock
     counting: bool = False
@@ -229,7 +229,9 @@ class Census:
             )
         if doubtful.total:
             gaps.append(
-                self._stopped(feeder, SINGULAR, [Region(dict(enumerate(zip(*doubtful, strict=True))), {})])
+                self._stopped(
+                    feeder, SINGULAR, [SearchRegion(dict(enumerate(zip(*doubtful, strict=True))), {})]
+                )
             )
         factor = factor_of(
             self.forest, self.reduced, count.equations, store, self.window, gaps, self.clock, indices
@@ -238,7 +240,7 @@ class Census:
             raise NoSolution(f"the feeder of bus {name} has none")
         return factor
 
-    def _stopped(self, feeder: Feeder, obstacle: str, regions: list[Region]) -> Gap:
+    def _stopped(self, feeder: Feeder, obstacle: str, regions: list[SearchRegion]) -> Gap:
         """The account of open regions, with the pq bus at which they reach lowest."""
         reason = f"The search in the feeder of bus {self._name(feeder, 0)} was stopped by {obstacle}."
         pq = [k for k, node in enumerate(feeder.nodes) if node.held is None]
@@ -259,7 +261,7 @@ class Census:
     def _name(self, feeder: Feeder, k: int) -> str:
         return self.forest.buses[feeder.nodes[k].bus].name
 
-    def _ranges(self, feeder: Feeder, v_min: Fraction | None) -> tuple[Ranges, Fraction | None]:
+    def _ranges(self, feeder: Feeder, v_min: Fraction | None) -> tuple[UnknownRanges, Fraction | None]:
         """The ranges to search, and the v_max that had to be imposed, if any."""
         bounds = VoltageBounds(feeder, lambda: self.clock.left > 0)
         scale = [self.reduced.scale[node.bus] for node in feeder.nodes]

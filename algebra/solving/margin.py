@@ -27,7 +27,7 @@ from radialflow.algebra.solving.listing.insolvability import insolvable, sensiti
 from radialflow.algebra.solving.listing.refinement import Refiner
 from radialflow.algebra.solving.listing.store import Store
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
-from radialflow.algebra.tree.feeders import Feeder, NoSolution, Reduced, reduce
+from radialflow.algebra.tree.feeders import Feeder, NoSolution, ReducedNetwork, reduce
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Forest
@@ -117,7 +117,7 @@ def margin(
     return best
 
 
-class _Branch:
+class _Continuation:
     """A feeder's solution as the load factor grows. `t` is the last one found, at `factor`."""
 
     def __init__(self, first: Feeder, second: Feeder, clock: Clock) -> None:
@@ -173,10 +173,10 @@ class _Branch:
         return t[:, converged]
 
 
-def _branches(growth: Growth, clock: Clock) -> list[_Branch]:
+def _branches(growth: Growth, clock: Clock) -> list[_Continuation]:
     """One branch of each feeder, followed to its nose."""
     first, second = (reduce(rooted(growth.at(factor))) for factor in GENERIC)
-    branches = [_Branch(*pair, clock) for pair in zip(first.feeders, second.feeders, strict=True)]
+    branches = [_Continuation(*pair, clock) for pair in zip(first.feeders, second.feeders, strict=True)]
     for number, branch in enumerate(branches):
         clock.task = f"feeder {number + 1} of {len(branches)}"
         branch.follow()
@@ -235,7 +235,7 @@ def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
         yield Margin(lower, None, point, message if further else f"{message} {ROUNDING}".strip(), direction)
 
 
-def _searched(forest: Forest, reduced: Reduced, feeder: Feeder, clock: Clock) -> Factor | None:
+def _searched(forest: Forest, reduced: ReducedNetwork, feeder: Feeder, clock: Clock) -> Factor | None:
     """What the search of `solve` finds in one feeder, or None if it proves that there is nothing."""
     try:
         return Census(forest, reduced, EVERYWHERE, clock).factors([feeder])[0]
@@ -243,14 +243,14 @@ def _searched(forest: Forest, reduced: Reduced, feeder: Feeder, clock: Clock) ->
         return None
 
 
-def _feeders_like(reduced: Reduced, branches: list[_Branch]) -> list[Feeder]:
+def _feeders_like(reduced: ReducedNetwork, branches: list[_Continuation]) -> list[Feeder]:
     """The feeders at one load factor, which must have the nodes that the branches have."""
     if [f.buses for f in reduced.feeders] != [branch.feeder.buses for branch in branches]:
         raise Undecided("a load cancels a generator exactly at an end of the bracket")
     return reduced.feeders
 
 
-def _proved_point(scaled: Network, factor: Fraction, branches: list[_Branch]) -> Solution | None:
+def _proved_point(scaled: Network, factor: Fraction, branches: list[_Continuation]) -> Solution | None:
     forest = rooted(scaled)
     reduced = reduce(forest)
     factors = []
@@ -264,3 +264,8 @@ def _proved_point(scaled: Network, factor: Fraction, branches: list[_Branch]) ->
         )
     found = SolutionSet.product(scaled, EVERYWHERE, factors, reduced.constant_voltages(), 1)
     return found[0] if found.count else None
+
+
+def direction_of(result: Margin) -> Growth | None:
+    """The direction in which the injections grew, or None where all loads were scaled."""
+    return result._growth

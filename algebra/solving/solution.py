@@ -164,21 +164,22 @@ class Solution(OperatingPoint):
                     return inertia(enclosure(block, self._sharp_discs)), work - 3 * cost
         return known.get(key), work
 
-    def _typed(self, work: float) -> tuple[bool, float]:
-        """Whether the type was worked out within a budget, and the budget that is left."""
-        if "_counts" not in vars(self):
-            counts = []
-            for number in range(len(self._types.blocks)):
-                count, work = self._count(number, work)
-                if count is None:
-                    return False, work
-                counts.append(count)
-            vars(self)["_counts"] = counts
-        return True, work
-
     def _json(self) -> dict[str, Any]:
         return {"vm": self.vm, "va_deg": self.va_deg, "loss": self.loss, "radius": self.radius}
 
     def _view(self) -> View:
         view = super()._view()
         return view._replace(summary=[*view.summary, f"Proved to be within {self.radius:.1e} of a solution."])
+
+
+def typed_within(solution: Solution, work: float) -> tuple[bool, float]:
+    """Whether its type was worked out within a budget, and the budget that is left."""
+    if "_counts" not in vars(solution):
+        counts = []
+        for number in range(len(solution._types.blocks)):
+            count, work = solution._count(number, work)
+            if count is None:
+                return False, work
+            counts.append(count)
+        vars(solution)["_counts"] = counts
+    return True, work

@@ -20,10 +20,10 @@ from radialflow.algebra.arithmetic.rounding import decimal_above, decimal_below
 from radialflow.algebra.solving.listing.factors import Factor, Window
 from radialflow.algebra.solving.ordering import Order, order_of
 from radialflow.algebra.solving.solution import Solution as Solution
-from radialflow.algebra.solving.solution import Types
+from radialflow.algebra.solving.solution import Types, typed_within
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
-from radialflow.network.report import SHOWN_ROWS, Report, View
+from radialflow.network.report import SHOWN_ROWS, Report, View, json_of
 from radialflow.network.table import Table, Tabular
 from radialflow.network.values import spell
 
@@ -212,7 +212,7 @@ class SolutionSet(Tabular, Report):
         """Each solution with its TYPE_FIELDS, which are None once they would take too long."""
         work = min(JSON_WORK, self._work)
         for solution in solutions:
-            typed, work = solution._typed(work)
+            typed, work = typed_within(solution, work)
             yield solution, {name: getattr(solution, name) if typed else None for name in TYPE_FIELDS}
 
     def _table(self) -> Table:
@@ -236,7 +236,7 @@ class SolutionSet(Tabular, Report):
         return Table(columns, tuple(rows), self.network, units, _indexed=True)
 
     def _json(self) -> dict[str, Any]:
-        solutions = [solution._json() | kind for solution, kind in self._with_types(self.solutions)]
+        solutions = [json_of(solution) | kind for solution, kind in self._with_types(self.solutions)]
         above = self.complete_above
         return {
             "count": self.count,
@@ -255,7 +255,7 @@ class SolutionSet(Tabular, Report):
             vm, loss = solution.vm, solution.loss
             bus = min(vm, key=vm.__getitem__)
             in_kw = [f"{loss * float(base) * 1000:.3f}"] if base else []
-            typed, work = solution._typed(work)
+            typed, work = typed_within(solution, work)
             mark = "-" if not typed else "" if solution.type_proved else "?"
             kind, notes[mark] = f"{solution.type if typed else ''}{mark}", MARKS[mark]
             rows.append(
@@ -294,3 +294,18 @@ class SolutionSet(Tabular, Report):
 
 def _rounded_up(number: int) -> str:
     return f"{decimal_above(number, 2):g}"
+
+
+def factors_of(result: SolutionSet) -> Sequence[Factor]:
+    """The solutions of each independent feeder."""
+    return result._factors
+
+
+def voltage_window(result: SolutionSet) -> Window:
+    """The voltages within which the solutions were sought."""
+    return result._window
+
+
+def listing_text(result: SolutionSet, rows: int | None = None) -> str:
+    """The result as text, with at most so many rows, or else as many as a notebook shows."""
+    return result._view(SHOWN_ROWS if rows is None else rows).text()

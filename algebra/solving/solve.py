@@ -13,7 +13,7 @@ from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.solving.census import Census
 from radialflow.algebra.solving.listing.factors import Factor, Gap, Window
 from radialflow.algebra.solving.solution_set import SolutionSet
-from radialflow.algebra.tree.feeders import NoSolution, Reduced, reduce
+from radialflow.algebra.tree.feeders import NoSolution, ReducedNetwork, reduce
 from radialflow.network.clock import (
     Clock,
     DefaultTimeout,
@@ -68,14 +68,14 @@ def solve(
     return SolutionSet.product(network, window, factors, reduced.constant_voltages(), limit, clock.timeout)
 
 
-def _factors(forest: Forest, reduced: Reduced, window: Window, clock: Clock) -> list[Factor]:
+def _factors(forest: Forest, reduced: ReducedNetwork, window: Window, clock: Clock) -> list[Factor]:
     for k, square in reduced.known.items():
         if not window.holds(square):
             raise NoSolution(f"bus {forest.buses[k].name} always has |V| = {math.sqrt(square):g}")
     return Census(forest, reduced, window, clock, counting=True).factors(reduced.feeders)
 
 
-def _settled(network: Network, reduced: Reduced, window: Window, clock: Clock) -> Factor | list[str]:
+def _settled(network: Network, reduced: ReducedNetwork, window: Window, clock: Clock) -> Factor | list[str]:
     """The whole answer by exact elimination, or what elimination adds to the account of why not."""
     if any(len(feeder.nodes) > MAX_ELIMINATED for feeder in reduced.feeders):
         return []

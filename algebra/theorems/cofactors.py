@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from radialflow.algebra.theorems.division import Row, divider
+from radialflow.algebra.theorems.division import TrackedPolynomial, divider
 from radialflow.algebra.theorems.equations import named_unknowns
 from radialflow.algebra.theorems.formulas import Ring, fresh
 from radialflow.algebra.theorems.ideals import Question, System, assigned, radical_remainder
@@ -98,14 +98,16 @@ def cofactors(question: Question, by_division: bool) -> Cofactors:
     """Repeat a proof that has succeeded, and keep account this time."""
     for chart in question.charts if by_division else question.charts[:1]:
         system = question.system(chart)
-        rows = [Row(f, {k: f.context().constant(1)}) for k, f in enumerate(system.equations)]
-        found: list[tuple[Row, list[Any], int]] = [(Row(f, {}), [], 1) for f in system.targets]
+        rows = [TrackedPolynomial(f, {k: f.context().constant(1)}) for k, f in enumerate(system.equations)]
+        found: list[tuple[TrackedPolynomial, list[Any], int]] = [
+            (TrackedPolynomial(f, {}), [], 1) for f in system.targets
+        ]
         if any(system.targets):
             dividing = divider(rows, system.parameters)
             if by_division:
                 if chart is flow_chart and len(question.unknowns) <= MAX_ENLARGED:
                     dividing = dividing.enlarged(PAIRS)
-                found = [(dividing.remainder(Row(f, {})), [], 1) for f in system.targets]
+                found = [(dividing.remainder(TrackedPolynomial(f, {})), [], 1) for f in system.targets]
             else:
                 dividing = dividing.completed()
                 found = [radical_remainder(f, system, dividing) for f in system.targets]

@@ -15,7 +15,7 @@ from sympy.logic.boolalg import BooleanAtom
 
 from radialflow.algebra.theorems.families import CASES, check_draws
 from radialflow.algebra.theorems.families import Trees as Trees
-from radialflow.algebra.theorems.regimes import REGIMES, Case, near_collapse
+from radialflow.algebra.theorems.regimes import REGIMES, DrawnTree, near_collapse
 from radialflow.network.clock import (
     Clock,
     within_timeout,
@@ -109,7 +109,7 @@ def counterexample(
     counts = {"held": 0, "skipped": 0, "undecided": 0}
     clock = Clock(None)
 
-    def outcome(case: Case) -> str:
+    def outcome(case: DrawnTree) -> str:
         clock.check()
         return _outcome(predicate, case)
 
@@ -132,7 +132,7 @@ def counterexample(
     return Search(None, {}, **counts, covered=covered, regime=None)
 
 
-def _outcome(predicate: Callable[..., Any], case: Case) -> str:
+def _outcome(predicate: Callable[..., Any], case: DrawnTree) -> str:
     network, parameters = case.instance()
     try:
         answer = predicate(network, **parameters)
@@ -148,7 +148,7 @@ def _outcome(predicate: Callable[..., Any], case: Case) -> str:
     return "held" if answer else "failed"
 
 
-def _shrunk(outcome: Callable[[Case], str], family: Trees, case: Case) -> Case:
+def _shrunk(outcome: Callable[[DrawnTree], str], family: Trees, case: DrawnTree) -> DrawnTree:
     """A pass goes on from its last success, so that early values are not tried again and again."""
     tried, place, changed, reach = 0, 0, False, family._reach(case)
     candidates = list(family._simpler(case, reach))
@@ -156,7 +156,7 @@ def _shrunk(outcome: Callable[[Case], str], family: Trees, case: Case) -> Case:
         if place >= len(candidates):
             place, changed = 0, False
             continue
-        candidate: Case | None = candidates[place]
+        candidate: DrawnTree | None = candidates[place]
         smaller = len(candidates[place].rows) < len(case.rows)
         tried += 1
         failed = outcome(candidates[place]) == "failed"

@@ -78,7 +78,7 @@ class Problem:
         return conjuncts(*self.hypotheses, *(fact for d in self.definitions for fact in d.facts))
 
 
-class Search(Protocol):
+class Refuter(Protocol):
     """A caller's own way to refute a claim. Whatever it returns, other than None, ends the work."""
 
     def sampled(self, claim: Formula, deadline: float, thorough: bool = False) -> Any:
@@ -217,7 +217,7 @@ def sign_guesses(hypotheses: Sequence[Formula], definitions: Sequence[Definition
     return guesses
 
 
-def settle(problem: Problem, deadline: float, against: Search | None = None) -> Any:
+def settle(problem: Problem, deadline: float, against: Refuter | None = None) -> Any:
     """The `Decision`, but for its `vacuous`; or what the caller's own search for a counterexample returns."""
     known, steps, lemmas = problem.known, [], list(problem.lemmas)
     for claim in problem.claims:
@@ -261,7 +261,7 @@ def _around(lemma: Formula, known: list[Fact | Either]) -> list[Fact | Either]:
 
 
 def _step(
-    claim: Formula, known: list[Fact | Either], problem: Problem, deadline: float, against: Search | None
+    claim: Formula, known: list[Fact | Either], problem: Problem, deadline: float, against: Refuter | None
 ) -> Any:
     """A `Step` that proves the claim, or the result that refutes it. Cheap methods come before dear ones."""
     failing = [*problem.known, negation(claim)]

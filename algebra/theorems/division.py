@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from flint import fmpq_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
 
-class Row(NamedTuple):
+class TrackedPolynomial(NamedTuple):
     """A polynomial, and the multiple of each equation, by number, that was added to make it.
 
     Equations that start with no cofactors leave none, so the account then costs nothing.
@@ -17,25 +17,25 @@ class Row(NamedTuple):
     polynomial: fmpq_mpoly
     cofactors: Mapping[int, fmpq_mpoly]
 
-    def times(self, factor: Any) -> "Row":
+    def times(self, factor: Any) -> "TrackedPolynomial":
         """The row times a polynomial or a number."""
-        return Row(self.polynomial * factor, {k: c * factor for k, c in self.cofactors.items()})
+        return TrackedPolynomial(self.polynomial * factor, {k: c * factor for k, c in self.cofactors.items()})
 
-    def less(self, quotient: Any, other: "Row", result: fmpq_mpoly) -> "Row":
+    def less(self, quotient: Any, other: "TrackedPolynomial", result: fmpq_mpoly) -> "TrackedPolynomial":
         """The row minus quotient · other, whose polynomial is known to be `result`."""
         cofactors = dict(self.cofactors)
         for k, c in other.cofactors.items():
             cofactors[k] = cofactors.get(k, 0) - quotient * c
-        return Row(result, cofactors)
+        return TrackedPolynomial(result, cofactors)
 
 
 class Divider(NamedTuple):
     """Equations that each give a variable, by its position, and a basis of the other equations."""
 
-    solved: list[tuple[int, Row]]
-    basis: list[Row]
+    solved: list[tuple[int, TrackedPolynomial]]
+    basis: list[TrackedPolynomial]
 
-    def remainder(self, row: Row) -> Row:
+    def remainder(self, row: TrackedPolynomial) -> TrackedPolynomial:
         """The row minus a combination of the equations. If that is zero, the row vanishes where they do."""
         for position, equation in self.solved:
             row = _substituted(row, position, equation)
@@ -51,7 +51,7 @@ class Divider(NamedTuple):
         return self._replace(basis=_buchberger(self.basis, count))
 
 
-def divider(equations: list[Row], positions: Iterable[int]) -> Divider:
+def divider(equations: list[TrackedPolynomial], positions: Iterable[int]) -> Divider:
     """An equation c·v + g = 0, with v at one of the positions, c a number and g free of v, gives v."""
     solved = []
     for position in positions:
@@ -64,7 +64,7 @@ def divider(equations: list[Row], positions: Iterable[int]) -> Divider:
     return Divider(solved, _echelon(equations))
 
 
-def _substituted(row: Row, position: int, equation: Row) -> Row:
+def _substituted(row: TrackedPolynomial, position: int, equation: TrackedPolynomial) -> TrackedPolynomial:
     f = row.polynomial
     if f.degrees()[position] <= 0:
         return row
@@ -74,7 +74,7 @@ def _substituted(row: Row, position: int, equation: Row) -> Row:
     return row.less((f - rest) / equation.polynomial if equation.cofactors else 0, equation, rest)
 
 
-def _remainder(row: Row, basis: list[Row]) -> Row:
+def _remainder(row: TrackedPolynomial, basis: list[TrackedPolynomial]) -> TrackedPolynomial:
     before = None
     while before is None or row.polynomial != before:
         before = row.polynomial
@@ -84,17 +84,17 @@ def _remainder(row: Row, basis: list[Row]) -> Row:
     return row
 
 
-def _monic(row: Row) -> Row:
+def _monic(row: TrackedPolynomial) -> TrackedPolynomial:
     return row.times(1 / row.polynomial.leading_coefficient())
 
 
-def _echelon(equations: list[Row]) -> list[Row]:
+def _echelon(equations: list[TrackedPolynomial]) -> list[TrackedPolynomial]:
     """Generators of the same ideal, none with a term that another's leading term divides."""
     basis = [row for row in equations if not row.polynomial.is_zero()]
     before = None
     while (now := [row.polynomial for row in basis]) != before:
         before = now
-        done: list[Row] = []
+        done: list[TrackedPolynomial] = []
         while basis:
             row = basis.pop()
             if not (row := _remainder(row, basis + done)).polynomial.is_zero():
@@ -103,7 +103,7 @@ def _echelon(equations: list[Row]) -> list[Row]:
     return basis
 
 
-def _groebner(equations: list[Row]) -> list[Row]:
+def _groebner(equations: list[TrackedPolynomial]) -> list[TrackedPolynomial]:
     if not equations:
         return []
     ring = equations[0].polynomial.context()
@@ -111,15 +111,15 @@ def _groebner(equations: list[Row]) -> list[Row]:
     cleared = [f * math.lcm(*(int(c.q) for c in f.coeffs())) for f, _ in equations]
     generators = [integers.from_dict({m: c.p for m, c in f.terms()}) for f in cleared]
     basis = fmpz_mpoly_vec(generators, integers).buchberger_naive()
-    return [Row(ring.from_dict(g.to_dict()), {}) for g in basis]
+    return [TrackedPolynomial(ring.from_dict(g.to_dict()), {}) for g in basis]
 
 
-def _buchberger(equations: list[Row], count: float) -> list[Row]:
+def _buchberger(equations: list[TrackedPolynomial], count: float) -> list[TrackedPolynomial]:
     """A Gröbner basis of monic rows, with its cofactors, which FLINT's lacks; or `count` steps of it."""
-    basis: list[Row] = []
+    basis: list[TrackedPolynomial] = []
     pairs: list[tuple[int, int, int, tuple[int, ...]]] = []
 
-    def add(row: Row) -> None:
+    def add(row: TrackedPolynomial) -> None:
         new = row.polynomial.monomial(0)
         for k, other in enumerate(basis):
             common = tuple(map(max, new, old := other.polynomial.monomial(0)))
@@ -127,7 +127,7 @@ def _buchberger(equations: list[Row], count: float) -> list[Row]:
                 heapq.heappush(pairs, (sum(common), k, len(basis), common))
         basis.append(row)
 
-    def raised(row: Row, common: tuple[int, ...]) -> Row:
+    def raised(row: TrackedPolynomial, common: tuple[int, ...]) -> TrackedPolynomial:
         powers = tuple(a - b for a, b in zip(common, row.polynomial.monomial(0), strict=True))
         return row.times(row.polynomial.context().from_dict({powers: 1}))
 
@@ -137,7 +137,7 @@ def _buchberger(equations: list[Row], count: float) -> list[Row]:
         _, i, j, common = heapq.heappop(pairs)
         f, g = raised(basis[i], common), raised(basis[j], common)
         difference = f.less(1, g, f.polynomial - g.polynomial)
-        bare = [Row(row.polynomial, {}) for row in basis]
-        if not _remainder(Row(difference.polynomial, {}), bare).polynomial.is_zero():
+        bare = [TrackedPolynomial(row.polynomial, {}) for row in basis]
+        if not _remainder(TrackedPolynomial(difference.polynomial, {}), bare).polynomial.is_zero():
             add(_monic(_remainder(difference, basis)))
     return basis

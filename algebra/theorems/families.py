@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from radialflow.algebra.theorems.regimes import REGIMES, Case, moved
+from radialflow.algebra.theorems.regimes import REGIMES, DrawnTree, moved
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
 from radialflow.network.values import exact
@@ -80,7 +80,7 @@ class Trees:
         given = {name: getattr(self, name) for name in names} | dict(self.parameters)
         return {name: _range(name, ends) for name, ends in given.items()}
 
-    def _draw(self, seed: int, index: int) -> Case:
+    def _draw(self, seed: int, index: int) -> DrawnTree:
         source, ranges = random.Random(f"{seed}/{index}"), self._ranges()
 
         def below(count: int) -> int:
@@ -94,10 +94,10 @@ class Trees:
         top = ["v", *self.parameters]
         rest = [name for name in ranges if name not in top]
         parents = (-1, *(k - 1 if self.path else below(k) for k in range(1, size)))
-        case = Case(parents, (row(top), *(row(rest) for _ in range(1, size))))
+        case = DrawnTree(parents, (row(top), *(row(rest) for _ in range(1, size))))
         return moved(case, self.regimes[index % len(self.regimes)], below)
 
-    def _reach(self, case: Case) -> Ranges:
+    def _reach(self, case: DrawnTree) -> Ranges:
         """Where shrinking may move a case's values: within the ranges, or near what a regime gave."""
         ranges = self._ranges()
         for name, value in (
@@ -108,7 +108,7 @@ class Trees:
             ranges[name] = min(low, *near), max(high, *near)
         return ranges
 
-    def _simpler(self, case: Case, ranges: Ranges) -> Iterator[Case]:
+    def _simpler(self, case: DrawnTree, ranges: Ranges) -> Iterator[DrawnTree]:
         """Each case that is one step simpler, the greatest steps first."""
         parents, rows = case.parents, case.rows
         if len(rows) > _range("buses", self.buses)[0]:

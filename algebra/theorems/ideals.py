@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from radialflow.algebra.theorems.division import Divider, Row, divider
+from radialflow.algebra.theorems.division import Divider, TrackedPolynomial, divider
 from radialflow.algebra.theorems.quantities import Pair, Unknowns, flow_chart, phasor_chart
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.model import Network, rooted
@@ -31,7 +31,7 @@ class System(NamedTuple):
 
     def divider(self) -> Divider:
         """One that keeps no account of the cofactors."""
-        return divider([Row(f, {}) for f in self.equations], self.parameters)
+        return divider([TrackedPolynomial(f, {}) for f in self.equations], self.parameters)
 
 
 class Question:
@@ -59,7 +59,7 @@ class Question:
             if not any(system.targets):
                 return True
             dividing = system.divider()
-            if all(dividing.remainder(Row(f, {})).polynomial.is_zero() for f in system.targets):
+            if all(dividing.remainder(TrackedPolynomial(f, {})).polynomial.is_zero() for f in system.targets):
                 return True
         return False
 
@@ -96,9 +96,11 @@ class Question:
         return System(targets, equations, state, range(count, count + len(self.symbols)), denominators)
 
 
-def radical_remainder(f: fmpq_mpoly, system: System, dividing: Divider) -> tuple[Row, list[Any], int]:
+def radical_remainder(
+    f: fmpq_mpoly, system: System, dividing: Divider
+) -> tuple[TrackedPolynomial, list[Any], int]:
     """The remainder of (a product of the buses' u)·f^n, with those factors and n, taken until it is zero."""
-    row, factors = dividing.remainder(Row(f, {})), []
+    row, factors = dividing.remainder(TrackedPolynomial(f, {})), []
     for at in system.state * 2:
         if not row.polynomial.is_zero() and at.u != 1:
             row = dividing.remainder(row.times(at.u))

@@ -65,7 +65,7 @@ def prove(
     if len(rooted(network, symbolic=True)) > MAX_BUSES:
         raise Refused(f"a claim is decided on at most {MAX_BUSES} buses; see prove_for_trees and envelope")
     deadline = deadline_in(timeout)
-    question = Question(*pose(without_floats(network), claim, given, squares, deadline), deadline)
+    question = NetworkQuestion(*pose(without_floats(network), claim, given, squares, deadline), deadline)
     problem = question.problem
     if exists:
         verdict = existence(problem, question.sampler, deadline)
@@ -90,7 +90,7 @@ def prove(
 
 
 @dataclass
-class Question:
+class NetworkQuestion:
     """A problem about the solutions of a network, and the search for a solution that refutes it."""
 
     problem: Problem

@@ -18,7 +18,7 @@ REGIMES = {
 Below = Callable[[int], int]  # a random whole number below the given one
 
 
-class Case(NamedTuple):
+class DrawnTree(NamedTuple):
     """Bus 0 is the slack. A row holds a bus's values and its line's; row 0 also holds the parameters.
 
     Near collapse, `gap` is the share by which the loads fall short of it.
@@ -40,7 +40,7 @@ class Case(NamedTuple):
         return Network(buses, lines), parameters
 
 
-def moved(case: Case, regime: str, below: Below) -> Case:
+def moved(case: DrawnTree, regime: str, below: Below) -> DrawnTree:
     """The case in a regime; or as it is, if it cannot be brought there."""
     if regime == "collapse":
         return near_collapse(case, Fraction(1, 10 ** (1 + below(4)))) or case
@@ -49,7 +49,7 @@ def moved(case: Case, regime: str, below: Below) -> Case:
     return _extreme_ratio(case, below) if regime == "ratio" else case
 
 
-def near_collapse(case: Case, gap: Fraction) -> Case | None:
+def near_collapse(case: DrawnTree, gap: Fraction) -> DrawnTree | None:
     """With every load scaled to about 1 − gap times the factor at which `margin` finds collapse."""
     from radialflow.algebra.solving.margin import margin
 
@@ -64,10 +64,10 @@ def near_collapse(case: Case, gap: Fraction) -> Case | None:
         row | {name: row[name] * factor for name in "pq" if name in row} if any(bus.load) else row
         for row, bus in zip(case.rows[1:], network.buses[1:], strict=True)
     ]
-    return Case(case.parents, (case.rows[0], *rows), "collapse", gap)
+    return DrawnTree(case.parents, (case.rows[0], *rows), "collapse", gap)
 
 
-def _near_resonance(case: Case, below: Below) -> Case | None:
+def _near_resonance(case: DrawnTree, below: Below) -> DrawnTree | None:
     """A capacitor nearly cancels the reactance of a path from the slack, whose resistance may be lowered.
 
     It is the path's last line, or else a shunt b at its end, for which |1 + ib·(R + iX)| is least.
@@ -85,15 +85,15 @@ def _near_resonance(case: Case, below: Below) -> Case | None:
         last["shunt b"] = _rounded(detuning * X / (R * R + X * X), 5)
     else:
         return None
-    return Case(case.parents, tuple(rows), "resonance")
+    return DrawnTree(case.parents, tuple(rows), "resonance")
 
 
-def _extreme_ratio(case: Case, below: Below) -> Case:
+def _extreme_ratio(case: DrawnTree, below: Below) -> DrawnTree:
     """Each line's r or x is divided by 100 to 10,000: r on all lines, x on all, or either on each."""
     names, rows = ("r", "x", "rx")[below(3)], [row.copy() for row in case.rows]
     for row in rows[1:]:
         row[names[below(len(names))]] /= 10 ** (2 + below(3))
-    return Case(case.parents, tuple(rows), "ratio")
+    return DrawnTree(case.parents, tuple(rows), "ratio")
 
 
 def _rounded(value: Fraction, digits: int) -> Fraction:

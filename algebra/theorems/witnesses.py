@@ -33,6 +33,7 @@ from radialflow.network.clock import now
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import rewritten
+from radialflow.network.point import Phasors
 
 SAMPLES = {False: 16, True: 150}  # values of the symbols, in a quick and in a thorough search
 MAX_LISTED = 256  # solutions, or pairs of them, at one set of values
@@ -183,14 +184,18 @@ def nearest(case: Case, unknowns: list[Unknowns], point: Point) -> Solution | No
         if a.parent[k] >= 0:  # Ohm's law times conj(V) gives V from its parent's
             drawn = complex(point[at.P], -point[at.Q])
             v[k] = ((float(point[at.u]) + a.z[k] * drawn) * a.ratio[k] / v[a.parent[k]]).conjugate()
-    close = [s for s in case.found.solutions if np.abs(s._v - v).max() <= s.radius + 1e-9 * np.abs(v).max()]
+    close = [
+        s for s in case.found.solutions if np.abs(Phasors(s).V - v).max() <= s.radius + 1e-9 * np.abs(v).max()
+    ]
     return close[0] if len(close) == 1 else None
 
 
 def enclosures(solution: Solution) -> list[Unknowns]:
     """Enclosures of the unknowns. A current that the voltages do not fix is the ball of all numbers."""
     forest = rooted(solution.network)
-    v = [acb(arb(z.real, solution.radius), arb(z.imag, solution.radius)) for z in solution._v.tolist()]
+    v = [
+        acb(arb(z.real, solution.radius), arb(z.imag, solution.radius)) for z in Phasors(solution).V.tolist()
+    ]
     currents = [acb(0)] * len(forest)
     for k in reversed(range(len(forest))):
         bus, z = forest.buses[k], acb(ball(forest.r[k]), ball(forest.x[k]))

@@ -69,7 +69,7 @@ class Feeder:
 
 
 @dataclass
-class Reduced:
+class ReducedNetwork:
     """The scaled voltage of bus k is scale[k]·V[k].
 
     `constant` has the scaled voltages that no feeder decides, and `known` the true |V|² of each
@@ -86,7 +86,7 @@ class Reduced:
         return {k: v.times(1 / self.scale[k]) for k, v in self.constant.items()}
 
 
-def reduce(forest: Forest) -> Reduced:
+def reduce(forest: Forest) -> ReducedNetwork:
     """The feeders of a network. Raises NoSolution where the reduction meets a contradiction."""
     scale = [Fraction(1)] * len(forest)
     for k, parent in enumerate(forest.parent):
@@ -153,8 +153,10 @@ def _drop_unloaded(forest: Forest, nodes: dict[int, Node], rules: dict[int, Rule
             del nodes[k]
 
 
-def _split(forest: Forest, scale: list[Fraction], nodes: dict[int, Node], rules: dict[int, Rule]) -> Reduced:
-    reduced = Reduced(scale, [], {k: Gaussian(forest.v[k]) for k in forest.slacks}, {})
+def _split(
+    forest: Forest, scale: list[Fraction], nodes: dict[int, Node], rules: dict[int, Rule]
+) -> ReducedNetwork:
+    reduced = ReducedNetwork(scale, [], {k: Gaussian(forest.v[k]) for k in forest.slacks}, {})
     squares = {k: node.held for k, node in nodes.items() if node.held is not None}
     owner: dict[int, Feeder] = {}
     position: dict[int, int] = {}

@@ -10,8 +10,8 @@ from statistics import median
 
 from radialflow.network.errors import InputError, listing, printable
 from radialflow.network.formats.cells import is_number, rough_value
-from radialflow.network.formats.columns import LABEL, SKIP, Column, column, spelt, states_unit
-from radialflow.network.formats.grids import SPACES, Grid
+from radialflow.network.formats.columns import LABEL, SKIP, Heading, column, spelt, states_unit
+from radialflow.network.formats.grids import SPACES, CellGrid
 from radialflow.network.formats.guesses import UNKNOWN, closing_loops, likely_kind, likely_names
 from radialflow.network.formats.options import Options, Source
 from radialflow.network.formats.records import lacking_units, settle_columns
@@ -38,7 +38,7 @@ class TableError(InputError):
 class _Table:
     """A grid as it would be read. `names` is empty where its own header serves."""
 
-    grid: Grid
+    grid: CellGrid
     names: list[str]
     sheet: Sheet
     left_out: list[str]
@@ -47,8 +47,8 @@ class _Table:
 def advised(
     error: InputError,
     case: Source,
-    grids: Sequence[Grid],
-    line_grids: Sequence[Grid],
+    grids: Sequence[CellGrid],
+    line_grids: Sequence[CellGrid],
     options: Options,
     lines_file: Path | None,
 ) -> InputError:
@@ -107,14 +107,14 @@ def advised(
     return failure
 
 
-def _largest(grids: Sequence[Grid], kind: str) -> Grid | None:
+def _largest(grids: Sequence[CellGrid], kind: str) -> CellGrid | None:
     fitting = [grid for grid in grids if likely_kind(grid) == kind]
     return max(fitting, key=lambda grid: (bool(grid.header), len(grid.rows)), default=None)
 
 
 def _sources(
     case: Source,
-    pools: dict[str, Sequence[Grid]],
+    pools: dict[str, Sequence[CellGrid]],
     tables: dict[str, _Table],
     options: Options,
     lines_file: Path | None,
@@ -140,7 +140,7 @@ def _sources(
         yield from ("--lines", spelling["lines"])
 
 
-def _repaired(grid: Grid, kind: str, alone: bool, given: Sequence[str], complaint: str) -> _Table:
+def _repaired(grid: CellGrid, kind: str, alone: bool, given: Sequence[str], complaint: str) -> _Table:
     """Keep what the caller or the header says, and guess the rest."""
     guesses = dict(zip(grid.filled, likely_names(grid, kind, alone), strict=True))
     stated = _stated(grid, given)
@@ -149,7 +149,7 @@ def _repaired(grid: Grid, kind: str, alone: bool, given: Sequence[str], complain
     names: list[str] = []
     left_out: list[str] = []
     for i in sorted({*grid.filled, *(i for i, c in stated.items() if c.header)}):
-        c, guess = stated.get(i, Column("", None)), guesses.get(i, SKIP)
+        c, guess = stated.get(i, Heading("", None)), guesses.get(i, SKIP)
         # A guess may fill a gap, but not repeat what a header names.
         needed = guess in ("bus", "from", "to", "r", "x", "p_load", "q_load") and not {
             guess,
@@ -183,7 +183,7 @@ def _repaired(grid: Grid, kind: str, alone: bool, given: Sequence[str], complain
     return _Table(grid, names, sheet, left_out)
 
 
-def _stated(grid: Grid, given: Sequence[str]) -> dict[int, Column]:
+def _stated(grid: CellGrid, given: Sequence[str]) -> dict[int, Heading]:
     """By position: the caller's names if they fit, else the header, else the words just above the numbers."""
     if given and len(given) == len(grid.filled):
         return dict(zip(grid.filled, map(column, given), strict=True))
@@ -211,7 +211,7 @@ def _stated(grid: Grid, given: Sequence[str]) -> dict[int, Column]:
     )
 
 
-def _signed(names: list[str], grid: Grid, alone: bool) -> list[str]:
+def _signed(names: list[str], grid: CellGrid, alone: bool) -> list[str]:
     """A bare P and Q become loads or injections, by their signs, where they would be misread."""
     columns = [column(name) for name in names]
     bare = [i for i, c in enumerate(columns) if c.field in ("p", "q")]

@@ -27,7 +27,7 @@ class Unit(NamedTuple):
         return bool(self.kv or self.mva)
 
 
-class Column(NamedTuple):
+class Heading(NamedTuple):
     """`field` is None if the header is not understood, and `unit` is None if it states none."""
 
     header: str
@@ -147,10 +147,10 @@ def plain_name(header: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def column(header: str) -> Column:
+def column(header: str) -> Heading:
     """Understand one header. One that starts with # is skipped, unless it opens a commented header row."""
     if header == SKIP:
-        return Column(header, LABEL)
+        return Heading(header, LABEL)
     key = plain_name(header)
     readings = [(field, key, None) for field in _FIELDS if key] + [
         (field, key.removesuffix(name), unit)
@@ -160,8 +160,8 @@ def column(header: str) -> Column:
     ]
     for field, name, unit in readings:
         if re.fullmatch(_FIELDS[field][0], name) and (field in ("bus", "from") or not header.startswith("#")):
-            return Column(header, field, unit, name == field.replace("_", ""))
-    return Column(header, LABEL if header.startswith("#") else None)
+            return Heading(header, field, unit, name == field.replace("_", ""))
+    return Heading(header, LABEL if header.startswith("#") else None)
 
 
 def is_unit(text: str) -> bool:
@@ -174,14 +174,14 @@ def has_dimension(field: str) -> bool:
     return any(unit.mva for unit in _FIELDS[field][1].values())
 
 
-def unit_examples(c: Column) -> str:
+def unit_examples(c: Heading) -> str:
     """Some of a field's units, for a message."""
     usual = ("ohm", "kW", "MW", "kVAr", "MVAr", "MVA", "A", "km", "pu")
     units = _FIELDS[c.field or LABEL][1]
     return ", ".join(f"({n})" for n in usual if n.lower() in units and not units[n.lower()].watts)
 
 
-def spelt(c: Column) -> str:
+def spelt(c: Heading) -> str:
     """A name for the column that needs no quotes in a shell.
 
     >>> spelt(column("Real power demand (kW)"))

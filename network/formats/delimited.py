@@ -13,7 +13,7 @@ from radialflow.network.formats.columns import column, is_unit
 from radialflow.network.formats.grids import (
     SPACES,
     TITLE_ROWS,
-    Grid,
+    CellGrid,
     Row,
     find_header,
     is_comment,
@@ -28,7 +28,7 @@ _DELIMITERS = ",;\t|"
 _REMARK = re.compile(r"(?<=[\s;])(?:#|//|%(?:[^\s,;|]| ++[^\W\d])).*")
 
 
-def text_grids(text: str, name: str) -> list[Grid]:
+def text_grids(text: str, name: str) -> list[CellGrid]:
     """The tables of a text file. There is usually one."""
     # A spreadsheet may end its export with a million empty rows.
     last = len(text.rstrip(" \n" + _DELIMITERS))
@@ -59,7 +59,7 @@ def text_grids(text: str, name: str) -> list[Grid]:
     if len(rows[0][1]) > MAX_COLUMNS or any(len(c) > MAX_COLUMNS and is_numeric(c) for _, c in rows):
         raise InputError(f"{name} has more than {MAX_COLUMNS} columns, which is the limit")
     blocks = _blocks(rows)
-    return [Grid(name, block, str(k) * (len(blocks) > 1), delimiter) for k, block in enumerate(blocks, 1)]
+    return [CellGrid(name, block, str(k) * (len(blocks) > 1), delimiter) for k, block in enumerate(blocks, 1)]
 
 
 def _score(head: Sequence[Row]) -> tuple[int, int]:

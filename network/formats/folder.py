@@ -13,7 +13,7 @@ from typing import Any
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.formats.cells import doubtful_marks, plain_number
 from radialflow.network.formats.delimited import text_grids
-from radialflow.network.formats.grids import Grid
+from radialflow.network.formats.grids import CellGrid
 from radialflow.network.formats.lists import TRUTH, list_cell, listed_numbers, listed_rows
 from radialflow.network.formats.options import base
 from radialflow.network.formats.records import unguard
@@ -85,7 +85,7 @@ def read_about(sheet: Sheet, given_mva: Fraction | None) -> About:
     return about
 
 
-def read_generators(grid: Grid) -> dict[str, list[tuple[str, Generator]]]:
+def read_generators(grid: CellGrid) -> dict[str, list[tuple[str, Generator]]]:
     """The generators of each bus, with their places. The columns are the fields of `Generator`, per unit."""
     sheet = by_header(grid)
     header = [c.header.lower() for c in sheet.columns]

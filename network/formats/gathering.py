@@ -11,7 +11,7 @@ from radialflow.network.formats.advice import advised
 from radialflow.network.formats.delimited import text_grids
 from radialflow.network.formats.folder import VERSION, About, read_about, read_generators
 from radialflow.network.formats.foreign import refuse_pickle
-from radialflow.network.formats.grids import Grid
+from radialflow.network.formats.grids import CellGrid
 from radialflow.network.formats.guesses import likely_kind
 from radialflow.network.formats.mat import variables
 from radialflow.network.formats.options import Options, Source
@@ -33,8 +33,8 @@ class _Found:
 
     case: Source
     options: Options
-    grids: list[Grid]
-    line_grids: list[Grid] = field(default_factory=list)
+    grids: list[CellGrid]
+    line_grids: list[CellGrid] = field(default_factory=list)
     sheets: dict[str, Sheet] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -75,7 +75,7 @@ def read_tables(case: Source, options: Options) -> tuple[Network, list[str]]:
     return network, [*doubts, *more]
 
 
-def read_grids(source: Source, encoding: str | None) -> list[Grid]:
+def read_grids(source: Source, encoding: str | None) -> list[CellGrid]:
     """A text file's tables, a workbook's sheets or a script's matrices. There is at least one."""
     path, title = source
     refuse_pickle(path)
@@ -83,7 +83,7 @@ def read_grids(source: Source, encoding: str | None) -> list[Grid]:
     is_old = data.startswith(b"\xd0\xcf\x11\xe0")
     if is_old or data.startswith(b"PK\x03\x04") or suffix == ".xlsx":
         sheets = (old_worksheets if is_old else worksheets)(data, path.name)
-        grids = [Grid(f"{path.name} sheet {key}", rows, key) for key, rows in sheets.items() if rows]
+        grids = [CellGrid(f"{path.name} sheet {key}", rows, key) for key, rows in sheets.items() if rows]
     elif suffix == ".mat":
         grids = list(stored_grids(variables(data, path.name), path.name))
     else:
@@ -115,7 +115,7 @@ def _gather(found: _Found) -> None:
         _add(found, by_names(_take(rest, options.columns, "--columns"), options.columns, "--columns"))
     word = re.search("buses|lines|about", path.stem.lower().replace("branches", "lines"))
 
-    def sibling(kind: str) -> list[Grid]:
+    def sibling(kind: str) -> list[CellGrid]:
         stem = word.string.replace(word[0], kind) if word else kind
         # A single table has its own loads, so a loads.csv beside it is something else.
         whole = "lines" in sheets and any(c.field in POWERS for c in sheets["lines"].columns)
@@ -160,7 +160,7 @@ def _add(found: _Found, sheet: Sheet) -> None:
         raise InputError(f"{first.name} and {sheet.name} are both tables of {sheet.kind}{hint}")
 
 
-def _add_headed(found: _Found, grids: Sequence[Grid], kind: str | None, needed: bool = True) -> None:
+def _add_headed(found: _Found, grids: Sequence[CellGrid], kind: str | None, needed: bool = True) -> None:
     """Add the grids that have a header, of one kind or of any."""
     if needed and not any(grid.header for grid in grids):
         raise _headless(grids)
@@ -185,7 +185,7 @@ def _add_headed(found: _Found, grids: Sequence[Grid], kind: str | None, needed: 
         found.notes.append(f"{what} were skipped: {listing([grid.title for grid in skipped])}")
 
 
-def _headless(grids: Sequence[Grid]) -> InputError:
+def _headless(grids: Sequence[CellGrid]) -> InputError:
     file, colon, _ = grids[0].name.rpartition(":")
     if colon and not grids[0].delimiter:
         return InputError(
@@ -194,7 +194,7 @@ def _headless(grids: Sequence[Grid]) -> InputError:
     return no_header(grids)
 
 
-def _take(grids: list[Grid], names: Sequence[str], option: str) -> Grid:
+def _take(grids: list[CellGrid], names: Sequence[str], option: str) -> CellGrid:
     """Remove and return the one grid that can be the table with these columns."""
     kind = named_kind(names, option)
     fitting = [
@@ -210,7 +210,7 @@ def _take(grids: list[Grid], names: Sequence[str], option: str) -> Grid:
     return grids.pop(grids.index(fitting[0]) if fitting else 0)
 
 
-def _contents(grids: Sequence[Grid]) -> str:
+def _contents(grids: Sequence[CellGrid]) -> str:
     return listing(
         [f"{grid.title or 'one table'} ({len(grid.rows)} by {len(grid.filled)})" for grid in grids]
     )

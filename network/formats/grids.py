@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from radialflow.network.formats.cells import is_number
-from radialflow.network.formats.columns import LABEL, Column, column
+from radialflow.network.formats.columns import LABEL, Heading, column
 from radialflow.network.input_limits import MAX_COLUMNS
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
@@ -15,7 +15,7 @@ KEYS = {"lines": {"from", "to"}, "buses": {"bus"}, "about": {"key", "value"}}
 
 
 @dataclass(eq=False)
-class Grid:
+class CellGrid:
     """The rows that are not empty. Cells are stripped, and a row ends at its last full cell.
 
     `title` is what picks this grid out of its file. `doubts` become warnings if the grid is used.
@@ -29,7 +29,7 @@ class Grid:
     doubts: list[str] = field(default_factory=list)
 
     @cached_property
-    def header(self) -> tuple[str, list[Column], int] | None:
+    def header(self) -> tuple[str, list[Heading], int] | None:
         """The kind of table, the columns and the position of the first row that is a header."""
         return find_header(self.rows[:TITLE_ROWS])
 
@@ -62,13 +62,13 @@ def is_numeric(cells: Sequence[str]) -> bool:
     return count > 1 and 3 * count >= sum(map(bool, cells)) and not is_comment(cells)
 
 
-def table_kind(columns: Sequence[Column]) -> str | None:
+def table_kind(columns: Sequence[Heading]) -> str | None:
     """Lines, buses or about, if these columns name what the rows of such a table stand for."""
     fields = {c.field for c in columns} - {None, LABEL}
     return next((kind for kind, keys in KEYS.items() if keys <= fields and len(fields) > 1), None)
 
 
-def find_header(rows: Sequence[Row]) -> tuple[str, list[Column], int] | None:
+def find_header(rows: Sequence[Row]) -> tuple[str, list[Heading], int] | None:
     """The first row that names the columns of one kind of table. It may be a comment."""
     for at, (_, cells) in enumerate(rows):
         if 2 <= len(cells) <= MAX_COLUMNS and not any(cell[:1].isdigit() for cell in cells):

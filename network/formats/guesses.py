@@ -7,18 +7,18 @@ from statistics import median
 
 from radialflow.network.formats.cells import is_number, rough_value
 from radialflow.network.formats.columns import SKIP
-from radialflow.network.formats.grids import Grid
+from radialflow.network.formats.grids import CellGrid
 
 UNKNOWN = "?"
 Cells = list[str]
 
 
-def cells_by_column(grid: Grid) -> list[Cells]:
+def cells_by_column(grid: CellGrid) -> list[Cells]:
     """The columns that are not empty, from the rows that look like data."""
     return [[(cells[i : i + 1] or [""])[0] for _, cells in grid.numeric] for i in grid.filled]
 
 
-def likely_kind(grid: Grid) -> str | None:
+def likely_kind(grid: CellGrid) -> str | None:
     """Lines, buses or about: by the header, or else by the numbers."""
     if grid.header:
         return grid.header[0]
@@ -29,7 +29,7 @@ def likely_kind(grid: Grid) -> str | None:
     return "buses" if listed else None
 
 
-def likely_names(grid: Grid, kind: str, alone: bool) -> list[str]:
+def likely_names(grid: CellGrid, kind: str, alone: bool) -> list[str]:
     """A name for each column that is not empty: `_` where it holds only zeros, `?` where it is unclear."""
     columns = cells_by_column(grid)
     values = [[rough_value(cell) or 0 for cell in cells] for cells in columns]

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.formats.assembly import assemble
 from radialflow.network.formats.mat import Sparse, Variables
-from radialflow.network.formats.matlab import DATA, Case, unknown
-from radialflow.network.formats.matlab_values import Entry, Matrix
+from radialflow.network.formats.matlab import DATA, CaseFile, unknown
+from radialflow.network.formats.matlab_values import Entry, MatlabMatrix
 from radialflow.network.input_limits import MAX_COLUMNS, MAX_ROWS, TOO_MANY_ROWS
 from radialflow.network.model import Network
 from radialflow.network.parts import Bus, Line
@@ -28,7 +28,7 @@ def stored_cases(top: Variables) -> dict[str, Variables]:
     }
 
 
-def read_mat(top: Variables, file: str, name: str) -> Network | Case:
+def read_mat(top: Variables, file: str, name: str) -> Network | CaseFile:
     """The file's one case: a network of Beck et al., or the tables of a MATPOWER case."""
     cases = stored_cases(top)
     if len(cases) > 1:
@@ -44,20 +44,20 @@ def read_mat(top: Variables, file: str, name: str) -> Network | Case:
     others = [key for key in case if key and key not in (*DATA, "version")]
     notes = [f"not part of the model: {listing(others)}"] if others else []
     tables = {key: _matrix(key, case[key]) for key in DATA if key in case}
-    return Case(tables | {key: _other(key, case[key]) for key in others}, notes)
+    return CaseFile(tables | {key: _other(key, case[key]) for key in others}, notes)
 
 
-def _other(name: str, value: Any) -> Matrix:
+def _other(name: str, value: Any) -> MatlabMatrix:
     """A field that a power flow does not need, and which therefore need not be readable."""
     if 0 in getattr(value, "shape", ()):
-        return Matrix([])
+        return MatlabMatrix([])
     try:
         return _matrix(name, value)
     except InputError:
         return unknown()
 
 
-def _matrix(name: str, array: Any) -> Matrix:
+def _matrix(name: str, array: Any) -> MatlabMatrix:
     if not isinstance(array, np.ndarray) or np.iscomplexobj(array) or array.shape[1] > MAX_COLUMNS:
         raise InputError(f"{name} must be a full matrix of real numbers, with at most {MAX_COLUMNS} columns")
 
@@ -69,7 +69,7 @@ def _matrix(name: str, array: Any) -> Matrix:
 
     distinct, where = np.unique(array, return_inverse=True)
     entries = [entry(value) for value in distinct]
-    return Matrix([[entries[i] for i in row] for row in where.reshape(array.shape).tolist() if row])
+    return MatlabMatrix([[entries[i] for i in row] for row in where.reshape(array.shape).tolist() if row])
 
 
 def _beck(case: Variables, name: str) -> Network:

@@ -16,7 +16,7 @@ from radialflow.network.formats.matlab_values import (
     DIGITS,
     FUNCTIONS,
     Entry,
-    Matrix,
+    MatlabMatrix,
     combine,
     elementary,
     side_by_side,
@@ -38,24 +38,24 @@ _CLOSING = ("end", "endfunction", *(f"end{word}" for word in _OPENING), "end_try
 _END = Token("end", "the end of the statement", 0, True)
 
 
-class Case(NamedTuple):
+class CaseFile(NamedTuple):
     """Every field of a case, and notes on what was rounded or skipped.
 
     A field that is a struct, or cannot be evaluated, holds `unknown()`. `computed` has the table and
     column, counted from 0, of each column that a statement fills as a whole.
     """
 
-    tables: dict[str, Matrix]
+    tables: dict[str, MatlabMatrix]
     notes: list[str]
     computed: Collection[tuple[str, int]] = ()
 
 
-def unknown() -> Matrix:
+def unknown() -> MatlabMatrix:
     """What stands for a field that is set, but not to a matrix of numbers: a single NaN."""
     return _single(math.nan)
 
 
-def interpret(source: str) -> Case:
+def interpret(source: str) -> CaseFile:
     """The case that `source` defines, in version 1 or 2 of MATPOWER's format."""
     machine = _Interpreter(FREE_ENTRIES + ENTRIES_PER_CHARACTER * len(source))
     finished = local = False
@@ -85,7 +85,7 @@ def interpret(source: str) -> Case:
             )
         elif machine.values or words[0] not in ("clear", "close") or "=" in words:
             machine.run(tokens)
-    return Case(_fields(machine, results), list(machine.notes), machine.computed)
+    return CaseFile(_fields(machine, results), list(machine.notes), machine.computed)
 
 
 def _check_local(tokens: list[Token]) -> None:
@@ -96,9 +96,9 @@ def _check_local(tokens: list[Token]) -> None:
         raise InputError(f"line {tokens[0].line}: a local function redefines {name[0]}")
 
 
-def _fields(machine: "_Interpreter", results: Collection[str]) -> dict[str, Matrix]:
+def _fields(machine: "_Interpreter", results: Collection[str]) -> dict[str, MatlabMatrix]:
     """The members of the struct. Version 1 has no struct, and returns each table by itself."""
-    tables: dict[str, Matrix] = {}
+    tables: dict[str, MatlabMatrix] = {}
     for name, value in machine.values.items():
         owner, *path = name.split(".")
         if not machine.case and not path and owner.lower() in results:
@@ -108,11 +108,11 @@ def _fields(machine: "_Interpreter", results: Collection[str]) -> dict[str, Matr
         elif owner != machine.case:
             continue
         plain = len(path) == 1 and path[0] not in tables
-        tables[path[0]] = value if plain and isinstance(value, Matrix) else unknown()
+        tables[path[0]] = value if plain and isinstance(value, MatlabMatrix) else unknown()
     return tables
 
 
-def literal(source: str) -> Matrix:
+def literal(source: str) -> MatlabMatrix:
     """A matrix that is written out between brackets, and uses no variable."""
     machine = _Interpreter(FREE_ENTRIES + ENTRIES_PER_CHARACTER * len(source))
     [machine.tokens] = statements(source)
@@ -125,7 +125,7 @@ class _Interpreter:
     def __init__(self, budget: int) -> None:
         self.case = "mpc"
         self.computed: set[tuple[str, int]] = set()
-        self.values: dict[str, Matrix | str] = {}
+        self.values: dict[str, MatlabMatrix | str] = {}
         self.notes: dict[str, None] = {}
         self.tokens: list[Token] = []
         self.at = 0
@@ -182,7 +182,7 @@ class _Interpreter:
                 raise
             self.values[name] = f"{name} is not known (line {self.tokens[0].line}: {str(error)[:200]})"
 
-    def assigned(self, name: str) -> Matrix:
+    def assigned(self, name: str) -> MatlabMatrix:
         place = self.subscripts(self.variable(name)) if self.peek().text == "(" else None
         self.expect("=")
         deleting = [token.text for token in self.tokens[self.at : self.at + 3]] == ["[", "]"]
@@ -226,17 +226,17 @@ class _Interpreter:
             words[:2] = [self.case, *(_SPELLING.get(word.lower(), word) for word in words[1:2])]
         return ".".join(words)
 
-    def variable(self, name: str) -> Matrix:
+    def variable(self, name: str) -> MatlabMatrix:
         value = self.values.get(name, f"{name} is not a variable or a supported function")
         if isinstance(value, str):
             raise ValueError(value)
         return value
 
-    def operate(self, sign: str, left: Matrix, right: Matrix) -> Matrix:
+    def operate(self, sign: str, left: MatlabMatrix, right: MatlabMatrix) -> MatlabMatrix:
         self.count(max(math.prod(left.shape), math.prod(right.shape)))
         return combine(sign, left, right)
 
-    def sum(self, listed: bool = False) -> Matrix:
+    def sum(self, listed: bool = False) -> MatlabMatrix:
         """`listed` is true directly inside [ ], where a space may separate two entries."""
         value = self.product(listed)
         while (sign := self.peek()).text in ("+", "-"):
@@ -245,7 +245,7 @@ class _Interpreter:
             value = self.operate(self.take().text, value, self.product(listed))
         return value
 
-    def product(self, listed: bool) -> Matrix:
+    def product(self, listed: bool) -> MatlabMatrix:
         value = self.power(listed)
         while self.peek().text in ("*", "/", ".*", "./"):
             value = self.operate(self.take().text, value, self.power(listed))
@@ -257,7 +257,7 @@ class _Interpreter:
             odd ^= self.take().text == "-"
         return odd
 
-    def power(self, listed: bool) -> Matrix:
+    def power(self, listed: bool) -> MatlabMatrix:
         negative = self.negative()
         value = self.atom(listed)
         while self.peek().text in ("^", ".^"):
@@ -265,11 +265,11 @@ class _Interpreter:
             value = self.operate(sign, value, self.negated(exponent) if inverse else exponent)
         return self.negated(value) if negative else value
 
-    def negated(self, value: Matrix) -> Matrix:
+    def negated(self, value: MatlabMatrix) -> MatlabMatrix:
         self.count(math.prod(value.shape))
         return value.map(lambda entry: -entry)
 
-    def atom(self, listed: bool) -> Matrix:
+    def atom(self, listed: bool) -> MatlabMatrix:
         if self.peek().kind == "name":
             return self.named(self.dotted_name(), listed)
         token = self.take()
@@ -283,7 +283,7 @@ class _Interpreter:
         self.expect(")")
         return value
 
-    def named(self, name: str, listed: bool) -> Matrix:
+    def named(self, name: str, listed: bool) -> MatlabMatrix:
         called = self.peek().text == "(" and not (listed and self.peek().spaced)
         if name not in self.values:
             word = name.lower()
@@ -302,7 +302,7 @@ class _Interpreter:
             return value
         rows, columns = self.subscripts(value)
         self.count(len(rows) * len(columns))
-        return Matrix([[value.rows[i][j] for j in columns] for i in rows] if columns else [])
+        return MatlabMatrix([[value.rows[i][j] for j in columns] for i in rows] if columns else [])
 
     def rounded(self, function: str, argument: Entry, label: str) -> Fraction:
         value, inexact = elementary(function, argument)
@@ -310,7 +310,7 @@ class _Interpreter:
             self.notes[f"the irrational {label} was rounded to a decimal of {DIGITS} digits"] = None
         return value
 
-    def subscripts(self, of: Matrix) -> tuple[Sequence[int], Sequence[int]]:
+    def subscripts(self, of: MatlabMatrix) -> tuple[Sequence[int], Sequence[int]]:
         self.expect("(")
         rows = self.positions(of.shape[0])
         self.expect(",")
@@ -334,8 +334,8 @@ class _Interpreter:
             raise ValueError("the ends of a range must be single numbers")
         return range(first[0], last[0][0] + 1) if last else first
 
-    def matrix(self) -> Matrix:
-        result = Matrix([])
+    def matrix(self) -> MatlabMatrix:
+        result = MatlabMatrix([])
         while True:
             rows, line = self.row(), self.peek(-1).line
             for row in rows:
@@ -350,7 +350,7 @@ class _Interpreter:
         """What stands before the next ; or ]: one row, or several where its parts have several."""
         if self.peek().kind == "row":
             return [list(map(exact, self.take().text.split()))]
-        parts: list[Matrix] = []
+        parts: list[MatlabMatrix] = []
         by_space, tight_comma = False, False
         while (token := self.peek()).text not in (";", "]"):
             if token.text == ",":
@@ -370,5 +370,5 @@ class _Interpreter:
         return side_by_side(parts)
 
 
-def _single(entry: Entry) -> Matrix:
-    return Matrix([[entry]])
+def _single(entry: Entry) -> MatlabMatrix:
+    return MatlabMatrix([[entry]])

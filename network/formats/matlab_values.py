@@ -19,7 +19,7 @@ DIGITS = 17
 
 
 @dataclass
-class Matrix:
+class MatlabMatrix:
     """Rows of equal length. `lines` has each row's line in the file, if it was written out there."""
 
     rows: list[list[Entry]]
@@ -30,9 +30,9 @@ class Matrix:
         """Rows and columns."""
         return len(self.rows), len(self.rows[0]) if self.rows else 0
 
-    def map(self, function: Callable[[Entry], Entry]) -> "Matrix":
+    def map(self, function: Callable[[Entry], Entry]) -> "MatlabMatrix":
         """Apply a function to every entry."""
-        return Matrix([[function(entry) for entry in row] for row in self.rows], self.lines)
+        return MatlabMatrix([[function(entry) for entry in row] for row in self.rows], self.lines)
 
     def indices(self, size: int) -> list[int]:
         """The entries as subscripts, counted from 0, in MATLAB's order: column by column."""
@@ -42,7 +42,7 @@ class Matrix:
                 raise ValueError(f"the index {entry} is not a whole number from 1 to {size}")
         return [int(entry) - 1 for entry in entries]
 
-    def filled(self, rows: Sequence[int], columns: Sequence[int], value: "Matrix") -> "Matrix":
+    def filled(self, rows: Sequence[int], columns: Sequence[int], value: "MatlabMatrix") -> "MatlabMatrix":
         """A copy with `value` in those rows and columns."""
         single = value.shape == (1, 1)
         if not single and value.shape != (len(rows), len(columns)):
@@ -52,17 +52,17 @@ class Matrix:
             new[row] = list(new[row])
             for j, column in enumerate(columns):
                 new[row][column] = value.rows[0][0] if single else value.rows[i][j]
-        return Matrix(new, self.lines)
+        return MatlabMatrix(new, self.lines)
 
-    def without(self, rows: set[int]) -> "Matrix":
+    def without(self, rows: set[int]) -> "MatlabMatrix":
         """A copy with those rows deleted."""
-        return Matrix(
+        return MatlabMatrix(
             [row for i, row in enumerate(self.rows) if i not in rows],
             [line for i, line in enumerate(self.lines) if i not in rows],
         )
 
 
-def side_by_side(parts: Sequence[Matrix]) -> list[list[Entry]]:
+def side_by_side(parts: Sequence[MatlabMatrix]) -> list[list[Entry]]:
     """The rows of [A, B, ...]."""
     blocks = [part.rows for part in parts if part.rows]
     if len(set(map(len, blocks))) > 1:
@@ -90,7 +90,7 @@ _OPERATIONS: dict[str, Callable[[Entry, Entry], Entry]] = {
 }
 
 
-def combine(sign: str, left: Matrix, right: Matrix) -> Matrix:
+def combine(sign: str, left: MatlabMatrix, right: MatlabMatrix) -> MatlabMatrix:
     """Entrywise arithmetic. Where MATLAB would multiply, divide or raise matrices, this refuses."""
     single_left, single_right = left.shape == (1, 1), right.shape == (1, 1)
     entrywise = {"*": single_left or single_right, "/": single_right, "^": single_left and single_right}
@@ -110,7 +110,9 @@ def combine(sign: str, left: Matrix, right: Matrix) -> Matrix:
         return right.map(lambda b: apply(left.rows[0][0], b))
     if left.shape != right.shape:
         raise ValueError(f"the sizes {left.shape} and {right.shape} do not match")
-    return Matrix([list(map(apply, a, b)) for a, b in zip(left.rows, right.rows, strict=True)], left.lines)
+    return MatlabMatrix(
+        [list(map(apply, a, b)) for a, b in zip(left.rows, right.rows, strict=True)], left.lines
+    )
 
 
 @lru_cache(maxsize=8)

@@ -10,7 +10,7 @@ from typing import Any
 from radialflow.network.errors import Fault, InputError, listing
 from radialflow.network.formats.assembly import OUT_OF_SERVICE, assemble
 from radialflow.network.formats.generators import supplied_bus
-from radialflow.network.formats.matlab_values import Matrix
+from radialflow.network.formats.matlab_values import MatlabMatrix
 from radialflow.network.formats.matpower_generators import generator
 from radialflow.network.model import Network
 from radialflow.network.optimum import COST_ONLY
@@ -46,7 +46,7 @@ class _Row:
         return self.values[column]
 
 
-def from_tables(tables: Mapping[str, Matrix], name: str, notes: Sequence[str] = ()) -> Network:
+def from_tables(tables: Mapping[str, MatlabMatrix], name: str, notes: Sequence[str] = ()) -> Network:
     """The network of a case's baseMVA, bus, gen, branch and, if present, gencost."""
     if missing := [key for key in ("baseMVA", *_FIELDS) if key not in tables]:
         raise InputError(f"this is not a MATPOWER case: it has no {', '.join(missing)}")
@@ -90,7 +90,7 @@ def from_tables(tables: Mapping[str, Matrix], name: str, notes: Sequence[str] = 
     return assemble(buses, lines, places, found, base_mva=base, base_kv=bases, name=name, notes=notes)
 
 
-def _rows(table: str, matrix: Matrix, found: list[Fault]) -> Iterator[_Row]:
+def _rows(table: str, matrix: MatlabMatrix, found: list[Fault]) -> Iterator[_Row]:
     columns = _FIELDS[table].split()
     if matrix.rows and matrix.shape[1] < len(columns):
         raise InputError(f"the {table} table has {matrix.shape[1]} columns; it needs {len(columns)}")

@@ -11,14 +11,14 @@ from radialflow.network.parts import ZERO, Line
 from radialflow.network.values import exact
 
 
-class Branch(NamedTuple):
+class PiSection(NamedTuple):
     """A line, and the shunts at the two ends of its impedance that a `Line` cannot hold."""
 
     line: Line
     near: complex = 0
     far: complex = 0
 
-    def rated(self, current: float | None) -> "Branch":
+    def rated(self, current: float | None) -> "PiSection":
         """With a limit on the current at both ends, which with no shunt or tap is that in the impedance."""
         if current is None:
             return self
@@ -38,7 +38,7 @@ class Branch(NamedTuple):
         return ((near + far / (1 + z * far)) / turns, 0) if from_live else (0, far + near / (1 + z * near))
 
 
-def line_branch(e: Element, kv: Fraction, own_kv: Fraction, base: Fraction, hertz: Fraction) -> Branch:
+def line_branch(e: Element, kv: Fraction, own_kv: Fraction, base: Fraction, hertz: Fraction) -> PiSection:
     """A pi section, on the voltage base of its from bus, whose own rated voltage converts the limit."""
     length, count, ohms = e.number("length_km"), e.number("parallel", 1), kv**2 / base
     r, x = (e.number(f"{part}_ohm_per_km") * length / count / ohms for part in "rx")
@@ -47,12 +47,12 @@ def line_branch(e: Element, kv: Fraction, own_kv: Fraction, base: Fraction, hert
     g = 1e-6 * e.number("g_us_per_km", 0) * siemens
     rating = e.limit("max_i_ka") if "max_loading_percent" in e.cells else None
     limit = None if rating is None else _current_limit(e, math.sqrt(3) * rating * own_kv / base)
-    return Branch(Line(e.name("from_bus"), e.name("to_bus"), r, x, b=b), g / 2, g / 2).rated(limit)
+    return PiSection(Line(e.name("from_bus"), e.name("to_bus"), r, x, b=b), g / 2, g / 2).rated(limit)
 
 
 def transformer_branch(
     e: Element, kv: tuple[Fraction, Fraction], base: Fraction, tee: bool, angles: bool
-) -> Branch:
+) -> PiSection:
     """An ideal transformer at the high side, then a T section turned into a pi, or a pi section."""
     rated, shift = _tapped(e)
     shift -= 0 if angles else e.number("shift_degree", 0)
@@ -82,7 +82,7 @@ def transformer_branch(
         tap=exact(tap),
         shift_deg=shift,
     )
-    return Branch(line, near, far).rated(_current_limit(e, float(size / base)))
+    return PiSection(line, near, far).rated(_current_limit(e, float(size / base)))
 
 
 def switch_line(e: Element, kv: Fraction, base: Fraction, r_over_x: Fraction) -> Line:

@@ -13,7 +13,7 @@ from radialflow.network.formats.assembly import OUT_OF_SERVICE, assemble
 from radialflow.network.formats.busbars import Busbars, is_ideal
 from radialflow.network.formats.generators import supplied_bus
 from radialflow.network.formats.pandapower_branches import (
-    Branch,
+    PiSection,
     line_branch,
     switch_line,
     transformer_branch,
@@ -41,7 +41,7 @@ _BRANCHES = {"l": "line", "t": "trafo"}
 
 
 @dataclass
-class _Node:
+class _GatheredBus:
     """A bus while its elements are gathered. The load is in MW and MVAr, and the rest per unit."""
 
     element: Element
@@ -82,12 +82,12 @@ class _Reader:
             raise ValueError(f"the model cannot hold the user_pf_options {listing(unsupported)}")
         self.found: list[Fault] = []
         self.remarks: dict[str, list[str]] = defaultdict(list)
-        self.nodes: dict[str, _Node] = {}
+        self.nodes: dict[str, _GatheredBus] = {}
         self.lines: list[tuple[str, Line]] = []
         self.costs: dict[tuple[str, str], list[Element]] = defaultdict(list)
         self.switches: dict[tuple[str, str], list[Element]] = defaultdict(list)
         self.joined = Busbars()
-        self.sources: dict[str, _Node] = {}  # for joined buses, the one that has their sources
+        self.sources: dict[str, _GatheredBus] = {}  # for joined buses, the one that has their sources
         self.angles = bool(self.options.cells.get("calculate_voltage_angles", True))
         for option, value in self.options.cells.items():
             followed = option in _FOLLOWED and value != "auto"
@@ -144,7 +144,7 @@ class _Reader:
             name=name,
         )
 
-    def node(self, e: Element, column: str = "bus") -> _Node:
+    def node(self, e: Element, column: str = "bus") -> _GatheredBus:
         if e.name(column) not in self.nodes:
             raise ValueError(f"there is no bus {e.name(column)!r}")
         return self.nodes[e.name(column)]
@@ -161,7 +161,7 @@ class _Reader:
         if e.index in self.nodes:
             raise ValueError("it is listed twice")
         limits = {"v_min": e.limit("min_vm_pu") or None, "v_max": e.limit("max_vm_pu") or None}
-        self.nodes[e.index] = _Node(e, e.number("vn_kv"), fields=limits)
+        self.nodes[e.index] = _GatheredBus(e, e.number("vn_kv"), fields=limits)
 
     def cost(self, e: Element) -> None:
         self.costs[e.name("et"), e.name("element")].append(e)
@@ -185,7 +185,7 @@ class _Reader:
 
     def share_bases(self) -> None:
         """runpp gives joined buses the rated voltage of the one with a source, or else with a load."""
-        groups: dict[str, list[_Node]] = defaultdict(list)
+        groups: dict[str, list[_GatheredBus]] = defaultdict(list)
         for index, node in self.nodes.items():
             groups[self.joined[index]].append(node)
         mixed = [group for group in groups.values() if len({node.kv for node in group}) > 1]
@@ -254,7 +254,7 @@ class _Reader:
         switchable = bool(switches) or not all(live) or (is_line and not self.switches)
         self.lines.append((e.place, replace(branch.line, closed=all(live), switch=switchable)))
 
-    def bridged(self, e: Element, branch: Branch, node: _Node) -> None:
+    def bridged(self, e: Element, branch: PiSection, node: _GatheredBus) -> None:
         """Closed switches join the two ends, so only its shunts carry a current."""
         line = branch.line
         if line.tap != 1 or line.shift_deg:
@@ -292,7 +292,7 @@ class _Reader:
         node.g, node.b = node.g + g, node.b - b
         node.p, node.q = node.p + powers[0] * (1 - shares[0]), node.q + powers[1] * (1 - shares[1])
 
-    def supply(self, e: Element, node: _Node | None = None) -> None:
+    def supply(self, e: Element, node: _GatheredBus | None = None) -> None:
         node = node or self.node(e)
         priced = controllable(e) or e.table in ("ext_grid", "gen")
         part, unheld = generator(e, self.costs.pop((e.table, e.index), []) if priced else [], self.base)
@@ -337,7 +337,7 @@ class _Reader:
         parts = nx.connected_components(graph)
         return {bus for part in parts if any(self.nodes[k].kind == "slack" for k in part) for bus in part}
 
-    def finished(self, index: str, node: _Node, supplied: bool) -> Bus:
+    def finished(self, index: str, node: _GatheredBus, supplied: bool) -> Bus:
         bus = Bus(
             index,
             node.kind if supplied else "pq",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from radialflow.network.errors import Fault, listing
 from radialflow.network.formats.cells import doubtful_marks, is_number, plain_number, rough_value
-from radialflow.network.formats.columns import LABEL, SKIP, Column, has_dimension
+from radialflow.network.formats.columns import LABEL, SKIP, Heading, has_dimension
 from radialflow.network.formats.grids import SPACES
 from radialflow.network.formats.sheets import LISTS, NAMES, WORDS, Sheet
 from radialflow.network.formats.units import Units, serving
@@ -62,7 +62,7 @@ def settle_columns(sheet: Sheet, units: Units) -> set[str]:
     return used
 
 
-def lacking_units(sheet: Sheet, alone: bool, units: Units) -> list[Column]:
+def lacking_units(sheet: Sheet, alone: bool, units: Units) -> list[Heading]:
     """The columns that need a unit and have none. Zeros need none.
 
     In a table that stands `alone` every quantity needs its unit. Elsewhere a standard name is per unit,
@@ -96,7 +96,7 @@ def column_problems(sheet: Sheet, allowed: Collection[str], required: Collection
     return problems
 
 
-def _not_understood(c: Column, kind: str) -> str:
+def _not_understood(c: Heading, kind: str) -> str:
     if c.field is not None:
         return f"the column {c.header!r} does not belong in this table of {kind}"
     lost = "?" in c.header or not c.header.replace("Ω", "").isascii()
@@ -165,7 +165,7 @@ def records(sheet: Sheet, bases: Bases, found: list[Fault]) -> list[Record]:
     return table
 
 
-def _factor(c: Column, bases: Bases) -> Fraction | None:
+def _factor(c: Heading, bases: Bases) -> Fraction | None:
     if c.unit is None:
         return None
     return c.unit.size * (bases.kv or ONE) ** c.unit.kv * (bases.mva or ONE) ** c.unit.mva

@@ -13,7 +13,7 @@ import numpy as np
 
 from radialflow.network.errors import InputError
 from radialflow.network.formats.cells import Stored
-from radialflow.network.formats.grids import Grid
+from radialflow.network.formats.grids import CellGrid
 from radialflow.network.formats.mat import Variables
 from radialflow.network.formats.matlab import literal
 from radialflow.network.formats.matlab_values import Entry
@@ -53,7 +53,7 @@ def is_matpower(text: str) -> bool:
     return bool(_MATPOWER.search(text)) or all(re.search(rf"(?i)\.{f} *=", text) for f in ("basemva", "gen"))
 
 
-def script_grids(text: str, file: str) -> list[Grid]:
+def script_grids(text: str, file: str) -> list[CellGrid]:
     """From code without comments. A name that is written out twice gets `@` and its line."""
     last_change = {match[1]: match.start() for match in _ASSIGNED.finditer(text)}
     grids, failures, line, at = [], [], 1, 0
@@ -71,7 +71,7 @@ def script_grids(text: str, file: str) -> list[Grid]:
         if rest in ("'", ".'"):
             rows, rest = [(line, list(row)) for row in zip(*matrix.rows, strict=True)], ""
         if rows and 2 <= len(rows[0][1]) <= MAX_COLUMNS:
-            grid = Grid(f"{file}:{name}", [(k, [*map(_cell, row)]) for k, row in rows], name)
+            grid = CellGrid(f"{file}:{name}", [(k, [*map(_cell, row)]) for k, row in rows], name)
             if rest or last_change.get(name, 0) > match.start():
                 grid.doubts.append(
                     f"{file} goes on to change {name}. It was read as it is written out at line {line}"
@@ -98,7 +98,7 @@ def _cell(entry: Entry) -> str:
     return str(entry) if isinstance(entry, float) else Stored(spell(entry))
 
 
-def stored_grids(found: Variables, file: str, owner: str = "") -> Iterator[Grid]:
+def stored_grids(found: Variables, file: str, owner: str = "") -> Iterator[CellGrid]:
     """The real matrices among the variables of a `.mat` file, and inside its structs."""
     for key, value in found.items():
         if isinstance(value, dict):
@@ -106,4 +106,4 @@ def stored_grids(found: Variables, file: str, owner: str = "") -> Iterator[Grid]
         elif isinstance(value, np.ndarray) and np.isrealobj(value) and 2 <= value.shape[1] <= MAX_COLUMNS:
             rows = ([Stored(bus_name(entry)) for entry in row] for row in value.tolist())
             if len(value):
-                yield Grid(f"{file}:{owner}{key}", list(enumerate(map(list[str], rows), 1)), owner + key)
+                yield CellGrid(f"{file}:{owner}{key}", list(enumerate(map(list[str], rows), 1)), owner + key)

@@ -7,8 +7,8 @@ from itertools import zip_longest
 
 from radialflow.network.errors import InputError, listing
 from radialflow.network.formats.cells import is_number, rough_value
-from radialflow.network.formats.columns import LABEL, SKIP, Column, column, is_unit
-from radialflow.network.formats.grids import KEYS, TITLE_ROWS, Grid, Row, is_comment, table_kind
+from radialflow.network.formats.columns import LABEL, SKIP, Heading, column, is_unit
+from radialflow.network.formats.grids import KEYS, TITLE_ROWS, CellGrid, Row, is_comment, table_kind
 
 NAMES = ("bus", "from", "to")
 WORDS = ("kind", "type", "closed", "switch", "free")
@@ -22,7 +22,7 @@ class Sheet:
 
     name: str
     kind: str
-    columns: list[Column]
+    columns: list[Heading]
     delimiter: str = ""
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -33,7 +33,7 @@ class Sheet:
         return [cells[position] for _, cells in self.rows if position < len(cells) and cells[position]]
 
 
-def by_header(grid: Grid) -> Sheet:
+def by_header(grid: CellGrid) -> Sheet:
     """The table under the grid's own header."""
     if grid.header is None:
         raise no_header([grid])
@@ -63,7 +63,7 @@ def named_kind(names: Sequence[str], option: str) -> str:
     return kind
 
 
-def by_names(grid: Grid, names: Sequence[str], option: str) -> Sheet:
+def by_names(grid: CellGrid, names: Sequence[str], option: str) -> Sheet:
     """The table whose columns are `names`, whatever stands above its rows. Empty columns need no name."""
     columns = [column(name) for name in names]
     sheet = Sheet(
@@ -89,7 +89,7 @@ def by_names(grid: Grid, names: Sequence[str], option: str) -> Sheet:
     return sheet
 
 
-def _has_data(sheet: Sheet, rows: Sequence[Row], grid: Grid) -> bool:
+def _has_data(sheet: Sheet, rows: Sequence[Row], grid: CellGrid) -> bool:
     """Whether any of the rows is no heading. In doubt it is data, so that a typing error is reported."""
     keys = _keys(sheet)
     values = [i for i, c in enumerate(sheet.columns) if c.field not in (*NAMES, *WORDS, *LISTS, LABEL)]
@@ -111,7 +111,7 @@ def _has_data(sheet: Sheet, rows: Sequence[Row], grid: Grid) -> bool:
     return False
 
 
-def no_header(grids: Sequence[Grid]) -> InputError:
+def no_header(grids: Sequence[CellGrid]) -> InputError:
     """The error for a file none of whose grids has a header."""
     name = grids[0].name if len(grids) == 1 else listing([grid.name for grid in grids])
     words = [row for grid in grids for row in grid.rows[:20] if not any(map(is_number, row[1]))]

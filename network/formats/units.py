@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from radialflow.network.errors import InputError
 from radialflow.network.formats.columns import QUANTITIES, Unit, plain_name
-from radialflow.network.formats.matlab import Case
-from radialflow.network.formats.matlab_values import Matrix
+from radialflow.network.formats.matlab import CaseFile
+from radialflow.network.formats.matlab_values import MatlabMatrix
 from radialflow.network.values import spell
 
 Units = Mapping[str, tuple[str, Unit]]  # by kind of quantity: the unit as it was typed, and its meaning
@@ -57,13 +57,15 @@ def serving(field: str | None, units: Units) -> str | None:
     return next((kind for kind in kinds if kind in units), None)
 
 
-def converted_case(case: Case, units: Units, base_kv: Fraction | None, base_mva: Fraction | None) -> Case:
+def converted_case(
+    case: CaseFile, units: Units, base_kv: Fraction | None, base_mva: Fraction | None
+) -> CaseFile:
     """The case in MATPOWER's own units, where its impedances or its loads were left in others.
 
     Only r, x, b, Pd and Qd are converted: distribution cases keep their generators in MW.
     """
     tables, notes = dict(case.tables), list(case.notes)
-    bus, branch = (tables.get(key, Matrix([])) for key in ("bus", "branch"))
+    bus, branch = (tables.get(key, MatlabMatrix([])) for key in ("bus", "branch"))
     mva = tables["baseMVA"].rows[0][0] if tables.get("baseMVA", bus).shape == (1, 1) else None
     if not isinstance(mva, Fraction) or mva <= 0 or bus.shape[1] < 13 or branch.shape[1] < 11:
         return case  # the reader of the tables says what is wrong
@@ -95,10 +97,10 @@ def converted_case(case: Case, units: Units, base_kv: Fraction | None, base_mva:
         rows = [list(row) for row in tables[table].rows]
         for row in rows:
             row[at] *= factor * (_level(row, levels, base_kv) ** unit.kv if unit.kv else 1)
-        tables[table] = Matrix(rows, tables[table].lines)
+        tables[table] = MatlabMatrix(rows, tables[table].lines)
         if field == "p_load":
             notes.append(f"Pd was read in {name}, and Qd likewise; generators, shunts and ratings stay in MW")
-    return Case(tables, notes)
+    return CaseFile(tables, notes)
 
 
 def _level(

@@ -21,11 +21,11 @@ from scipy import sparse
 from radialflow.network.forest import Complexes, Indices, Reals
 from radialflow.network.parts import Bus
 from radialflow.numeric.bracket.generators import supply
-from radialflow.numeric.bracket.problem import Box, Limits, Problem
+from radialflow.numeric.bracket.problem import BusBounds, Limits, OpfProblem
 from radialflow.numeric.terminals import Terminals
 
 
-class Branches(NamedTuple):
+class BranchData(NamedTuple):
     """One entry a branch. `scale` is a typical flow, the unit in which the solver sees that branch."""
 
     start: Indices
@@ -38,7 +38,7 @@ class Branches(NamedTuple):
     terminals: Terminals
 
     @classmethod
-    def of(cls, problem: Problem, limits: Limits, scale: Reals) -> "Branches":
+    def of(cls, problem: OpfProblem, limits: Limits, scale: Reals) -> "BranchData":
         """The closed lines, from parent to child, in the order of `problem.fed`."""
         a, k = problem.arrays, problem.fed
         ends = limits.terminals._replace(line=np.searchsorted(k, limits.terminals.line))
@@ -52,7 +52,9 @@ class BranchFlow:
     is the expression that the constraint of that name holds at zero, and a switch would relax it.
     """
 
-    def __init__(self, branches: Branches, shunt: Complexes, v: Box, p: Box, q: Box) -> None:
+    def __init__(
+        self, branches: BranchData, shunt: Complexes, v: BusBounds, p: BusBounds, q: BusBounds
+    ) -> None:
         self.branches = b = branches
         n, m = len(shunt), len(b.z)
         leaving, arriving = (
@@ -94,7 +96,7 @@ class BranchFlow:
 
         self._hold("v", u, np.where(v.fixed, v.low**2, np.inf), np.ones(n))
         for name, rows, box, unit in (
-            ("v", u, Box(v.low**2, v.high**2), np.ones(n)),
+            ("v", u, BusBounds(v.low**2, v.high**2), np.ones(n)),
             ("p", dp, p, self.bus_scale),
             ("q", dq, q, self.bus_scale),
         ):
@@ -107,10 +109,12 @@ class BranchFlow:
             self._limit_angles(w - along, across, (w + arriving.T @ u) / 2)
 
     @classmethod
-    def of(cls, problem: Problem, scale: Reals | None = None, limits: Limits | None = None) -> "BranchFlow":
+    def of(
+        cls, problem: OpfProblem, scale: Reals | None = None, limits: Limits | None = None
+    ) -> "BranchFlow":
         """The model of a problem's network, by default with its typical flows and its own limits."""
         limits = limits or problem.limits
-        branches = Branches.of(problem, limits, problem.typical_flows() if scale is None else scale)
+        branches = BranchData.of(problem, limits, problem.typical_flows() if scale is None else scale)
         model = cls(branches, problem.arrays.shunt, limits.v, limits.p, limits.q)
         for k in sorted({*problem.tied, *problem.priced}):
             model.add_generators(k, problem.forest.buses[k])

@@ -19,7 +19,7 @@ from radialflow.network.forest import Reals
 from radialflow.network.model import Network
 from radialflow.network.optimum import allowed
 from radialflow.numeric.bracket.convex_restriction import Sines, slope, versine
-from radialflow.numeric.bracket.problem import TOLERANCE, Problem, count, positive
+from radialflow.numeric.bracket.problem import TOLERANCE, OpfProblem, count, positive
 from radialflow.numeric.bracket.result import NO_START, Descent, attains, conclude, ending
 from radialflow.numeric.bracket.socp import Relaxation, relax
 from radialflow.numeric.bracket.solver import ROUGH, minimise
@@ -49,11 +49,13 @@ def convex_opf(
     ('optimal', -1.0)
     """
     count(max_iterations, "max_iterations", 1)
-    sines, note = Sines(Problem(network, objective, measurements)), ""
+    sines, note = Sines(OpfProblem(network, objective, measurements)), ""
     if widen is not None:
         positive(widen, "widen")
         if pinned := _pinned(sines):
-            sines = Sines(Problem(_widened(network, pinned, Fraction(str(widen))), objective, measurements))
+            sines = Sines(
+                OpfProblem(_widened(network, pinned, Fraction(str(widen))), objective, measurements)
+            )
             note = f" Value and bound are for the network with its fixed injections widened by ±{widen}."
     if pinned := _pinned(sines):
         name, quantity = pinned[0]

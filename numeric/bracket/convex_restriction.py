@@ -21,7 +21,8 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.model import Network
 from radialflow.network.point import OperatingPoint
-from radialflow.numeric.bracket.problem import Box, Problem, path_sums
+from radialflow.network.renamed import formerly
+from radialflow.numeric.bracket.problem import BusBounds, OpfProblem, path_sums
 
 # The slope of w is infinite at a right angle, so every line is kept a little short of one.
 WIDEST_ANGLE = np.radians(89)
@@ -37,7 +38,8 @@ def slope(z: Reals) -> Reals:
     return z / np.sqrt(1 - z**2)
 
 
-class Cuts(NamedTuple):
+@formerly("Cuts")
+class CuttingPlanes(NamedTuple):
     """normal·z ≥ level. `rows` says which entry of [p; q] each cut is for.
 
     Row i of `base` is the point of tangency, on the lines of that bus; no other line matters to it.
@@ -52,7 +54,7 @@ class Cuts(NamedTuple):
 class Sines:
     """A problem in the coordinates z. Lines are in the order of the network's closed lines."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: OpfProblem) -> None:
         _check(problem)
         self.problem = problem
         forest, a, limits = problem.forest, problem.arrays, problem.limits
@@ -75,7 +77,7 @@ class Sines:
         offset = np.conj(a.shunt) * vm**2
         np.add.at(offset, ends, np.r_[y * near * (near - far), y * far * (far - near)])
         self.offset = np.r_[offset.real, offset.imag]
-        self.box = Box(np.r_[limits.p.low, limits.q.low], np.r_[limits.p.high, limits.q.high])
+        self.box = BusBounds(np.r_[limits.p.low, limits.q.low], np.r_[limits.p.high, limits.q.high])
         self.loss = 2 * near * far * y.real  # the coefficients of w
         # |z·I|² = (m − m')² + 2mm'w, so a limit on the current is one on the angle.
         most_w = ((limits.current[k] * np.abs(a.z[k])) ** 2 - (near - far) ** 2) / (2 * near * far)
@@ -135,7 +137,7 @@ class Sines:
         v = problem.limits.v.low * np.exp(-1j * path_sums(problem.forest, lag))
         return OperatingPoint(problem.network, v.astype(complex), p + 1j * q)
 
-    def cuts(self, z: Reals, *, project: bool) -> Cuts:
+    def cuts(self, z: Reals, *, project: bool) -> CuttingPlanes:
         """A cut for each lower limit that can bind: tangent at z, or at its projection on that limit."""
         curved, straight = self.curved, self.straight
         least = self.offset + (curved - (curved.power(2) + straight.power(2)).sqrt()).sum(axis=1)
@@ -149,7 +151,7 @@ class Sines:
         normal = curved.data * slope(base) + straight.data
         level = room - np.bincount(row, curved.data * (versine(base) - slope(base) * base), len(rows))
         pattern = curved.indices, curved.indptr
-        return Cuts(
+        return CuttingPlanes(
             rows,
             sparse.csr_array((base, *pattern), shape=curved.shape),
             sparse.csr_array((normal, *pattern), shape=curved.shape),
@@ -171,7 +173,7 @@ class ConvexRestriction:
     """
 
     def __init__(self, network: Network, z: Sequence[float]) -> None:
-        self._sines = Sines(Problem(network, "loss"))
+        self._sines = Sines(OpfProblem(network, "loss"))
         self._z = self._sines.feasible(z, "z")
         self._cuts = self._sines.cuts(self._z, project=True)
 
@@ -247,7 +249,7 @@ def _projections(row: Indices, a: Reals, b: Reals, z: Reals, room: Reals) -> Rea
     return best
 
 
-def _check(problem: Problem) -> None:
+def _check(problem: OpfProblem) -> None:
     for k in (*problem.tied, *problem.priced):
         what = "a q that depends on p" if k in problem.tied else "costs that are not one quadratic"
         raise Refused(

@@ -8,14 +8,14 @@ from radialflow.network.generators import convex_terms, offers
 from radialflow.network.parts import Bus
 
 
-class Supply(NamedTuple):
+class GeneratorModel(NamedTuple):
     """Constraints that tie a bus's injection to its generators, and their active outputs."""
 
     constraints: list[Any]
     outputs: list[Any]
 
 
-def supply(bus: Bus, p: Any, q: Any, unit: float) -> Supply:
+def supply(bus: Bus, p: Any, q: Any, unit: float) -> GeneratorModel:
     """The generators that give the injection p + iq, with variables in units of `unit`."""
     constraints, outputs, totals = [], [], [-load for load in map(float, bus.load)]
     for offer in offers(bus):
@@ -35,7 +35,7 @@ def supply(bus: Bus, p: Any, q: Any, unit: float) -> Supply:
             constraints.append(made[1] == float(offer.q_per_p) * made[0])
         outputs.append(unit * made[0])
         totals = [total + unit * x for total, x in zip(totals, made, strict=True)]
-    return Supply([*constraints, (totals[0] - p) / unit == 0, (totals[1] - q) / unit == 0], outputs)
+    return GeneratorModel([*constraints, (totals[0] - p) / unit == 0, (totals[1] - q) / unit == 0], outputs)
 
 
 def cost(bus: Bus, outputs: list[Any], unit: float) -> tuple[Any, float]:

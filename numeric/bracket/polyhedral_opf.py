@@ -16,10 +16,10 @@ import numpy as np
 
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.numeric.bracket.polyhedral_restriction import FACETS, WIDEST, Discs, Frame, adopted, check
-from radialflow.numeric.bracket.polyhedral_step import Step
-from radialflow.numeric.bracket.problem import TOLERANCE, Problem, count
+from radialflow.numeric.bracket.polyhedral_step import RestrictedProgram
+from radialflow.numeric.bracket.problem import TOLERANCE, OpfProblem, count
 from radialflow.numeric.bracket.result import NO_START, Descent, attains, conclude, ending
 from radialflow.numeric.bracket.socp import Relaxation, relax
 from radialflow.numeric.bracket.tangent_restriction import TangentDiscs
@@ -49,7 +49,7 @@ def polyhedral_opf(
     -0.525
     """
     count(max_iterations, "max_iterations", 1)
-    problem = Problem(network, objective, measurements)
+    problem = OpfProblem(network, objective, measurements)
     check(problem, facets)
     if start is not None and (breach := problem.breach(start := adopted(problem, start, "start"))):
         raise InputError(f"start is not feasible: {breach}")
@@ -63,7 +63,7 @@ def polyhedral_opf(
 
 
 def _descend(
-    problem: Problem, relaxation: Relaxation, start: OperatingPoint, facets: int | None, most: int
+    problem: OpfProblem, relaxation: Relaxation, start: OperatingPoint, facets: int | None, most: int
 ) -> tuple[list[OperatingPoint], bool, str]:
     iterates, first = [start], problem.minimised(start)
     radius: float | None = None  # None while the radii come from the limits
@@ -78,7 +78,7 @@ def _descend(
             return iterates, False, "the limit on iterations was reached"
         frame, value = Frame(problem, iterates[-1]), problem.minimised(iterates[-1])
         radii = frame.radii_within_limits() if radius is None else np.full(len(frame.c), radius)
-        step = Step((Discs if radius is None else TangentDiscs)(frame, radii, facets))
+        step = RestrictedProgram((Discs if radius is None else TangentDiscs)(frame, radii, facets))
         point, gain = step.improve(), 0.0
         # A point that a step has put on a limit is outside the restrictions around itself.
         answered |= step.state == "infeasible" and len(iterates) > 1
@@ -108,10 +108,10 @@ def _next_radius(radius: float, moved: float) -> float:
 
 
 def _moved(frame: Frame, point: OperatingPoint) -> float:
-    return float(np.abs(point._v / frame.centre._v - 1).max())
+    return float(np.abs(Phasors(point).V / Phasors(frame.centre).V - 1).max())
 
 
-def _first_point(problem: Problem, relaxation: Relaxation, facets: int | None) -> OperatingPoint | None:
+def _first_point(problem: OpfProblem, relaxation: Relaxation, facets: int | None) -> OperatingPoint | None:
     """The set points, brought within the limits; else the least loss, or the relaxation's own point."""
     a, limits = problem.arrays, problem.limits
     point = problem.flow(
@@ -119,10 +119,10 @@ def _first_point(problem: Problem, relaxation: Relaxation, facets: int | None) -
     )
     if point and (point := _restored(problem, point, facets)):
         return point
-    return relax(Problem(problem.network, "loss")).point or relaxation.point
+    return relax(OpfProblem(problem.network, "loss")).point or relaxation.point
 
 
-def _restored(problem: Problem, point: OperatingPoint, facets: int | None) -> OperatingPoint | None:
+def _restored(problem: OpfProblem, point: OperatingPoint, facets: int | None) -> OperatingPoint | None:
     """A feasible point, reached by steps that shrink the largest excess over a limit."""
 
     def worst(x: OperatingPoint) -> float:
@@ -132,7 +132,9 @@ def _restored(problem: Problem, point: OperatingPoint, facets: int | None) -> Op
     for _ in range(SEARCH_ROUNDS):
         if not problem.breach(point, TOLERANCE / 1000) or radius < LEAST_RADIUS:
             break
-        found = Step(Discs(Frame(problem, point), np.full(len(point._v), radius), facets)).restore()
+        found = RestrictedProgram(
+            Discs(Frame(problem, point), np.full(len(Phasors(point).V), radius), facets)
+        ).restore()
         if found and worst(found) < worst(point):
             point = found
         else:

@@ -29,10 +29,11 @@ import numpy as np
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Indices, Reals
 from radialflow.network.model import Network, rooted
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors, with_names
+from radialflow.network.renamed import formerly
 from radialflow.network.values import ByBus, PerBus
-from radialflow.numeric.bracket.problem import Problem, by_bus, count, path_sums
-from radialflow.numeric.bracket.tree_sums import Numbers, Program, diagonal, pick, split, times
+from radialflow.numeric.bracket.problem import OpfProblem, by_bus, count, path_sums
+from radialflow.numeric.bracket.tree_sums import ConeSums, Numbers, diagonal, pick, split, times
 
 FACETS = 16
 MOST_FACETS = 256
@@ -52,7 +53,8 @@ class Dispatch(NamedTuple):
     source: Any
 
 
-class Enclosure(NamedTuple):
+@formerly("Enclosure")
+class SolutionDiscs(NamedTuple):
     """Where the solution lies: V − c within `reach` of `shift`, and I within `spread` of `current`."""
 
     shift: Any
@@ -64,7 +66,7 @@ class Enclosure(NamedTuple):
 class Frame:
     """A problem and a centre, with the taps scaled away."""
 
-    def __init__(self, problem: Problem, centre: OperatingPoint | None) -> None:
+    def __init__(self, problem: OpfProblem, centre: OperatingPoint | None) -> None:
         self.problem, a = problem, problem.arrays
         self.unit = np.exp(-path_sums(problem.forest, np.log(a.ratio)))
         if centre is None:
@@ -72,9 +74,9 @@ class Frame:
             centre = OperatingPoint(problem.network, v, np.zeros(len(v), complex))
         self.centre = centre = adopted(problem, centre, "centre")
         self.z, self.shunt = a.z / self.unit**2, a.shunt * self.unit**2
-        self.c: Complexes = centre._v / self.unit
-        self.current: Complexes = centre._currents * self.unit
-        self.load: Complexes = np.where(a.slack, 0, -centre._s)
+        self.c: Complexes = Phasors(centre).V / self.unit
+        self.current: Complexes = Phasors(centre).currents * self.unit
+        self.load: Complexes = np.where(a.slack, 0, -Phasors(centre).s)
         self.flows = problem.typical_flows()
         # |Z[j,k]| is the sum of these down to the last bus that the two paths share.
         total = np.abs(path_sums(problem.forest, self.z))
@@ -96,7 +98,7 @@ class Frame:
 
     def radii_within_limits(self) -> Reals:
         """The largest Δ at each bus for which D holds its voltage limits."""
-        v, vm = self.problem.limits.v, np.abs(self.centre._v)
+        v, vm = self.problem.limits.v, np.abs(Phasors(self.centre).V)
         return np.clip(np.minimum(1 - v.low / vm, v.high / vm - 1), 0, WIDEST)
 
 
@@ -115,7 +117,7 @@ class Discs:
         """The size of a dispatch is |s|."""
         return np.zeros_like(self.frame.load)
 
-    def conditions(self, ops: Numbers | Program, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
+    def conditions(self, ops: Numbers | ConeSums, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
         """Expressions that must not be positive: those of (C), and those of the limits on the state."""
         state, c = self._enclosure(ops, dispatch), self.frame.c
         moved = ops.modulus(state.shift, self.facets, np.full(len(c), self.typical))
@@ -128,7 +130,7 @@ class Discs:
         ]
         return [inside / self.typical], limits
 
-    def _enclosure(self, ops: Numbers | Program, dispatch: Dispatch) -> Enclosure:
+    def _enclosure(self, ops: Numbers | ConeSums, dispatch: Dispatch) -> SolutionDiscs:
         frame, delta, c, g = self.frame, self.radii, self.frame.c, self.g
         n, typical = len(c), self.typical
         current = ops.subtree(times(g, conjugate=True) @ dispatch.load + split(frame.shunt * c))
@@ -141,7 +143,7 @@ class Discs:
         )  # m − c
         reach = ops.path(diagonal(frame.rise) @ spread, typical)  # R
         # Though `rise` may be negative, each |s[k]| enters R[j] with the weight |Z[j,k]| ≥ 0.
-        return Enclosure(shift, reach, current, spread)
+        return SolutionDiscs(shift, reach, current, spread)
 
     def _voltages(self, shift: Any, reach: Any) -> list[Any]:
         """Let α be the part of V along c. Then |V| ≥ α, and in D also |V|² ≤ 2|c|α − (1 − Δ²)|c|²."""
@@ -156,7 +158,7 @@ class Discs:
             rows.append(along[k] + reach[k] - most[k])
         return rows
 
-    def _lines(self, ops: Numbers | Program, state: Enclosure) -> list[Any]:
+    def _lines(self, ops: Numbers | ConeSums, state: SolutionDiscs) -> list[Any]:
         """The angle across a line is that of 1 + z·I/V."""
         frame, limits, rows = self.frame, self.frame.problem.limits, []
         if len(k := np.flatnonzero(np.isfinite(limits.current))):
@@ -169,7 +171,7 @@ class Discs:
             rows += [diagonal(sign * np.cos(angle)) @ across + radius - along for sign in (1, -1)]
         return rows
 
-    def _terminals(self, ops: Numbers | Program, state: Enclosure) -> list[Any]:
+    def _terminals(self, ops: Numbers | ConeSums, state: SolutionDiscs) -> list[Any]:
         """The current at a terminal is ±I + y·V. A rating L of its power allows the current L/|V|.
 
         That is convex in |V|, so it is above its tangent at |c|. In D, |V| ≤ α + Δ²|c|/2, as in `_voltages`.
@@ -191,18 +193,18 @@ class Discs:
         allowed = np.where(current, limit * frame.unit[end], limit / np.abs(c))
         return [diagonal(1 / allowed) @ most - 1 + diagonal(1.0 - current) @ rise]
 
-    def _currents(self, ops: Numbers | Program, state: Enclosure, k: Indices) -> Any:
+    def _currents(self, ops: Numbers | ConeSums, state: SolutionDiscs, k: Indices) -> Any:
         """|current| on some lines, with a vertex of the polygon at the centre's current."""
         turned = times(np.exp(-1j * np.angle(self.frame.current[k]))) @ pick(state.current, k)
         return ops.modulus(turned, self.facets, self.frame.flows[k])
 
-    def _relative_drops(self, ops: Numbers | Program, state: Enclosure, k: Indices) -> tuple[Any, Any]:
+    def _relative_drops(self, ops: Numbers | ConeSums, state: SolutionDiscs, k: Indices) -> tuple[Any, Any]:
         """The middle and radius of a disc that holds z·I/V, on some lines."""
         factor, delta = (self.frame.z * np.conj(self.g))[k], self.radii[k]
         radius = diagonal(1 + delta) @ state.spread[k] + diagonal(delta) @ self._currents(ops, state, k)
         return times(factor) @ pick(state.current, k), diagonal(np.abs(factor)) @ radius
 
-    def _slacks(self, ops: Numbers | Program, current: Any, spread: Any, source: Any) -> list[Any]:
+    def _slacks(self, ops: Numbers | ConeSums, current: Any, spread: Any, source: Any) -> list[Any]:
         """V0·conj(I) is linearised at the centre. The remainder is (V0 − c)·conj(I − I at the centre)."""
         frame, limits = self.frame, self.frame.problem.limits
         k = np.flatnonzero(frame.problem.arrays.slack)
@@ -242,13 +244,13 @@ class PolyhedralRestriction:
         radii: float | PerBus[float] | None = None,
         facets: int | None = FACETS,
     ) -> None:
-        problem = Problem(network, "loss")
+        problem = OpfProblem(network, "loss")
         check(problem, facets)
         frame, forest = Frame(problem, centre), problem.forest
         delta = frame.radii_within_limits()
         if radii is not None:
-            named = radii if isinstance(radii, Mapping) else dict.fromkeys(forest.index, radii)
-            given = by_bus(forest, named, "radii")
+            with_names = radii if isinstance(radii, Mapping) else dict.fromkeys(forest.index, radii)
+            given = by_bus(forest, with_names, "radii")
             for k in np.flatnonzero(~np.isnan(given)):
                 if given[k].imag or not 0 < given[k].real < 1:
                     raise InputError(f"radii: Δ at bus {forest.buses[k].name} must be between 0 and 1")
@@ -263,7 +265,7 @@ class PolyhedralRestriction:
     @property
     def radii(self) -> ByBus[float]:
         """Δ: the radius of each disc, as a share of its centre's magnitude."""
-        return self.centre._named(self._discs.radii)
+        return with_names(self.centre.network, self._discs.radii)
 
     def contains(self, injections: PerBus[complex]) -> bool:
         """Whether these p + qj are in the set. Buses that are left out keep those of the centre."""
@@ -275,17 +277,17 @@ class PolyhedralRestriction:
         )
 
 
-def adopted(problem: Problem, point: OperatingPoint, what: str) -> OperatingPoint:
+def adopted(problem: OpfProblem, point: OperatingPoint, what: str) -> OperatingPoint:
     """A user's point as one of this network, which may differ from its own in set points and limits."""
     if not isinstance(point, OperatingPoint):
         raise InputError(f"{what} must be an operating point, such as flow(network)")
     own = rooted(point.network)
     if own.index != problem.forest.index or own.parent != problem.forest.parent:
         raise InputError(f"{what} belongs to a network with other buses or lines")
-    return OperatingPoint(problem.network, point._v, point._s)
+    return OperatingPoint(problem.network, Phasors(point).V, Phasors(point).s)
 
 
-def check(problem: Problem, facets: int | None) -> None:
+def check(problem: OpfProblem, facets: int | None) -> None:
     """Refuse what discs cannot hold: a fixed value of a quantity that follows from the injections."""
     if facets is not None:
         count(facets, "facets", 3, MOST_FACETS)

@@ -13,15 +13,15 @@ from scipy import sparse
 
 from radialflow.network.dispatch import share
 from radialflow.network.forest import Complexes
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.numeric.bracket.generators import cost, supply
 from radialflow.numeric.bracket.polyhedral_restriction import Dispatch, Frame
 from radialflow.numeric.bracket.solver import State, minimise_over_sums
 from radialflow.numeric.bracket.tangent_restriction import linearised
-from radialflow.numeric.bracket.tree_sums import Numbers, Program, diagonal, pick, split, times
+from radialflow.numeric.bracket.tree_sums import ConeSums, Numbers, diagonal, pick, split, times
 
 
-class Region(Protocol):
+class DispatchRegion(Protocol):
     """A convex set of dispatches around the centre of a frame."""
 
     frame: Frame
@@ -31,18 +31,18 @@ class Region(Protocol):
     def origin(self) -> Complexes:
         """The loads from which the size of a dispatch is measured."""
 
-    def conditions(self, ops: Numbers | Program, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
+    def conditions(self, ops: Numbers | ConeSums, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
         """Expressions that must not be positive: for a power flow to exist, and for it to hold the limits."""
 
 
-class Step:
+class RestrictedProgram:
     """The program over a region. Both ways to solve it give None if the solver or the power flow fails."""
 
     state: State  # of the solve
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: DispatchRegion) -> None:
         frame = self.frame = region.frame
-        problem, ops = frame.problem, Program(frame.problem)
+        problem, ops = frame.problem, ConeSums(frame.problem)
         self.ops, limits, slack = ops, problem.limits, problem.arrays.slack
         both = np.tile(slack, 2)
         low, high = (np.where(both, 0, np.r_[p, q]) for p, q in zip(limits.p, limits.q, strict=True))
@@ -123,12 +123,12 @@ class Step:
             power = power + split(at_slacks[0] * at_slacks[1])
             power += times(at_slacks[0], conjugate=True) @ current + times(at_slacks[1]) @ voltage
             # Losses curve the objective: directly, and through what the slack's power costs.
-            p = frame.centre._injections.real
+            p = Phasors(frame.centre).injections.real
             price = problem.linear + 2 * problem.weight[0] * (p - problem.centre[0])
             for k in sources:
                 self._supply(k, power)
                 if k in problem.priced:
-                    s, step = frame.centre._injections.item(k), 1e-3 * flows[k]
+                    s, step = Phasors(frame.centre).injections.item(k), 1e-3 * flows[k]
                     less, more = (share(problem.forest.buses[k], s + x).cost for x in (-step, step))
                     price[k] = (more - less) / (2 * step)
             curvature = np.maximum((problem.loss_weight + price[problem.root]) * frame.z.real, 0) * flows**2
@@ -137,7 +137,10 @@ class Step:
                 total += np.tile(curvature, 2) @ cp.square(diagonal(np.tile(1 / flows, 2)) @ current)
             unit += curvature.sum()
             if len(targets):
-                vm = np.abs(frame.centre._v) + times(frame.unit * np.abs(frame.c) / frame.c)[:n] @ voltage
+                vm = (
+                    np.abs(Phasors(frame.centre).V)
+                    + times(frame.unit * np.abs(frame.c) / frame.c)[:n] @ voltage
+                )
                 total, unit = total + cp.norm1(vm[targets] - problem.target[targets]), unit + 0.1
         total += problem.linear @ power[:n]
         for k in problem.priced:

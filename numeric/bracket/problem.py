@@ -24,17 +24,19 @@ from radialflow.network.generators import convex_terms, has_one_cost, offers, ti
 from radialflow.network.limits import limits_of
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held, check_objective, cost_polynomial, voltage_target
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
+from radialflow.network.renamed import formerly
 from radialflow.network.values import PerBus
 from radialflow.numeric.powerflow import flow, sweep
 from radialflow.numeric.terminals import Terminals
 
-# How far a point may pass a limit and still count as holding it; see `Problem.breach`.
+# How far a point may pass a limit and still count as holding it; see `OpfProblem.breach`.
 TOLERANCE = 1e-6
 RATED, TIED = ("apparent power", "terminal current"), "capability"
 
 
-class Box(NamedTuple):
+@formerly("Box")
+class BusBounds(NamedTuple):
     """A range for each bus. No limit is an infinite one."""
 
     low: Reals
@@ -53,9 +55,9 @@ class Box(NamedTuple):
 class Limits(NamedTuple):
     """Where an OPF may put |V|, p and q; and, for the line of bus k, the largest |I[k]| and angle (rad)."""
 
-    v: Box
-    p: Box
-    q: Box
+    v: BusBounds
+    p: BusBounds
+    q: BusBounds
     current: Reals
     angle: Reals
     terminals: Terminals
@@ -71,20 +73,22 @@ class Limits(NamedTuple):
             for ends, end in zip((low, high), span, strict=True):
                 if end is not None and rating is None:
                     ends[quantity][k] = end.numerator / end.denominator
-        v, p, q = (Box(np.array(low[quantity]), np.array(high[quantity])) for quantity in "vpq")
+        v, p, q = (BusBounds(np.array(low[quantity]), np.array(high[quantity])) for quantity in "vpq")
         terminals = Terminals.of_ratings([x.rating for x in limits if x.rating is not None])
         return cls(v, p, q, np.array(high["current"]), np.radians(high["angle"]), terminals)
 
     def widened(self, by: float) -> Limits:
         """With every limit moved outward by that share of itself. Fixed values stay."""
         v, p, q = (
-            Box(*np.where(b.fixed, b, (b.low - by * abs(b.low), b.high + by * abs(b.high)))) for b in self[:3]
+            BusBounds(*np.where(b.fixed, b, (b.low - by * abs(b.low), b.high + by * abs(b.high))))
+            for b in self[:3]
         )
         terminals = self.terminals._replace(limit=self.terminals.limit * (1 + by))
         return Limits(v, p, q, self.current * (1 + by), self.angle * (1 + by), terminals)
 
 
-class Problem:
+@formerly("Problem")
+class OpfProblem:
     """An OPF. Beside the common objectives there is `estimation`: the squared distance of the
     injections from `measurements`, which maps buses to p + qj.
 
@@ -147,9 +151,9 @@ class Problem:
 
     def minimised(self, point: OperatingPoint) -> float:
         """The quantity minimised, at a point."""
-        s = point._injections
+        s = Phasors(point).injections
         squares = self.weight * (np.array([s.real, s.imag]) - self.centre) ** 2
-        distance = np.nansum(np.abs(np.abs(point._v) - self.target))
+        distance = np.nansum(np.abs(np.abs(Phasors(point).V) - self.target))
         linear = self.loss_weight * point.loss + self.linear @ s.real
         costs = sum(share(self.forest.buses[k], s.item(k)).cost for k in self.priced)
         return float(self.constant + linear + squares.sum() + distance + costs)
@@ -160,12 +164,12 @@ class Problem:
         Powers and currents count relative to their size, or to the network's largest injection (at
         most 1) if that is more.
         """
-        s, v, a = point._injections, point._v, self.arrays
+        s, v, a = Phasors(point).injections, Phasors(point).V, self.arrays
         least = min(1.0, np.abs(s).max()) or 1.0
-        current = np.abs(point._currents)
+        current = np.abs(Phasors(point).currents)
         angle = np.abs(np.angle(v[a.parent] / v))
 
-        def outside(box: Box, values: Reals) -> Reals:
+        def outside(box: BusBounds, values: Reals) -> Reals:
             return np.abs(values - box.clip(values))
 
         found = {
@@ -176,7 +180,7 @@ class Problem:
             "angle": (np.degrees(angle), np.maximum(angle - self.limits.angle, 0)),
         }
         if len((ends := self.limits.terminals).line):
-            received = v * np.conj(point._currents)
+            received = v * np.conj(Phasors(point).currents)
             loadings = ends.loadings(v[a.parent], v, received + a.z * current**2, received)
             over = (loadings - ends.limit) / np.maximum(least, loadings)
             for name, kind in zip(RATED, (False, True), strict=True):
@@ -233,7 +237,7 @@ class Problem:
             point = flow(network)
         except Undecided:
             return None
-        return OperatingPoint(self.network, point._v, point._s)
+        return OperatingPoint(self.network, Phasors(point).V, Phasors(point).s)
 
     def typical_flows(self) -> Reals:
         """A guess at the power that each bus and all below it draw, by which to scale variables.

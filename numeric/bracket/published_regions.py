@@ -21,14 +21,14 @@ from radialflow.network.clock import (
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.network.values import PerBus
 from radialflow.numeric.bracket.polyhedral_restriction import Dispatch, Frame
-from radialflow.numeric.bracket.polyhedral_step import Step
-from radialflow.numeric.bracket.problem import Problem, count, positive
+from radialflow.numeric.bracket.polyhedral_step import RestrictedProgram
+from radialflow.numeric.bracket.problem import OpfProblem, count, positive
 from radialflow.numeric.bracket.result import Descent, conclude, ending
 from radialflow.numeric.bracket.socp import relax
-from radialflow.numeric.bracket.tree_sums import Numbers, Program, diagonal, times
+from radialflow.numeric.bracket.tree_sums import ConeSums, Numbers, diagonal, times
 
 WARNING = "Not guaranteed: this is the method as printed, whose restriction is unsound."
 
@@ -39,7 +39,7 @@ class _Printed:
     def __init__(self, frame: Frame, delta: float) -> None:
         self.frame, self.delta, self.origin = frame, delta, np.zeros_like(frame.load)
 
-    def conditions(self, ops: Numbers | Program, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
+    def conditions(self, ops: Numbers | ConeSums, dispatch: Dispatch) -> tuple[list[Any], list[Any]]:
         frame, delta = self.frame, self.delta
         before = frame.dispatch(frame.load, self.facets)
         change = ops.subtree(dispatch.load - before.load)
@@ -60,7 +60,7 @@ class PrintedRestriction:
     """
 
     def __init__(self, network: Network, centre: OperatingPoint | None = None, *, delta: float) -> None:
-        self._region = _Printed(_plain_frame(Problem(network, "loss"), centre), _share(delta))
+        self._region = _Printed(_plain_frame(OpfProblem(network, "loss"), centre), _share(delta))
 
     def contains(self, injections: PerBus[complex]) -> bool:
         """Whether these p + qj are in P. Buses that are left out keep those of the centre."""
@@ -81,7 +81,7 @@ class WangRegion:
     """
 
     def __init__(self, network: Network, centre: OperatingPoint | None = None) -> None:
-        self._frame = _plain_frame(Problem(network, "loss"), centre)
+        self._frame = _plain_frame(OpfProblem(network, "loss"), centre)
 
     def radius(self, injections: PerBus[complex]) -> float | None:
         """How far the solution for these p + qj can be from the centre; None outside the region."""
@@ -122,7 +122,7 @@ def printed_opf(
         raise InputError(f"update must be 'line 6' or 'section IV-C', not {update!r}")
     count(max_iterations, "max_iterations", 1)
     positive(tolerance, "tolerance")
-    problem = Problem(network, objective)
+    problem = OpfProblem(network, objective)
     if not problem.limits.v.fixed[0]:
         name = problem.forest.buses[0].name
         raise Refused(
@@ -133,12 +133,12 @@ def printed_opf(
     radius, converged, reason = _share(delta), False, "the limit on iterations was reached"
     for _ in range(max_iterations):
         old = iterates[-1]
-        new = Step(_Printed(Frame(problem, old), radius)).improve() if radius > 0 else None
+        new = RestrictedProgram(_Printed(Frame(problem, old), radius)).improve() if radius > 0 else None
         if new is None:
             reason = "Δ was used up, the restriction was empty, or a solve failed"
             break
         iterates.append(new)
-        radius = delta - np.abs((old if update == "line 6" else new)._v - v).max()
+        radius = delta - np.abs(Phasors(old if update == "line 6" else new).V - v).max()
         if abs(problem.minimised(new) - problem.minimised(old)) <= tolerance * abs(problem.minimised(old)):
             converged, reason = True, "the relative change is within the tolerance"
             break
@@ -161,7 +161,7 @@ def _share(delta: float) -> float:
     return float(delta)
 
 
-def _plain_frame(problem: Problem, centre: OperatingPoint | None) -> Frame:
+def _plain_frame(problem: OpfProblem, centre: OperatingPoint | None) -> Frame:
     """The papers' setting: one slack, pq buses, and lines that are only an impedance with r, x ≥ 0."""
     a, instead = problem.arrays, "; use PolyhedralRestriction or the polyhedral method"
     if not len(problem.fed):

@@ -7,7 +7,7 @@ from typing import Any
 from radialflow.network.optimum import Optimum, Status
 from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
-from radialflow.numeric.bracket.problem import TOLERANCE, Problem
+from radialflow.numeric.bracket.problem import TOLERANCE, OpfProblem
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,7 +52,7 @@ def meets(value: float, bound: float) -> bool:
     return abs(value - bound) <= max(TOLERANCE * abs(value), 1e-10)
 
 
-def attains(problem: Problem, relaxation: Bracket, point: OperatingPoint) -> bool:
+def attains(problem: OpfProblem, relaxation: Bracket, point: OperatingPoint) -> bool:
     """Whether a feasible point is a global optimum, because its value is the relaxation's bound."""
     value = problem.sense * problem.minimised(point)
     return relaxation.bound is not None and meets(value, relaxation.bound)
@@ -60,7 +60,7 @@ def attains(problem: Problem, relaxation: Bracket, point: OperatingPoint) -> boo
 
 def conclude(
     method: str,
-    problem: Problem,
+    problem: OpfProblem,
     relaxation: Bracket,
     iterates: Sequence[OperatingPoint],
     converged: bool,

@@ -19,9 +19,9 @@ from radialflow.network.report import View
 from radialflow.network.values import ByBus
 from radialflow.numeric.bracket.branch_flow import BranchFlow
 from radialflow.numeric.bracket.generators import cost
-from radialflow.numeric.bracket.problem import TOLERANCE, Problem, path_sums
+from radialflow.numeric.bracket.problem import TOLERANCE, OpfProblem, path_sums
 from radialflow.numeric.bracket.result import Bracket, meets
-from radialflow.numeric.bracket.solver import Outcome, magnification, minimise
+from radialflow.numeric.bracket.solver import SolverOutcome, magnification, minimise
 
 RUNAWAY = 1e4
 
@@ -72,7 +72,7 @@ class Relaxation(Bracket):
 
 class _Solve(NamedTuple):
     model: BranchFlow
-    outcome: Outcome
+    outcome: SolverOutcome
     unit: float  # of the objective, as the solver saw it
 
 
@@ -86,10 +86,10 @@ def socp_opf(
     >>> result.status, result.exact, round(result.value, 7)
     ('optimal', True, 0.0202677)
     """
-    return relax(Problem(network, objective, measurements))
+    return relax(OpfProblem(network, objective, measurements))
 
 
-def relax(problem: Problem) -> Relaxation:
+def relax(problem: OpfProblem) -> Relaxation:
     """`socp_opf`, for a problem that is already stated."""
     guess, states = problem.typical_flows(), set()
     others = [np.full(len(guess), guess.max()), 30 * guess]
@@ -114,7 +114,7 @@ def relax(problem: Problem) -> Relaxation:
     return _unsolved(problem, "undecided", message)
 
 
-def _runs_away(problem: Problem, model: BranchFlow) -> bool:
+def _runs_away(problem: OpfProblem, model: BranchFlow) -> bool:
     """Whether a line with no impedance carries far more than any datum of the network can explain.
 
     Its cone holds any flow, but along no ray. So the solver cannot show that such a program is
@@ -131,7 +131,7 @@ def _runs_away(problem: Problem, model: BranchFlow) -> bool:
     return bool(np.abs(model.power()[b.z == 0]).max() > RUNAWAY * data[np.isfinite(data)].sum())
 
 
-def _refined(problem: Problem, first: _Solve) -> Relaxation:
+def _refined(problem: OpfProblem, first: _Solve) -> Relaxation:
     """A guess set the solver's units. If that cost accuracy, solve again in the units of the solution."""
     result, model, outcome = _read(problem, first), first.model, first.outcome
     if result.status == "optimal" or not len(problem.fed):
@@ -150,14 +150,14 @@ def _refined(problem: Problem, first: _Solve) -> Relaxation:
     return min(_read(problem, second), result, key=lambda r: ("optimal", "feasible", "bound").index(r.status))
 
 
-def _solve(problem: Problem, scale: Reals, largest_unit: float = np.inf) -> _Solve:
+def _solve(problem: OpfProblem, scale: Reals, largest_unit: float = np.inf) -> _Solve:
     model = BranchFlow.of(problem, scale)
     objective, extra, unit = _objective(problem, model)
     unit = min(unit, largest_unit)
     return _Solve(model, minimise(objective / unit, [*model.constraints.values(), *extra]), unit)
 
 
-def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], float]:
+def _objective(problem: OpfProblem, model: BranchFlow) -> tuple[Any, list[Any], float]:
     """The relaxed objective, the constraints that define it, and the unit for the solver to see it in.
 
     A slack's power is written as the losses less the other injections of its tree. The solver's
@@ -194,17 +194,17 @@ def _objective(problem: Problem, model: BranchFlow) -> tuple[Any, list[Any], flo
     return total, extra, float(unit or 1) / zoom
 
 
-def _infeasible(problem: Problem, scale: Reals) -> bool:
+def _infeasible(problem: OpfProblem, scale: Reals) -> bool:
     """A second opinion: with no objective and slightly wider limits, there must still be a certificate."""
     model = BranchFlow.of(problem, scale, problem.limits.widened(TOLERANCE / 10))
     return minimise(0, model.constraints.values()).state == "infeasible"
 
 
-def _unsolved(problem: Problem, status: Status, message: str) -> Relaxation:
+def _unsolved(problem: OpfProblem, status: Status, message: str) -> Relaxation:
     return Relaxation(method="socp", objective=problem.objective, status=status, message=message)
 
 
-def _read(problem: Problem, solve: _Solve) -> Relaxation:
+def _read(problem: OpfProblem, solve: _Solve) -> Relaxation:
     model, limits, forest = solve.model, problem.limits, problem.forest
     lower, exact = solve.outcome.bound * solve.unit, model.exact()
     vm = limits.v.clip(np.sqrt(np.maximum(model.u.value, 0)))
@@ -262,7 +262,7 @@ def _read(problem: Problem, solve: _Solve) -> Relaxation:
 
 
 def _duals(
-    problem: Problem, model: BranchFlow, factor: float, lines: list[tuple[str, str]], own_current: Reals
+    problem: OpfProblem, model: BranchFlow, factor: float, lines: list[tuple[str, str]], own_current: Reals
 ) -> dict[str, dict[Any, float]]:
     """Each multiplier times the derivative of its row by the limit, in the user's units."""
     v, b = problem.limits.v, model.branches

@@ -23,7 +23,7 @@ _STATES: dict[str, State] = {
 }
 
 
-class Outcome(NamedTuple):
+class SolverOutcome(NamedTuple):
     """`failed` covers errors, exhausted iterations and inaccurate certificates.
 
     `value` is that of the solution. `bound` is that of the dual, which is the safe side to bound with.
@@ -44,7 +44,9 @@ def magnification(buses: int) -> float:
     return buses**0.5
 
 
-def minimise(objective: Any, constraints: Iterable[Any], gap: float = ENOUGH, **settings: Any) -> Outcome:
+def minimise(
+    objective: Any, constraints: Iterable[Any], gap: float = ENOUGH, **settings: Any
+) -> SolverOutcome:
     """Solve a cone program with Clarabel. Its variables then hold the solution.
 
     A caller that checks the solution itself, and takes no bound from it, may settle for a ROUGH `gap`.
@@ -57,16 +59,16 @@ def minimise(objective: Any, constraints: Iterable[Any], gap: float = ENOUGH, **
         data, chain, inverse = program.get_problem_data(cp.CLARABEL, solver_opts=options)
         raw = chain.solve_via_data(program, data, solver_opts=options | {"time_limit": seconds_left()})
     except cp.SolverError:
-        return Outcome("failed")
+        return SolverOutcome("failed")
     check_time()
     state = _STATES.get(str(raw.status), "failed")
     if state != "solved":
-        return Outcome(state)
+        return SolverOutcome(state)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Solution may be inaccurate")
         program.unpack_results(raw, chain, inverse)
     value = float(program.solution.opt_val)
-    return Outcome(state, value, value - abs(raw.obj_val - raw.obj_val_dual))
+    return SolverOutcome(state, value, value - abs(raw.obj_val - raw.obj_val_dual))
 
 
 def minimise_over_sums(objective: Any, constraints: list[Any], buses: int) -> State:

@@ -23,11 +23,11 @@ import numpy as np
 from scipy import sparse
 
 from radialflow.network.forest import Complexes, Indices
-from radialflow.numeric.bracket.polyhedral_restriction import Discs, Dispatch, Enclosure, Frame
-from radialflow.numeric.bracket.tree_sums import Numbers, Program, diagonal, pick, split, times
+from radialflow.numeric.bracket.polyhedral_restriction import Discs, Dispatch, Frame, SolutionDiscs
+from radialflow.numeric.bracket.tree_sums import ConeSums, Numbers, diagonal, pick, split, times
 
 
-def linearised(frame: Frame, ops: Program, dispatch: Dispatch, unit: float = 1.0) -> tuple[Any, Any]:
+def linearised(frame: Frame, ops: ConeSums, dispatch: Dispatch, unit: float = 1.0) -> tuple[Any, Any]:
     """The first-order changes from the centre of the voltages, in units of `unit`, and of the currents."""
     n, a = len(frame.c), frame.problem.arrays
     voltage = cp.Variable(2 * n)
@@ -49,8 +49,8 @@ class TangentDiscs(Discs):
         """The size of a dispatch is |s − s0|."""
         return self.frame.load
 
-    def _enclosure(self, ops: Numbers | Program, dispatch: Dispatch) -> Enclosure:
-        assert isinstance(ops, Program)
+    def _enclosure(self, ops: Numbers | ConeSums, dispatch: Dispatch) -> SolutionDiscs:
+        assert isinstance(ops, ConeSums)
         frame, delta, unit = self.frame, self.radii, self.typical
         size, load = np.abs(frame.c), np.abs(frame.load)
         shift, change = linearised(frame, ops, dispatch, unit)
@@ -59,9 +59,9 @@ class TangentDiscs(Discs):
         spread += diagonal(delta / (size * (1 - delta))) @ (dispatch.size + delta * load)
         spread = ops.subtree(spread, unit)
         ops.constraints.append(ops.difference @ reach == diagonal(frame.rise / unit) @ spread)
-        return Enclosure(shift, unit * reach, change + split(frame.current), spread)
+        return SolutionDiscs(shift, unit * reach, change + split(frame.current), spread)
 
-    def _relative_drops(self, ops: Numbers | Program, state: Enclosure, k: Indices) -> tuple[Any, Any]:
+    def _relative_drops(self, ops: Numbers | ConeSums, state: SolutionDiscs, k: Indices) -> tuple[Any, Any]:
         """(T) again, with the line's current in place of s."""
         frame, delta = self.frame, self.radii[k]
         c, before, now = frame.c[k], frame.current[k], pick(state.current, k)

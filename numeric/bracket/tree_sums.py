@@ -1,7 +1,7 @@
 """Tree sums and moduli, either evaluated on numbers or written as sparse convex constraints.
 
 A region of injections is stated once, in terms of these operations. With `Numbers` the statement
-tests a point; with `Program` it constrains a variable, with a few nonzeros a bus where the matrix
+tests a point; with `ConeSums` it constrains a variable, with a few nonzeros a bus where the matrix
 Z of path impedances would be dense. A complex vector is held as [real parts; imaginary parts].
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from radialflow.network.forest import Indices, Reals
-from radialflow.numeric.bracket.problem import Problem, path_sums, subtree_sums
+from radialflow.numeric.bracket.problem import OpfProblem, path_sums, subtree_sums
 
 
 def split(values: np.ndarray) -> Reals:
@@ -46,7 +46,7 @@ def _facets(count: int) -> Reals:
 class Numbers:
     """The operations on arrays."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: OpfProblem) -> None:
         self.forest = problem.forest
 
     def subtree(self, values: Any, unit: float = 1.0) -> Any:
@@ -63,13 +63,13 @@ class Numbers:
         return np.hypot(*parts) if facets is None else (_facets(facets) @ parts).max(axis=0)
 
 
-class Program:
+class ConeSums:
     """The operations on cvxpy expressions. Each adds a variable, in units of about `unit`.
 
     `modulus` gives an upper bound, so a statement may use it only where larger is stricter.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: OpfProblem) -> None:
         n, fed = len(problem.forest), problem.fed
         up = sparse.csr_array((np.ones(len(fed)), (fed, problem.arrays.parent[fed])), shape=(n, n))
         self.difference = sparse.eye_array(n, format="csr") - up

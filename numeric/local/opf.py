@@ -9,7 +9,7 @@ from radialflow.network.errors import InputError
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import notes_on
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.network.program import Dispatched
 from radialflow.numeric.local.ipopt import Ipopt
 
@@ -59,15 +59,19 @@ def _values(solver: Ipopt, point: OperatingPoint) -> Reals:
     names = [bus.name for bus in rooted(program.network).buses]
     if not isinstance(point, OperatingPoint) or [bus.name for bus in rooted(point.network).buses] != names:
         raise InputError("start must be an operating point of a network with the same buses and lines")
-    if not (np.isfinite(point._v).all() and np.isfinite(point._s).all() and point._v.all()):
+    if not (
+        np.isfinite(Phasors(point).V).all() and np.isfinite(Phasors(point).s).all() and Phasors(point).V.all()
+    ):
         raise InputError("start must have finite injections, and finite voltages that are not 0")
-    x, drawn = np.zeros(len(program.names)), point._v * point._currents.conj()
+    x, drawn = np.zeros(len(program.names)), Phasors(point).V * Phasors(point).currents.conj()
     for part, flows in zip(
-        (drawn.real, drawn.imag, np.abs(point._currents) ** 2), zip(*program.flows, strict=True), strict=True
+        (drawn.real, drawn.imag, np.abs(Phasors(point).currents) ** 2),
+        zip(*program.flows, strict=True),
+        strict=True,
     ):
         x[list(flows)] = part
-    x[:2], x[program.u] = (0, 1), np.abs(point._v) ** 2
-    for (p, q), s in zip(program.injections, point._injections.tolist(), strict=True):
+    x[:2], x[program.u] = (0, 1), np.abs(Phasors(point).V) ** 2
+    for (p, q), s in zip(program.injections, Phasors(point).injections.tolist(), strict=True):
         for form, wanted in ((p, s.real), (q, s.imag)):
             own = [j for j, a in form.items() if j > 1 and a == 1]
             x[own] = (wanted - float(form.get(1, 0))) / max(len(own), 1)

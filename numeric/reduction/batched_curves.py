@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from radialflow.network.forest import Complexes, Reals
-from radialflow.numeric.reduction.bus_curves import Piece
+from radialflow.numeric.reduction.bus_curves import UnsampledCurve
 from radialflow.numeric.reduction.curves import TOLERANCE, Curve, divided, image, relative_errors, sense
 from radialflow.numeric.reduction.problem import carried
 from radialflow.numeric.reduction.spline import Ends, Spline, evaluate, widths
@@ -19,7 +19,7 @@ LONG = 1000  # and so is a curve with more knots
 ROUNDS = 2
 
 
-def trace_together(pieces: list[Piece], unit: float) -> None:
+def trace_together(pieces: list[UnsampledCurve], unit: float) -> None:
     """Fill in `traced` where that is easy."""
     if len(pieces) <= FEW:
         return
@@ -35,7 +35,7 @@ def trace_together(pieces: list[Piece], unit: float) -> None:
         pieces = _round([pieces[i] for i in grids], list(grids.values()), unit)
 
 
-def _round(pieces: list[Piece], grids: list[Reals], unit: float) -> list[Piece]:
+def _round(pieces: list[UnsampledCurve], grids: list[Reals], unit: float) -> list[UnsampledCurve]:
     """Fit each curve on its grid. Those that need a finer one get it, and are returned."""
     bounds = [0, *accumulate(map(len, grids))]
     runs = list(pairwise(bounds))
@@ -68,9 +68,9 @@ def _round(pieces: list[Piece], grids: list[Reals], unit: float) -> list[Piece]:
 
 
 def _shapes(
-    pieces: list[Piece], t: Reals, runs: list[tuple[int, int]], ends: Ends
+    pieces: list[UnsampledCurve], t: Reals, runs: list[tuple[int, int]], ends: Ends
 ) -> tuple[Reals, Complexes]:
-    """`Piece.shape` of each piece, on its run of t."""
+    """`UnsampledCurve.shape` of each piece, on its run of t."""
     table = np.array([(n.s, n.shunt, n.z, n.ratio) for n in (piece.node for piece in pieces)], complex)
     s, shunt, z, ratio = table.T.repeat(ends[1] + 1 - ends[0], axis=1)
     nu, sigma = t.copy(), s

@@ -10,7 +10,7 @@ import numpy as np
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Complexes, Reals
 from radialflow.numeric.reduction.curves import Arc, Curve, first_grid
-from radialflow.numeric.reduction.problem import LeafCurve, Node, carried, sample
+from radialflow.numeric.reduction.problem import LeafCurve, ReductionNode, carried, sample
 from radialflow.numeric.reduction.search import Span
 
 MAX_COMBINATIONS = 2000  # at one bus, of those whose voltages overlap
@@ -19,14 +19,14 @@ USER_SAMPLES = 257  # the first look at a user's curve
 
 
 @dataclass(slots=True)
-class Piece:
+class UnsampledCurve:
     """A curve of a bus before it is sampled. Its parameter, in `domain`, is ν or else `lead`'s x.
 
     It comes from one arc of each child; `below` has their numbers. `trace_together` may leave a finer
     grid in `t`, or the finished curve in `traced`.
     """
 
-    node: Node
+    node: ReductionNode
     arcs: tuple[Arc, ...]
     below: tuple[int, ...]
     domain: Span
@@ -74,10 +74,12 @@ class Piece:
         return abs(self.node.z) if self.arcs and not self.node.direction else 0.0
 
 
-def pieces_of(node: Node, children: list[list[Arc]], above: Node, given: LeafCurve | None) -> list[Piece]:
+def pieces_of(
+    node: ReductionNode, children: list[list[Arc]], above: ReductionNode, given: LeafCurve | None
+) -> list[UnsampledCurve]:
     """There are none if the children leave the bus no voltage."""
     if given is not None:
-        return [Piece(node, (), (), node.sweep, given=given)]
+        return [UnsampledCurve(node, (), (), node.sweep, given=given)]
     pieces = _overlaps(node, children)
     if node.direction:
         return [replace(piece, domain=_sweep(node, piece.arcs, above.voltage.high)) for piece in pieces]
@@ -86,7 +88,7 @@ def pieces_of(node: Node, children: list[list[Arc]], above: Node, given: LeafCur
     return pieces
 
 
-def _overlaps(node: Node, children: list[list[Arc]]) -> list[Piece]:
+def _overlaps(node: ReductionNode, children: list[list[Arc]]) -> list[UnsampledCurve]:
     """Each choice of one arc a child for which U of (6) is not empty, on U."""
     found: list[tuple[tuple[int, ...], Span]] = [((), node.voltage)]
     for arcs in children:
@@ -98,10 +100,10 @@ def _overlaps(node: Node, children: list[list[Arc]]) -> list[Piece]:
             if len(grown) > MAX_COMBINATIONS:
                 raise too_many(node, f"{MAX_COMBINATIONS} combinations of curves")
         found = grown
-    return [Piece(node, tuple(map(getitem, children, below)), below, span) for below, span in found]
+    return [UnsampledCurve(node, tuple(map(getitem, children, below)), below, span) for below, span in found]
 
 
-def too_many(node: Node, what: str) -> Refused:
+def too_many(node: ReductionNode, what: str) -> Refused:
     """The refusal of a reduction that has outgrown a limit."""
     return Refused(
         f"bus {node.name}: over {what}; raise v_min to leave out low-voltage solutions,"
@@ -109,7 +111,7 @@ def too_many(node: Node, what: str) -> Refused:
     )
 
 
-def _sweep(node: Node, arcs: tuple[Arc, ...], above: float) -> Span:
+def _sweep(node: ReductionNode, arcs: tuple[Arc, ...], above: float) -> Span:
     """The range of a free power. Where it has no limit, (4) gives one from the parent's highest voltage."""
     span, v = node.sweep, node.voltage.low
     rest = node.s - node.shunt.conjugate() * v * v
@@ -123,7 +125,7 @@ def _sweep(node: Node, arcs: tuple[Arc, ...], above: float) -> Span:
     return span
 
 
-def _led(piece: Piece) -> Iterator[Piece]:
+def _led(piece: UnsampledCurve) -> Iterator[UnsampledCurve]:
     """Choose the parameter of a combination.
 
     Near a child's turning point the sum (9) is singular in ν but smooth in that child's x, so that
@@ -151,10 +153,10 @@ def _led(piece: Piece) -> Iterator[Piece]:
         if lead is not None:
             a, b = piece.arcs[lead].locate(np.array(half[:2])).tolist()
             half = Span(a, b, *half[2:]) if a <= b else Span(b, a, half.high_cause, half.low_cause)
-        yield Piece(piece.node, piece.arcs, piece.below, half, lead)
+        yield UnsampledCurve(piece.node, piece.arcs, piece.below, half, lead)
 
 
-def _glued(pieces: list[Piece]) -> list[Piece]:
+def _glued(pieces: list[UnsampledCurve]) -> list[UnsampledCurve]:
     """Join the pieces that meet at their lead's turning point.
 
     The parent's turning point lies a little further on. Left apart, the pieces would shed one

@@ -1,7 +1,7 @@
 """What to say when limits leave no state."""
 
 from radialflow.numeric.reduction.curves import Arc
-from radialflow.numeric.reduction.problem import Node
+from radialflow.numeric.reduction.problem import ReductionNode
 
 
 def limit_clash(bus: str, causes: list[str]) -> str:
@@ -9,7 +9,7 @@ def limit_clash(bus: str, causes: list[str]) -> str:
     return f"No state is left at bus {bus}. These clash: {'; '.join(dict.fromkeys(causes))}."
 
 
-def voltage_clash(node: Node, names: list[str], children: list[list[Arc]]) -> str:
+def voltage_clash(node: ReductionNode, names: list[str], children: list[list[Arc]]) -> str:
     """The sentence for a bus whose children, called `names`, leave it no voltage."""
     needs = [[node.voltage], *([arc.span for arc in arcs] for arcs in children)]
     floor = max((min(spans, key=lambda s: s.low) for spans in needs), key=lambda s: s.low)

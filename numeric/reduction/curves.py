@@ -145,8 +145,8 @@ def traced(shape: Shape, domain: Span, t: Reals, unit: float, lever: float) -> t
             span, errors = image(domain, v.item(0), v.item(-1)), relative_errors(spline, unit)[::order]
         else:
             spline, square, span = Spline.through(t, power), Spline.through(t, v * v), domain
-            floor = 1e-6 * min(v.max(), 1) ** 2
-            errors = np.maximum(relative_errors(spline, unit), relative_errors(square, floor))
+            least_scale = 1e-6 * min(v.max(), 1) ** 2
+            errors = np.maximum(relative_errors(spline, unit), relative_errors(square, least_scale))
         curve = Curve(spline, square, errors.item(errors.argmax()))
         # A small error that three rounds have not halved is rounding noise.
         if not curve.error > TOLERANCE or history[-3] / 2 < curve.error < 100 * TOLERANCE:

@@ -11,16 +11,16 @@ from radialflow.numeric.reduction.curves import Arc
 from radialflow.numeric.reduction.spline import evaluate
 
 
-class States(NamedTuple):
+class PointArrays(NamedTuple):
     """One row a bus and one column a point: voltages, injections, and the currents of `Forest`."""
 
     v: Complexes
     s: Complexes
     current: Complexes
 
-    def at(self, columns: slice) -> "States":
+    def at(self, columns: slice) -> "PointArrays":
         """A copy of some points."""
-        return States(*(array[:, columns].copy() for array in self))
+        return PointArrays(*(array[:, columns].copy() for array in self))
 
 
 class Level(NamedTuple):
@@ -65,7 +65,7 @@ class Expansion:
             self._levels.append(Level(rows, self._parents[rows] - above.start, unusual))
             above, rows = rows, slice(rows.stop, bisect_left(parents, rows.stop))
 
-    def states(self, x: Reals) -> States:
+    def states(self, x: Reals) -> PointArrays:
         """The states of the tree at the points x of the slack's arc.
 
         The injections are those that the voltages imply, s = Q(v), so the splines' error shows as a
@@ -94,7 +94,7 @@ class Expansion:
             here = np.add(sent, self._z[rows] * flowing, out=v[rows])
         own = current + self._shunt * v
         own[self._inner] -= np.add.reduceat(current[1:] * self._per_ratio[1:], self._eldest)
-        return States(*(array.take(self._back, 0) for array in (v, v * own.conj(), -current)))
+        return PointArrays(*(array.take(self._back, 0) for array in (v, v * own.conj(), -current)))
 
     def _nu(self, row: int, x: Reals) -> Reals | float | None:
         """The voltage magnitude of a bus, if its x gives it."""

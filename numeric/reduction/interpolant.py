@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from radialflow.network.forest import Complexes, Reals
-from radialflow.numeric.reduction.expansion import States
+from radialflow.numeric.reduction.expansion import PointArrays
 
 
 class Blend(NamedTuple):
-    """Weighted sums of known states. It reads like `States`, but sums only the array that is asked for.
+    """Weighted sums of known states. It reads like `PointArrays`, but sums only the array that is asked for.
 
     `known` holds the three arrays with one row a state, and real and imaginary parts in turn.
     """
@@ -37,7 +37,7 @@ class Blend(NamedTuple):
         return (self.weights.T @ self.known[which]).view(complex).T
 
 
-def interpolant(nodes: Reals, states: States) -> Callable[[Reals], Blend]:
+def interpolant(nodes: Reals, states: PointArrays) -> Callable[[Reals], Blend]:
     """Lagrange's polynomial through the states at `nodes`."""
     count = len(nodes)
     others = nodes[(np.arange(1, count)[:, None] + np.arange(count)) % count, None]  # column i lacks node i

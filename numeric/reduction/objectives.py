@@ -15,11 +15,11 @@ from radialflow.network.generators import convex_terms, has_one_cost, offers
 from radialflow.network.optimum import cost_polynomial, voltage_target
 from radialflow.network.parts import Bus
 from radialflow.network.values import BusName, ByBus
-from radialflow.numeric.reduction.expansion import States
+from radialflow.numeric.reduction.expansion import PointArrays
 from radialflow.numeric.reduction.interpolant import Blend
 
 UserFunction = Callable[[Mapping[Any, complex], Mapping[Any, complex]], Any]
-Score = Callable[[States | Blend], Reals]
+Score = Callable[[PointArrays | Blend], Reals]
 
 
 class _Argument(ByBus[complex]):
@@ -45,7 +45,7 @@ def named(forest: Forest, rows: slice, objective: str) -> Score:
         fixed, linear, quadratic = np.array([cost_polynomial(bus) for bus in buses], float).T
         priced = {k: _priced(bus) for k, bus in enumerate(buses) if not has_one_cost(bus)}
 
-        def cost(states: States | Blend) -> Reals:
+        def cost(states: PointArrays | Blend) -> Reals:
             s = states.s
             return (
                 fixed.sum()

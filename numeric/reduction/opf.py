@@ -17,7 +17,7 @@ from radialflow.network.point import OperatingPoint
 from radialflow.network.report import View
 from radialflow.numeric.reduction.conflicts import limit_clash
 from radialflow.numeric.reduction.curves import TOLERANCE, Arc
-from radialflow.numeric.reduction.expansion import Expansion, States
+from radialflow.numeric.reduction.expansion import Expansion, PointArrays
 from radialflow.numeric.reduction.interpolant import Blend, interpolant
 from radialflow.numeric.reduction.objectives import Score, UserFunction, named, supplied
 from radialflow.numeric.reduction.problem import LeafCurve
@@ -25,10 +25,13 @@ from radialflow.numeric.reduction.search import ON_LIMIT, VALLEYS, Span, descend
 from radialflow.numeric.reduction.tree import (
     Intervals,
     Reduction,
+    arcs_in,
     check_density,
     check_product,
     intervals_text,
+    nodes_in,
     reduce_tree,
+    window_note,
 )
 from radialflow.numeric.reduction.violations import Violations
 
@@ -76,15 +79,15 @@ class Family(NamedTuple):
     @property
     def batch(self) -> int:
         """How many points to expand at once."""
-        return max(BATCH // len(self.reduction._nodes), 1)
+        return max(BATCH // len(nodes_in(self.reduction)), 1)
 
-    def states(self, x: Reals) -> States:
+    def states(self, x: Reals) -> PointArrays:
         """The states of these trees."""
         trees = [
             self.expansions[k].states(x if k == self.moving else np.full(len(x), arc.start))
             for k, arc in self.arcs.items()
         ]
-        return trees[0] if len(trees) == 1 else States(*map(np.concatenate, zip(*trees, strict=True)))
+        return trees[0] if len(trees) == 1 else PointArrays(*map(np.concatenate, zip(*trees, strict=True)))
 
     def values(self, scores: list[Score], x: Reals) -> Reals:
         """One row a score, in bounded memory."""
@@ -135,7 +138,7 @@ def tree_opf(
     reduction = reduce_tree(network, d=d, curves=curves)
     name = objective if isinstance(objective, str) else "custom"
     answer = partial(TreeOptimum, method="tree", objective=name, reduction=reduction)
-    nodes, window = reduction._nodes, reduction._window_note()
+    nodes, window = nodes_in(reduction), window_note(reduction)
 
     def nothing(reason: str) -> TreeOptimum:
         doubt = window or (
@@ -147,14 +150,14 @@ def tree_opf(
         return nothing(reduction.conflict)
     # Named objectives are sums over the trees of a forest, but a user's function may couple them.
     coupled = callable(objective) or bool(tests)
-    chosen: list[tuple[float, States]] = []
+    chosen: list[tuple[float, PointArrays]] = []
     intervals: dict[int, list[tuple[float, float]]] = {k: [] for k in forest.slacks}
     for slacks in [forest.slacks] if coupled else [[k] for k in forest.slacks]:
         rows = slice(slacks[0], forest.end[slacks[-1]])
         score = (
             supplied(forest, objective, "the objective") if callable(objective) else named(forest, rows, name)
         )
-        found: list[tuple[float, States]] = []
+        found: list[tuple[float, PointArrays]] = []
         blamed: list[str] = []
         for family in _families(reduction, slacks):
             whole, parts, names = _allowed(family, tests, m)
@@ -174,7 +177,7 @@ def tree_opf(
             return nothing(limit_clash(nodes[slacks[0]].name, blamed))
         chosen.append(min(found, key=lambda entry: entry[0]))
     total = sum(value for value, _ in chosen)
-    best = States(*map(np.concatenate, zip(*(states for _, states in chosen), strict=True)))
+    best = PointArrays(*map(np.concatenate, zip(*(states for _, states in chosen), strict=True)))
     point = OperatingPoint(network, best.v[:, 0], best.s[:, 0])
     return answer(
         status="optimal",
@@ -187,17 +190,17 @@ def tree_opf(
 
 
 def _families(reduction: Reduction, slacks: list[int]) -> Iterator[Family]:
-    arcs = [reduction._reduced.arcs[k] for k in slacks]
+    arcs = [arcs_in(reduction)[k] for k in slacks]
     free = [k for k, own in zip(slacks, arcs, strict=True) if any(arc.start != arc.stop for arc in own)]
     if len(free) > 1:
-        first, second = (reduction._nodes[k].name for k in free[:2])
+        first, second = (nodes_in(reduction)[k].name for k in free[:2])
         raise Refused(
             f"slacks {first} and {second} both have a free voltage, and a function of (v, s) may couple them;"
             " fix all voltages but one, or use a named objective without constraints"
         )
     if len(slacks) > 1:
         check_product(map(len, arcs))
-    expansion = partial(Expansion, rooted(reduction.network), reduction._reduced.arcs)
+    expansion = partial(Expansion, rooted(reduction.network), arcs_in(reduction))
     for choice in product(*arcs):
         chosen = dict(zip(slacks, choice, strict=True))
         yield Family(reduction, chosen, (free or slacks)[0], {k: expansion(k, chosen[k]) for k in slacks})
@@ -221,12 +224,12 @@ def _allowed(
     return whole, [(whole._replace(low=grid[a], high=grid[b - 1]), grid[a:b]) for a, b in runs], list(tests)
 
 
-def _least(family: Family, score: Score, grid: Reals, refine: bool) -> tuple[float, States]:
+def _least(family: Family, score: Score, grid: Reals, refine: bool) -> tuple[float, PointArrays]:
     """The least value, and the state that has it."""
     kept = family.states(grid) if len(grid) <= family.batch else None
     values = family.values([score], grid)[0] if kept is None else score(kept)
 
-    def on_grid(columns: slice) -> States:
+    def on_grid(columns: slice) -> PointArrays:
         return family.states(grid[columns]) if kept is None else kept.at(columns)
 
     if not refine or len(grid) == 1:

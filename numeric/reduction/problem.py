@@ -15,6 +15,7 @@ from radialflow.network.generators import tied
 from radialflow.network.limits import Limit, limits_of
 from radialflow.network.parts import Bus
 from radialflow.network.ratings import Rating
+from radialflow.network.renamed import formerly
 from radialflow.network.values import PerBus
 from radialflow.numeric.reduction.search import Span
 
@@ -23,8 +24,9 @@ LeafCurve = Callable[[float], tuple[float, complex]]
 WINDOW, NEAR_ZERO = (0.5, 2.0), 1e-3
 
 
+@formerly("Node")
 @dataclass(slots=True)
-class Node:
+class ReductionNode:
     """A bus and the line above it, in the normal form of `Forest`.
 
     The bus injects s + direction·t for t in `sweep`. Where `direction` is 0, the injection is fixed
@@ -74,10 +76,10 @@ def carried(
     return ratio * np.abs(voltage - drop), sigma - drop * current
 
 
-def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
+def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[ReductionNode]:
     """One node a bus. A network outside the class is refused."""
     a = forest.arrays
-    nodes: list[Node] = []
+    nodes: list[ReductionNode] = []
     unit: list[float] = []
     limits, by_bus = limits_of(forest), [dict[str, Limit]() for _ in forest.buses]
     for limit in limits:
@@ -91,7 +93,7 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
             )
         here = by_bus[k]
         v = _span(bus, "v", here)
-        node = Node(
+        node = ReductionNode(
             bus.name, parent < 0, z, ratio, shunt, a.s.item(k), v, 0j, v, _tests(here, "current", "angle")
         )
         nodes.append(node)
@@ -120,7 +122,7 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[Node]:
 
 
 def _tests(limits: Mapping[str, Limit], *quantities: str) -> list[tuple[str, str, int, float]]:
-    """Entries of `Node.limits`. A set point is none: the curve of the bus takes its place."""
+    """Entries of `ReductionNode.limits`. A set point is none: the curve of the bus takes its place."""
     return [
         (
             limit.label(sign),
@@ -147,7 +149,7 @@ def _span(bus: Bus, quantity: str, limits: Mapping[str, Limit]) -> Span:
     return Span(low, high, f"{quantity}_min of bus {bus.name}", f"{quantity}_max of bus {bus.name}")
 
 
-def _set_freedom(node: Node, p: Span, q: Span) -> None:
+def _set_freedom(node: ReductionNode, p: Span, q: Span) -> None:
     free = [name for name, span in zip("vpq", (node.voltage, p, q), strict=True) if span.low != span.high]
     if len(free) > 1:
         raise Refused(
@@ -164,7 +166,7 @@ def _set_freedom(node: Node, p: Span, q: Span) -> None:
         raise flat(node)
 
 
-def flat(node: Node) -> Refused:
+def flat(node: ReductionNode) -> Refused:
     """The refusal of a curve that has no transfer function."""
     return Refused(
         f"bus {node.name}: its power is free but does not move the voltage of the bus above, so it has no"
@@ -172,7 +174,7 @@ def flat(node: Node) -> Refused:
     )
 
 
-def _close(node: Node, unit: float) -> None:
+def _close(node: ReductionNode, unit: float) -> None:
     """Put the window in place of missing voltage limits."""
     span = node.voltage
     if span.low > 0 and span.high < math.inf:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from numbers import Integral
@@ -19,13 +19,21 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
+from radialflow.network.renamed import formerly
 from radialflow.network.report import Report, View
 from radialflow.network.values import BusName, ByBus, PerBus
 from radialflow.numeric.reduction.bus_curves import MAX_COMBINATIONS, SLOP
 from radialflow.numeric.reduction.curves import Arc
 from radialflow.numeric.reduction.expansion import Expansion
-from radialflow.numeric.reduction.problem import NEAR_ZERO, WINDOW, LeafCurve, Node, leaf_curves, nodes_of
+from radialflow.numeric.reduction.problem import (
+    NEAR_ZERO,
+    WINDOW,
+    LeafCurve,
+    ReductionNode,
+    leaf_curves,
+    nodes_of,
+)
 from radialflow.numeric.reduction.search import union
 from radialflow.numeric.reduction.upward import MAX_SAMPLES, Reduced, reduce
 from radialflow.numeric.reduction.violations import Violations, measure
@@ -33,7 +41,8 @@ from radialflow.numeric.reduction.violations import Violations, measure
 Intervals = tuple[tuple[float, float], ...]
 
 
-class Count(NamedTuple):
+@formerly("Count")
+class CurveCounts(NamedTuple):
     """At one bus: its transfer functions, the choices of one from each child, and the most knots used."""
 
     curves: int
@@ -66,7 +75,7 @@ class Reduction(Report):
     """Every state that holds a network's limits, as curves. `reduce_tree` makes one."""
 
     network: Network
-    _nodes: list[Node]
+    _nodes: list[ReductionNode]
     _reduced: Reduced
     _given: frozenset[int]
 
@@ -94,11 +103,13 @@ class Reduction(Report):
         return self._reduced.conflict
 
     @property
-    def counts(self) -> ByBus[Count]:
+    def counts(self) -> ByBus[CurveCounts]:
         """The size of the reduction at each bus; zeros where a conflict stopped it earlier."""
         return ByBus(
             {
-                node.name: Count(len(arcs), choices, max((len(a.curve.power.knots) for a in arcs), default=0))
+                node.name: CurveCounts(
+                    len(arcs), choices, max((len(a.curve.power.knots) for a in arcs), default=0)
+                )
                 for node, arcs, choices in zip(
                     self._nodes, self._reduced.arcs, self._reduced.combinations, strict=True
                 )
@@ -150,7 +161,7 @@ class Reduction(Report):
                 raise InputError(
                     "violations: a point is of a network with other buses, or another order of them"
                 )
-        states = np.array([(p._v, p._s) for p in points]).reshape(-1, 2, len(self._nodes))
+        states = np.array([(Phasors(p).V, Phasors(p).s) for p in points]).reshape(-1, 2, len(self._nodes))
         return measure(self._nodes, self._given, states[:, 0].T, states[:, 1].T)
 
     def _slack_row(self, entry: Any) -> list[float]:
@@ -204,7 +215,7 @@ class Reduction(Report):
         summary = [self.conflict] if self.conflict else intervals_text(self.slack_voltages)
         return View(
             [*summary, *filter(None, [self._window_note()])],
-            ["bus", *Count._fields],
+            ["bus", *CurveCounts._fields],
             [[name, *map(str, count)] for name, count in self.counts.items()],
         )
 
@@ -262,3 +273,23 @@ def intervals_text(slack_voltages: Mapping[str, Intervals]) -> list[str]:
         for name, intervals in slack_voltages.items()
         if intervals
     ]
+
+
+def nodes_in(reduction: Reduction) -> Sequence[ReductionNode]:
+    """One for each bus, in the order of `Forest`."""
+    return reduction._nodes
+
+
+def arcs_in(reduction: Reduction) -> list[list[Arc]]:
+    """The arcs of each bus. Those of a slack are its tree's feasible set."""
+    return reduction._reduced.arcs
+
+
+def window_note(reduction: Reduction) -> str:
+    """A sentence on the buses whose voltages were sought in a window, if there are any."""
+    return reduction._window_note()
+
+
+def arc_of(spline: SplineTransfer) -> Arc:
+    """The part of a curve that a transfer function stands for."""
+    return spline._arc

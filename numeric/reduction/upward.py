@@ -10,10 +10,10 @@ from radialflow.network.clock import check_time
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Forest
 from radialflow.numeric.reduction.batched_curves import trace_together
-from radialflow.numeric.reduction.bus_curves import SLOP, Piece, pieces_of, too_many
+from radialflow.numeric.reduction.bus_curves import SLOP, UnsampledCurve, pieces_of, too_many
 from radialflow.numeric.reduction.conflicts import limit_clash, voltage_clash
 from radialflow.numeric.reduction.curves import Arc, Curve, gridded, monotone, traced
-from radialflow.numeric.reduction.problem import LeafCurve, Node, flat
+from radialflow.numeric.reduction.problem import LeafCurve, ReductionNode, flat
 from radialflow.numeric.reduction.search import Span, feasible
 
 LEVEL = 128  # the most buses that are taken together
@@ -34,14 +34,16 @@ class Reduced:
     conflict: str = ""
 
 
-def reduce(forest: Forest, nodes: list[Node], curves: Mapping[int, LeafCurve], d: int | None) -> Reduced:
+def reduce(
+    forest: Forest, nodes: list[ReductionNode], curves: Mapping[int, LeafCurve], d: int | None
+) -> Reduced:
     """Reduce from the leaves to the slacks, on d even samples a curve or else adaptively."""
     arcs: list[list[Arc]] = [[] for _ in nodes]
     combinations, knots = [0] * len(nodes), 0
     unit = 1 / max(1.0, float(np.abs(forest.arrays.z).max()))
     stop, conflict = 0, ""  # the buses before `stop` are given up
     for level in _levels(forest):
-        pieces: dict[int, list[Piece]] = {}
+        pieces: dict[int, list[UnsampledCurve]] = {}
         for k in level:
             if k < stop:
                 break
@@ -85,7 +87,7 @@ def _levels(forest: Forest) -> Iterator[list[int]]:
             yield level[i : i + LEVEL]
 
 
-def _sampled(piece: Piece, d: int | None, unit: float) -> list[tuple[Curve, Span]]:
+def _sampled(piece: UnsampledCurve, d: int | None, unit: float) -> list[tuple[Curve, Span]]:
     node, given = piece.node, piece.given is not None
     if given:
         v, power = piece.shape(piece.grid())
@@ -102,7 +104,7 @@ def _sampled(piece: Piece, d: int | None, unit: float) -> list[tuple[Curve, Span
     return [(curve, whole)]
 
 
-def _within_limits(node: Node, curve: Curve, whole: Span) -> tuple[list[Span], list[str]]:
+def _within_limits(node: ReductionNode, curve: Curve, whole: Span) -> tuple[list[Span], list[str]]:
     if not node.limits:
         return [whole], []
     names = [name for name, *_ in node.limits]
@@ -110,7 +112,7 @@ def _within_limits(node: Node, curve: Curve, whole: Span) -> tuple[list[Span], l
     return feasible(lambda x: node.excess(curve.voltage(x), curve.power(x)), names, grid, whole)
 
 
-def _arcs(piece: Piece, curve: Curve, part: Span) -> list[Arc]:
+def _arcs(piece: UnsampledCurve, curve: Curve, part: Span) -> list[Arc]:
     voltage = piece.node.voltage
     fixed = voltage.low if voltage.low == voltage.high else None
     return [
@@ -119,5 +121,5 @@ def _arcs(piece: Piece, curve: Curve, part: Span) -> list[Arc]:
     ]
 
 
-def _turn(node: Node) -> str:
+def _turn(node: ReductionNode) -> str:
     return f"a turning point on the line above bus {node.name}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radialflow.network.forest import Complexes, Reals
-from radialflow.numeric.reduction.problem import Node
+from radialflow.numeric.reduction.problem import ReductionNode
 
 
 class Violations(NamedTuple):
@@ -23,7 +23,7 @@ class Violations(NamedTuple):
     pv_q: float
 
 
-def measure(nodes: list[Node], skipped: Collection[int], v: Complexes, s: Complexes) -> Violations:
+def measure(nodes: list[ReductionNode], skipped: Collection[int], v: Complexes, s: Complexes) -> Violations:
     """The worst over all columns. Slacks and the buses `skipped` are not measured."""
     rows = np.array([k for k, node in enumerate(nodes) if not node.slack and k not in skipped], int)
     numbers = [x for n in nodes for x in (n.voltage.low, n.voltage.high, n.sweep.low, n.sweep.high)]

@@ -10,19 +10,19 @@ from functools import lru_cache
 from radialflow.network.model import Network
 from radialflow.numeric.switching.grid import Configuration
 from radialflow.numeric.switching.relaxation import Aim, dispatch
-from radialflow.numeric.switching.states import Flows, State
+from radialflow.numeric.switching.states import ConfigurationFlows, ConfigurationState
 
 REMEMBERED = 4096
 
 
-class States(Flows):
+class ControlledFlows(ConfigurationFlows):
     """Power flows with the controls at their best."""
 
     def __init__(self, network: Network, *, thorough: bool = False) -> None:
         super().__init__(network, thorough=thorough)
         self.of = lru_cache(REMEMBERED)(self.solve)
 
-    def solve(self, configuration: Configuration, aim: Aim | None = None) -> State:
+    def solve(self, configuration: Configuration, aim: Aim | None = None) -> ConfigurationState:
         """The state with the least loss, or the least `aim`. `of` is the same with a memory."""
         if not self.controls:
             return self.at(configuration, self.set_points)

@@ -25,14 +25,14 @@ from radialflow.network.clock import (
 )
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network
-from radialflow.network.report import Report, View, power_text
+from radialflow.network.report import Report, View, power_text, view_of
 from radialflow.network.values import BusName
 from radialflow.numeric.powerflow import flow
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 from radialflow.numeric.switching.grid import Configuration, Grid, Loop, Pair, exchanged, spelt
 from radialflow.numeric.switching.held_limits import LimitReport, holding, report
-from radialflow.numeric.switching.relaxation import Aim, Cost, Relaxation, supplies
-from radialflow.numeric.switching.states import State
+from radialflow.numeric.switching.relaxation import Aim, ConfigurationRelaxation, Cost, supplies
+from radialflow.numeric.switching.states import ConfigurationState
 
 # A power below this share of the loop's largest counts as zero.
 ZERO = 1e-7
@@ -75,7 +75,7 @@ class Exchange(Report):
         summary = [
             f"Close {spelt(self.closed)} and open {spelt(self.opened)}, by {how} (solves: {self.solves});"
             f" loss {power_text(self.loss, self.network.base_mva)}.",
-            *self.limits._view().summary,
+            *view_of(self.limits).summary,
         ]
         if self.enumerated and self.case:
             summary.append(f"The line of Algorithm 1 (case {self.case}) did not hold the limits.")
@@ -93,18 +93,20 @@ class Exchange(Report):
 class Choice:
     """The choice of a line on one tie's loop. `tried` holds the state of each line that was tried."""
 
-    def __init__(self, states: States, configuration: Configuration, tie: int, cost: Cost | None = None):
+    def __init__(
+        self, states: ControlledFlows, configuration: Configuration, tie: int, cost: Cost | None = None
+    ):
         self.states, self.configuration, self.tie = states, configuration, tie
         self.loop: Loop = states.grid.loop(states.grid.hang(configuration), tie)
         self.aim = None if cost is None else Aim(self.loop, cost)
         if self.aim:
             self.aim.check()
-        self.tried: dict[int, State] = {}
+        self.tried: dict[int, ConfigurationState] = {}
         self.line, self.solves, self.enumerated, self._exact = tie, 0, False, True
         self.case: int | None = None
 
     @property
-    def state(self) -> State:
+    def state(self) -> ConfigurationState:
         """That of the chosen line."""
         return self.tried[self.line]
 
@@ -115,7 +117,7 @@ class Choice:
 
     def by_algorithm_1(self) -> Choice:
         """Choose by the four cases. Enumerate where they give no line that holds the limits."""
-        relaxation = Relaxation(self.states, self.configuration, self.loop)
+        relaxation = ConfigurationRelaxation(self.states, self.configuration, self.loop)
         self.solves += 1
         if not relaxation.solve(self.aim):
             return self.by_enumeration()
@@ -209,7 +211,7 @@ def branch_exchange(
     grid = Grid(network)
     closed = find_tie(grid, tie)
 
-    def run(states: States) -> tuple[State, Choice]:
+    def run(states: ControlledFlows) -> tuple[ConfigurationState, Choice]:
         choice = Choice(states, grid.given, closed, cost)
         return (choice.by_enumeration() if method == "enumeration" else choice.by_algorithm_1()).state, choice
 

@@ -29,11 +29,11 @@ from radialflow.network.optimum import allowed, check_held
 from radialflow.network.report import Report, View
 from radialflow.network.values import BusName
 from radialflow.numeric.bracket.problem import count, positive
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 from radialflow.numeric.switching.exchange import Candidate, Choice, find_tie
 from radialflow.numeric.switching.grid import Grid, Loop, Pair, spelt
-from radialflow.numeric.switching.limits import Limits, without
-from radialflow.numeric.switching.relaxation import Aim, Relaxation
+from radialflow.numeric.switching.limits import StatedLimits, without
+from radialflow.numeric.switching.relaxation import Aim, ConfigurationRelaxation
 
 MOST_POINTS = 1001
 # The weight of the other supply when one is minimised, which keeps the solution on the curve.
@@ -132,11 +132,13 @@ def exchange_curve(
     c0, c1 = (positive(weight, "each weight") for weight in weights)
     closed = find_tie(Grid(network), tie)
     check_held(network, "loss", switching=True)
-    states = States(without(network, Limits(network).all if ignore_limits else ()), thorough=True)
+    states = ControlledFlows(
+        without(network, StatedLimits(network).all if ignore_limits else ()), thorough=True
+    )
     grid = states.grid
     choice = Choice(states, grid.given, closed, lambda p0, p1: c0 * p0 + c1 * p1)
     loop = choice.loop
-    relaxation = Relaxation(states, grid.given, loop)
+    relaxation = ConfigurationRelaxation(states, grid.given, loop)
     _solve(relaxation, choice.aim)
     u, angles, exact = relaxation.model.u.value, relaxation.model.angles(), relaxation.model.exact()
     p0, f, exact_curve = _trace(relaxation, loop, points)
@@ -176,12 +178,14 @@ def exchange_curve(
     )
 
 
-def _solve(relaxation: Relaxation, aim: Aim | None, *constraints: Any) -> None:
+def _solve(relaxation: ConfigurationRelaxation, aim: Aim | None, *constraints: Any) -> None:
     if not relaxation.solve(aim, constraints):
         raise Undecided("the relaxation with the loop closed gave no solution; the limits may allow none")
 
 
-def _trace(relaxation: Relaxation, loop: Loop, points: int) -> tuple[list[float], list[float], bool]:
+def _trace(
+    relaxation: ConfigurationRelaxation, loop: Loop, points: int
+) -> tuple[list[float], list[float], bool]:
     """p0, f(p0), and whether the relaxation was exact at each."""
     p0, p1 = relaxation.supplies(loop)
 

@@ -17,7 +17,7 @@ Configuration: TypeAlias = frozenset[int]
 Pair: TypeAlias = tuple[str, str]
 
 
-class Tree(NamedTuple):
+class HungTree(NamedTuple):
     """A configuration hung from its substations.
 
     `order` lists the buses depth first. The rest is by bus, with −1 for what a substation lacks.
@@ -70,7 +70,7 @@ class Grid:
         which = "no open line has a switch" if self.given else "the network has no open line"
         raise Refused(f"{which}, so there is nothing to reconfigure; a tie is a line with closed = false")
 
-    def hang(self, configuration: Configuration) -> Tree:
+    def hang(self, configuration: Configuration) -> HungTree:
         """The feeders of a configuration."""
         n = len(self.incident)
         order, parent, feed, depth = [], [-1] * n, [-1] * n, [0] * n
@@ -82,9 +82,9 @@ class Grid:
                 if e != feed[k] and e not in configuration:
                     parent[other], feed[other], depth[other] = k, e, depth[k] + 1
                     stack.append(other)
-        return Tree(order, parent, feed, depth)
+        return HungTree(order, parent, feed, depth)
 
-    def loop(self, tree: Tree, tie: int) -> Loop:
+    def loop(self, tree: HungTree, tie: int) -> Loop:
         """The loop that closing `tie` makes, read in the tie's direction."""
         left, right = ([end] for end in self.ends[tie])
         while left[-1] != right[-1]:

@@ -14,9 +14,9 @@ from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
 from radialflow.network.report import Report, View
-from radialflow.numeric.switching.controls import States
-from radialflow.numeric.switching.limits import KINDS, LimitField, Limits, without
-from radialflow.numeric.switching.states import State
+from radialflow.numeric.switching.controls import ControlledFlows
+from radialflow.numeric.switching.limits import KINDS, LimitField, StatedLimits, without
+from radialflow.numeric.switching.states import ConfigurationState
 
 Found = TypeVar("Found")
 SHOWN = 3
@@ -67,18 +67,18 @@ class LimitReport(Report):
 
 def holding(
     network: Network,
-    run: Callable[[States], tuple[State, Found]],
+    run: Callable[[ControlledFlows], tuple[ConfigurationState, Found]],
     ignore_limits: bool,
     *,
     thorough: bool = False,
-) -> tuple[States, State, Found]:
-    """Run a method under as many limits as it can hold. The `States` are those of its last run."""
+) -> tuple[ControlledFlows, ConfigurationState, Found]:
+    """Run a method under as many limits as it can hold. The `ControlledFlows` are those of its last run."""
     rooted(network)
     check_held(network, "loss", switching=True)
     if ignore_limits:
-        network = without(network, Limits(network).all)
+        network = without(network, StatedLimits(network).all)
     while True:
-        states = States(network, thorough=thorough)
+        states = ControlledFlows(network, thorough=thorough)
         state, found = run(states)
         if not math.isfinite(state.loss):
             raise Undecided(
@@ -95,9 +95,9 @@ def holding(
         network = without(network, hopeless)
 
 
-def report(result: Network, used: States, ignored: bool) -> LimitReport:
+def report(result: Network, used: ControlledFlows, ignored: bool) -> LimitReport:
     """Check a result, which has all the limits of the original, by a power flow at its set points."""
-    states = States(result, thorough=True)
+    states = ControlledFlows(result, thorough=True)
     limits, excess = states.limits, states.at(states.grid.given, states.set_points).excess
     broken = tuple(
         Breach(limit.place(result), limit.field, float(bound), float(bound + sign * excess[limit]))

@@ -39,7 +39,7 @@ class LimitField(NamedTuple):
         return network.lines[self.part].label
 
 
-class Limits:
+class StatedLimits:
     """Every bound that a network states."""
 
     def __init__(self, network: Network) -> None:

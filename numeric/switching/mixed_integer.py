@@ -21,10 +21,10 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from radialflow.network.clock import now
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 from radialflow.numeric.switching.grid import Configuration
 from radialflow.numeric.switching.ranges import ranges
-from radialflow.numeric.switching.states import State
+from radialflow.numeric.switching.states import ConfigurationState
 
 SOLVER_GAP = 1e-5
 # The ranges are those of this many times the known loss, so that the known state is well inside.
@@ -41,7 +41,7 @@ class Bounded(NamedTuple):
     reason: str = ""
 
 
-def lower_bound(states: States, known: State, deadline: float) -> Bounded:
+def lower_bound(states: ControlledFlows, known: ConfigurationState, deadline: float) -> Bounded:
     """Bound the loss of the configurations that hold the limits. `known` must be one of them."""
     grid = states.grid
     if negative := [line for line in grid.network.lines if line.r < 0]:
@@ -87,7 +87,7 @@ class _Arc:
 class _Program:
     """The model. Each variable is made with its value in the known state, which is SCIP's start."""
 
-    def __init__(self, states: States, known: State) -> None:
+    def __init__(self, states: ControlledFlows, known: ConfigurationState) -> None:
         self.states, self.grid, self.known = states, states.grid, known
         self.tree = self.grid.hang(known.configuration)
         self.ranges = ranges(states, known.loss * ROOM)

@@ -11,10 +11,10 @@ import numpy as np
 
 from radialflow.network.forest import Reals
 from radialflow.network.optimum import allowed
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 
 
-class Ranges(NamedTuple):
+class BusRanges(NamedTuple):
     """By bus, rows of (low, high): `u` for |V|², and `p` and `q` for the injections.
 
     By line: `ell` bounds |I|² and `power` bounds |S|. `demand` has rows (P, Q): the least that a bus,
@@ -29,7 +29,7 @@ class Ranges(NamedTuple):
     demand: Reals
 
 
-def ranges(states: States, loss: float) -> Ranges:
+def ranges(states: ControlledFlows, loss: float) -> BusRanges:
     """The ranges of all states that hold the limits and lose at most `loss`."""
     grid, buses = states.grid, states.grid.network.buses
     p, q = (np.array([_floats(*allowed(bus, quantity)) for bus in buses]) for quantity in ("p", "q"))
@@ -65,7 +65,7 @@ def ranges(states: States, loss: float) -> Ranges:
         np.minimum.at(rated, line[~at_start], through[~at_start])
         ell = np.fmin(np.minimum(rated, ends.sum(axis=1) / size) ** 2, np.where(r > 0, loss / r, np.inf))
     demand = -np.column_stack([p[:, 1], q[:, 1]]) - _times(supply, u[:, 1:])
-    return Ranges(u, p, q, ell, np.sqrt(ell) * ends.max(axis=1), demand)
+    return BusRanges(u, p, q, ell, np.sqrt(ell) * ends.max(axis=1), demand)
 
 
 def _floats(low: Fraction | None, high: Fraction | None) -> tuple[float, float]:

@@ -9,20 +9,22 @@ from typing import Any, Literal, NamedTuple
 from radialflow.network import clock
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
-from radialflow.network.report import Report, View, power_text
+from radialflow.network.renamed import formerly
+from radialflow.network.report import Report, View, json_of, power_text, view_of
 from radialflow.numeric.powerflow import flow
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 from radialflow.numeric.switching.exchange import Choice
 from radialflow.numeric.switching.grid import Configuration, Grid, Pair, exchanged, spelt
 from radialflow.numeric.switching.held_limits import LimitReport, holding, report
 from radialflow.numeric.switching.search import search
-from radialflow.numeric.switching.states import State
+from radialflow.numeric.switching.states import ConfigurationState
 
 TIMEOUT = clock.DefaultTimeout(50)
 OPTIMAL_GAP = 1e-4
 
 
-class Step(NamedTuple):
+@formerly("Step")
+class ExchangeStep(NamedTuple):
     """One exchange, and the loss after it: None if no power flow was found.
 
     `case` is that of Algorithm 1, or None for a line that was found in another way.
@@ -54,7 +56,7 @@ class Reconfiguration(Report):
     loss: float
     initial_loss: float | None
     bound: float | None
-    history: tuple[Step, ...]
+    history: tuple[ExchangeStep, ...]
     solves: int | None
     inexact: int
     limits: LimitReport
@@ -76,7 +78,7 @@ class Reconfiguration(Report):
     def _json(self) -> dict[str, Any]:
         keys = "method status open loss initial_loss bound gap solves inexact message notes"
         return {key: getattr(self, key) for key in keys.split()} | {
-            "limits": self.limits._json(),
+            "limits": json_of(self.limits),
             "history": [step._asdict() for step in self.history],
         }
 
@@ -91,7 +93,7 @@ class Reconfiguration(Report):
             f"Open {', '.join(map(spelt, self.open))}: {verdict}.",
             f"Loss {power(self.loss)}; as given, {power(self.initial_loss)}.",
             *([f"Lower bound {power(self.bound)}; gap {self.gap:.3%}."] if self.bound is not None else []),
-            *self.limits._view().summary,
+            *view_of(self.limits).summary,
             *([self.message] if self.message else []),
         ]
         columns = 4 if self.method == "exchange" else 3
@@ -165,7 +167,7 @@ def reconfigure(
     )
 
 
-def _repeat(states: States) -> tuple[State, tuple[list[Step], int, int]]:
+def _repeat(states: ControlledFlows) -> tuple[ConfigurationState, tuple[list[ExchangeStep], int, int]]:
     """Exchange on each tie in turn, by Algorithm 1 until it finds nothing and then by enumeration.
 
     Algorithm 1 is sure of the best line only at equal voltages, so it is the enumeration that makes
@@ -183,7 +185,9 @@ def _repeat(states: States) -> tuple[State, tuple[list[Step], int, int]]:
             solves, inexact, unchanged = solves + choice.solves, inexact + (not choice.exact), unchanged + 1
             if choice.state.beats(state):
                 case = None if choice.enumerated else choice.case
-                history.append(Step(grid.pair(tie), grid.pair(choice.line), _loss(choice.state), case))
+                history.append(
+                    ExchangeStep(grid.pair(tie), grid.pair(choice.line), _loss(choice.state), case)
+                )
                 state, tie, unchanged = choice.state, choice.line, 1
             ties.append(tie)
     return state, (history, solves, inexact)
@@ -191,11 +195,11 @@ def _repeat(states: States) -> tuple[State, tuple[list[Step], int, int]]:
 
 def _global(
     network: Network, ignore_limits: bool, seconds: float
-) -> tuple[States, State, list[Step], float | None, list[str]]:
+) -> tuple[ControlledFlows, ConfigurationState, list[ExchangeStep], float | None, list[str]]:
     """Search, for at most half of the time left if SCIP is to follow, and then bound."""
     deadline, with_scip = clock.now() + seconds, find_spec("pyscipopt") is not None
 
-    def run(states: States) -> tuple[State, bool]:
+    def run(states: ControlledFlows) -> tuple[ConfigurationState, bool]:
         start = states.of(states.grid.given)
         # A run that may have to be repeated with fewer limits leaves time for that.
         until = clock.share(deadline, 0.5 if with_scip or start.violation else 1)
@@ -224,7 +228,7 @@ def _global(
     return states, state, route, bound, said + ([f"There is no lower bound: {reason}."] if reason else [])
 
 
-def _route(states: States, goal: Configuration, deadline: float) -> list[Step]:
+def _route(states: ControlledFlows, goal: Configuration, deadline: float) -> list[ExchangeStep]:
     """The fewest exchanges from the given configuration to `goal`.
 
     The goal has no loop, so the loop of a tie that it closes holds a line that it opens. Each step
@@ -241,9 +245,9 @@ def _route(states: States, goal: Configuration, deadline: float) -> list[Step]:
                 break
         (tie, e), state = min(moves.items(), key=lambda move: (move[1].violation, move[1].loss))
         here = state.configuration
-        steps.append(Step(grid.pair(tie), grid.pair(e), _loss(states.of(here))))
+        steps.append(ExchangeStep(grid.pair(tie), grid.pair(e), _loss(states.of(here))))
     return steps
 
 
-def _loss(state: State) -> float | None:
+def _loss(state: ConfigurationState) -> float | None:
     return state.loss if math.isfinite(state.loss) else None

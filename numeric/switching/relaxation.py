@@ -15,11 +15,11 @@ import numpy as np
 from radialflow.network.errors import InputError
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.generators import tied
-from radialflow.numeric.bracket.branch_flow import Branches, BranchFlow
-from radialflow.numeric.bracket.problem import Box, Problem
+from radialflow.numeric.bracket.branch_flow import BranchData, BranchFlow
+from radialflow.numeric.bracket.problem import BusBounds, OpfProblem
 from radialflow.numeric.bracket.solver import minimise
 from radialflow.numeric.switching.grid import Configuration, Loop
-from radialflow.numeric.switching.states import Flows, State
+from radialflow.numeric.switching.states import ConfigurationFlows, ConfigurationState
 from radialflow.numeric.terminals import Terminals
 
 Cost = Callable[[Any, Any], Any]
@@ -56,7 +56,7 @@ class Aim(NamedTuple):
         return here
 
 
-def supplies(states: Flows, state: State, loop: Loop) -> tuple[float, float]:
+def supplies(states: ConfigurationFlows, state: ConfigurationState, loop: Loop) -> tuple[float, float]:
     """(p0, p0′) of a state."""
     grid = states.grid
 
@@ -69,21 +69,26 @@ def supplies(states: Flows, state: State, loop: Loop) -> tuple[float, float]:
     return supply(loop.buses[0], loop.lines[0]), supply(loop.buses[-1], loop.lines[-1])
 
 
-class Relaxation:
+class ConfigurationRelaxation:
     """The model of a configuration, with the tie of `loop` closed if there is one.
 
     Unless `limited`, only the controls keep their bounds.
     """
 
     def __init__(
-        self, states: Flows, configuration: Configuration, loop: Loop | None = None, *, limited: bool = True
+        self,
+        states: ConfigurationFlows,
+        configuration: Configuration,
+        loop: Loop | None = None,
+        *,
+        limited: bool = True,
     ) -> None:
         self.grid = grid = states.grid
         network = grid.configured(configuration)
         buses = [bus if bus.kind == "pq" else replace(bus, v_min=bus.v, v_max=bus.v) for bus in network.buses]
-        problem = Problem(replace(network, buses=tuple(buses)), "loss")
+        problem = OpfProblem(replace(network, buses=tuple(buses)), "loss")
         order = [problem.forest.index[bus.name] for bus in buses]
-        v, p, q = (Box(box.low[order], box.high[order]) for box in problem.limits[:3])
+        v, p, q = (BusBounds(box.low[order], box.high[order]) for box in problem.limits[:3])
         self.tree = grid.hang(configuration)
         fed = np.array(self.tree.parent) >= 0
         scale = np.zeros(len(grid.ends))
@@ -102,7 +107,7 @@ class Relaxation:
         z, scale = grid.z[self.lines], scale[self.lines]
         angle = np.where(angle < 180, np.radians(angle), np.inf)
         terminals = Terminals.of_lines(closed if limited else [])
-        branches = Branches(start, end, z, grid.tap[self.lines], current, angle, scale, terminals)
+        branches = BranchData(start, end, z, grid.tap[self.lines], current, angle, scale, terminals)
         self.model = BranchFlow(branches, states.shunts(self.lines), v, p, q)
         for k, bus in enumerate(buses):
             if tied(bus) and (limited or bus.kind == "pq"):
@@ -156,14 +161,16 @@ class Relaxation:
         return weights
 
 
-def dispatch(states: Flows, configuration: Configuration, aim: Aim | None) -> tuple[Complexes, bool]:
+def dispatch(
+    states: ConfigurationFlows, configuration: Configuration, aim: Aim | None
+) -> tuple[Complexes, bool]:
     """The injections with the best controls, and whether the relaxation that chose them was exact.
 
     Where no choice holds the limits, it is the best without them, so that a power flow can show
     which of them break.
     """
     for limited in (True, False):
-        relaxation = Relaxation(states, configuration, limited=limited)
+        relaxation = ConfigurationRelaxation(states, configuration, limited=limited)
         if relaxation.solve(aim):
             injection, model = states.set_points.copy(), relaxation.model
             p, q = model.p.value, model.q.value
@@ -175,5 +182,5 @@ def dispatch(states: Flows, configuration: Configuration, aim: Aim | None) -> tu
     return states.set_points, True
 
 
-def _freed(box: Box, where: Any, least: float) -> Box:
-    return Box(np.where(where, least, box.low), np.where(where, np.inf, box.high))
+def _freed(box: BusBounds, where: Any, least: float) -> BusBounds:
+    return BusBounds(np.where(where, least, box.low), np.where(where, np.inf, box.high))

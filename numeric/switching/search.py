@@ -13,9 +13,9 @@ import math
 import random
 
 from radialflow.network.clock import now
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 from radialflow.numeric.switching.grid import Configuration, Grid, exchanged
-from radialflow.numeric.switching.states import State
+from radialflow.numeric.switching.states import ConfigurationState
 
 # Kicks without a new best, for each tie, after which the search ends: fewer while limits are broken.
 PATIENCE, PATIENCE_OUTSIDE = 60, 5
@@ -25,7 +25,7 @@ DOUBT = 1e-4
 DETOUR = 0.01
 
 
-def search(states: States, start: State, deadline: float) -> State:
+def search(states: ControlledFlows, start: ConfigurationState, deadline: float) -> ConfigurationState:
     """The best state found. It is seeded: only a deadline makes two runs differ."""
     generator = random.Random(0)
     ties = len(states.grid.ties(start.configuration))
@@ -43,7 +43,7 @@ def search(states: States, start: State, deadline: float) -> State:
     return _within_limits(states, best, deadline)
 
 
-def _within_limits(states: States, state: State, deadline: float) -> State:
+def _within_limits(states: ControlledFlows, state: ConfigurationState, deadline: float) -> ConfigurationState:
     """While limits are broken, make the best of all exchanges. The estimate sees only the loss."""
     grid = states.grid
     while state.violation:
@@ -60,8 +60,11 @@ def _within_limits(states: States, state: State, deadline: float) -> State:
 
 
 def _descend(
-    states: States, state: State, seen: dict[Configuration, Configuration], deadline: float
-) -> State:
+    states: ControlledFlows,
+    state: ConfigurationState,
+    seen: dict[Configuration, Configuration],
+    deadline: float,
+) -> ConfigurationState:
     """A local optimum. `seen` remembers where each earlier descent ended."""
     path = []
     while state.configuration not in seen:
@@ -78,7 +81,7 @@ def _descend(
     return states.of(seen[state.configuration])
 
 
-def _promising(grid: Grid, state: State) -> list[Configuration]:
+def _promising(grid: Grid, state: ConfigurationState) -> list[Configuration]:
     """The neighbours worth a power flow, most promising first.
 
     While limits are broken, loss may have to rise, so each tie also offers its two cheapest moves.

@@ -15,15 +15,16 @@ from radialflow.network.forest import Arrays, Complexes, Indices
 from radialflow.network.generators import LIMITS, offers, supplied
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
+from radialflow.network.point import Phasors
 from radialflow.network.ranges import Range, allowed, firm_load
 from radialflow.numeric.powerflow import flow, sweep
-from radialflow.numeric.switching.grid import Configuration, Grid, Tree
-from radialflow.numeric.switching.limits import LimitField, Limits
+from radialflow.numeric.switching.grid import Configuration, Grid, HungTree
+from radialflow.numeric.switching.limits import LimitField, StatedLimits
 
 PROGRESS = 1e-9
 
 
-class State(NamedTuple):
+class ConfigurationState(NamedTuple):
     """A configuration at work. Where no power flow was found, the loss is infinite.
 
     `current` is that in each line's impedance, towards its `to_bus`. Phase shifts are left out.
@@ -42,14 +43,14 @@ class State(NamedTuple):
         """The total by which limits are passed."""
         return sum(self.excess.values()) if math.isfinite(self.loss) else math.inf
 
-    def beats(self, other: "State") -> bool:
+    def beats(self, other: "ConfigurationState") -> bool:
         """Whether it is nearer to the limits, or as near with less loss, by more than rounding."""
         if not math.isclose(self.violation, other.violation, rel_tol=PROGRESS):
             return self.violation < other.violation
         return self.loss < other.loss * (1 - PROGRESS)
 
 
-class Flows:
+class ConfigurationFlows:
     """The power flows of one network's configurations.
 
     A sweep that does not converge leaves the much slower `flow`. That is tried if `thorough`, or if
@@ -58,7 +59,7 @@ class Flows:
     """
 
     def __init__(self, network: Network, *, thorough: bool = False) -> None:
-        self.grid, self.limits = Grid(network), Limits(network)
+        self.grid, self.limits = Grid(network), StatedLimits(network)
         buses = network.buses
         self.controls = [(k, quantity) for k, bus in enumerate(buses) for quantity in _controls(bus)]
         self.set_points = np.array([complex(bus.p, bus.q) for bus in buses])
@@ -86,7 +87,7 @@ class Flows:
             buses[k] = replace(bus, **changes)
         return Grid(replace(network, buses=tuple(buses))).configured(configuration)
 
-    def at(self, configuration: Configuration, injection: Complexes) -> State:
+    def at(self, configuration: Configuration, injection: Complexes) -> ConfigurationState:
         """The state with these set points."""
         check_time()
         grid, tree = self.grid, self.grid.hang(configuration)
@@ -97,7 +98,7 @@ class Flows:
                 point = flow(self.applied(grid.network, configuration, injection))
                 index = rooted(point.network).index
                 order = [index[grid.network.buses[k].name] for k in tree.order]
-                v, s = point._v[order], point._s[order]
+                v, s = Phasors(point).V[order], Phasors(point).s[order]
         solved = v is not None
         v = np.ones(len(s), complex) if v is None else v
         drawn = (a.shunt * v - np.conj(np.where(a.slack, 0, s) / v)).tolist()
@@ -112,7 +113,7 @@ class Flows:
         downward, upward = feed[self._end] == numbers, feed[self._start] == numbers
         current = into[self._end] * downward - into[self._start] * grid.tap * upward
         if not solved:
-            return State(configuration, math.inf, {}, voltage, injection, current)
+            return ConfigurationState(configuration, math.inf, {}, voltage, injection, current)
         angle = np.angle(voltage[self._start] / voltage[self._end], deg=True) * (downward | upward)
         loadings = np.zeros(0)
         if len((ends := self.limits.terminals).line):
@@ -120,7 +121,7 @@ class Flows:
             loadings = ends.loadings(near, far, near / grid.tap * current.conj(), far * current.conj())
             loadings *= (downward | upward)[ends.line]
         excess = self.limits.excess(abs(voltage), injection, abs(current), abs(angle), loadings)
-        return State(
+        return ConfigurationState(
             configuration, float(grid.z.real @ abs(current) ** 2), excess, voltage, injection, current
         )
 
@@ -130,7 +131,7 @@ class Flows:
         at_start = np.bincount(self._start[closed], half / self.grid.tap[closed] ** 2, n)
         return self.shunt + 1j * (at_start + np.bincount(self._end[closed], half, n))
 
-    def _arrays(self, tree: Tree, injection: Complexes) -> Arrays:
+    def _arrays(self, tree: HungTree, injection: Complexes) -> Arrays:
         """What `Forest.arrays` would give, without the cost of an exact network for each candidate."""
         grid, order, n = self.grid, np.array(tree.order), len(tree.order)
         position = np.full(n + 1, -1)

@@ -14,6 +14,7 @@ from flint import acb, arb, fmpq
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.errors import Undecided
 from radialflow.network.model import Network, rooted
+from radialflow.network.point import Phasors
 
 
 def impedances(network: Network) -> Any:
@@ -98,7 +99,7 @@ def distances(network: Network, loads: Sequence[Any], centre: Sequence[Any], del
     result = []
     for solution in found.solutions:
         worst = arb(0)
-        for v, c in zip(solution._v[1:].tolist(), map(as_ball, centre), strict=True):
+        for v, c in zip(Phasors(solution).V[1:].tolist(), map(as_ball, centre), strict=True):
             gap = abs(acb(v) - c) + arb(0, solution.radius)
             worst = worst.max(gap / (as_ball(delta).real * abs(c)))
         result.append(worst)

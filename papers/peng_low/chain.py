@@ -25,7 +25,7 @@ from radialflow.network import Bus, Line, Network, Undecided
 from radialflow.network.values import exact
 
 
-class Flow(NamedTuple):
+class LineFlow(NamedTuple):
     """P, φ(P), φ′(P) and φ″(P) on one line."""
 
     sent: arb
@@ -34,7 +34,7 @@ class Flow(NamedTuple):
     bend: arb
 
 
-class Span(NamedTuple):
+class HeldLine(NamedTuple):
     """A line from a bus with |V| = a to a bus with |V| = b."""
 
     r: arb
@@ -42,7 +42,7 @@ class Span(NamedTuple):
     a: arb
     b: arb
 
-    def carry(self, sent: arb) -> Flow:
+    def carry(self, sent: arb) -> LineFlow:
         """The one state within A3 in which the first bus sends this much."""
         r, x, a, b = self
         zz = r * r + x * x
@@ -53,11 +53,11 @@ class Span(NamedTuple):
         if not (n > 0 and slope > 0):
             raise Undecided(f"no state within A3 was proved for a line that is sent {sent}")
         received = (a * b * (2 * r * x * n + (x * x - r * r) * m) / zz - r * b * b) / zz
-        return Flow(sent, received, slope, -2 * r * x * zz / (a * b * n * n * n))
+        return LineFlow(sent, received, slope, -2 * r * x * zz / (a * b * n * n * n))
 
     def needs(self, received: arb) -> arb:
         """The inverse of φ."""
-        return -Span(self.r, self.x, self.b, self.a).carry(-received).received
+        return -HeldLine(self.r, self.x, self.b, self.a).carry(-received).received
 
     def idle_losses(self) -> tuple[arb, arb]:
         """The loss when no active power passes the first end, and the second."""
@@ -71,7 +71,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Chain:
+class OpenedLoop:
     """Line k joins the buses k and k + 1. The cost is weights[0]·p0 + weights[1]·p0′."""
 
     r: tuple[Any, ...]
@@ -81,10 +81,11 @@ class Chain:
     weights: tuple[Any, Any] = (1, 1)
 
     @cached_property
-    def spans(self) -> list[Span]:
+    def spans(self) -> list[HeldLine]:
         """The lines, from the exact data."""
         return [
-            Span(*_balls((r, x, *ends))) for r, x, ends in zip(self.r, self.x, pairwise(self.v), strict=True)
+            HeldLine(*_balls((r, x, *ends)))
+            for r, x, ends in zip(self.r, self.x, pairwise(self.v), strict=True)
         ]
 
     @cached_property
@@ -101,7 +102,7 @@ class Chain:
             [Bus("0", "slack", v=self.v[0]), *buses, Bus(str(last), "slack", v=self.v[last])], lines
         )
 
-    def flows(self, p0: arb) -> list[Flow]:
+    def flows(self, p0: arb) -> list[LineFlow]:
         """The state with every line closed."""
         flows = [self.spans[0].carry(p0)]
         for span, load in zip(self.spans[1:], self.demands, strict=True):
@@ -133,12 +134,12 @@ class Chain:
     @cached_property
     def costs(self) -> list[arb]:
         """Γ with each line open. Each side is then a feeder that sends nothing on."""
-        mirror = Chain(self.r[::-1], self.x[::-1], self.v[::-1], self.loads[::-1])
+        mirror = OpenedLoop(self.r[::-1], self.x[::-1], self.v[::-1], self.loads[::-1])
         (c0, c1), n = _balls(self.weights), len(self.loads)
         return [c0 * self.origin(k, arb(0)) + c1 * mirror.origin(n - k, arb(0)) for k in range(n + 1)]
 
     @cached_property
-    def optimum(self) -> list[Flow]:
+    def optimum(self) -> list[LineFlow]:
         """Balls around the state that solves OPF-G. f is convex, so the cost's slope has one sign change."""
         (c0, c1), (low, high) = _balls(self.weights), self.grid(1)
         for _ in range(30):
@@ -176,7 +177,7 @@ class Chain:
         return float(self.costs[self.opened]) - min(map(float, self.costs))
 
 
-def seeded_chains(count: int, spread: float) -> list[Chain]:
+def seeded_chains(count: int, spread: float) -> list[OpenedLoop]:
     """Chains of 2 to 4 loads, with every |V| within `spread` of 1."""
     rng = random.Random(0)
 
@@ -184,7 +185,7 @@ def seeded_chains(count: int, spread: float) -> list[Chain]:
         return tuple(round(rng.uniform(low, high), 4) for _ in range(size))
 
     return [
-        Chain(
+        OpenedLoop(
             r=draw(n + 1, 0.005, 0.025),
             x=draw(n + 1, 0.02, 0.05),
             v=draw(n + 2, 1 - spread, 1 + spread),

@@ -17,12 +17,12 @@ from radialflow.papers.claims import (
     proved,
     refuted,
 )
-from radialflow.papers.peng_low.chain import Chain, Span
+from radialflow.papers.peng_low.chain import HeldLine, OpenedLoop
 from radialflow.papers.peng_low.lemmas import FIXED, corollary_1_repaired, lemma_1, lemma_8, loses_power
 from radialflow.papers.steps import follows, nonnegative
 
 PART = Part()
-MISLED = Chain(
+MISLED = OpenedLoop(
     r=(0.02, 0.01, 0.01, 0.001), x=(0.02, 0.01, 0.01, 0.001), v=(1, 1, 1, 0.99, 0.99), loads=(0.5, 0.1, 1)
 )
 HALF = sympy.Rational(1, 2)
@@ -30,7 +30,7 @@ HALF = sympy.Rational(1, 2)
 
 @PART.claim("Formula for L_k", "L_k is the loss of a line when no active power passes one of its ends.")
 def line_loss() -> Finding:
-    span = Span(arb(1) / 100, arb(1) / 100, (arb(102) / 100).sqrt(), arb(1))
+    span = HeldLine(arb(1) / 100, arb(1) / 100, (arb(102) / 100).sqrt(), arb(1))
     losses, printed = span.idle_losses(), span.printed_loss()
     # With P = 0 at the end b, (3) and (4) give a and ℓ from Q; the root below is then xb − |z|²Q.
     r, x, b, Q = sympy.symbols("r x b Q")
@@ -55,7 +55,7 @@ def line_loss() -> Finding:
     " k + 1 is.",
 )
 def lemma_2() -> Finding:
-    chain = Chain(r=(0.01, 0.01), x=(0.01, 0.01), v=(1.01, 1, 1), loads=(0.5,))
+    chain = OpenedLoop(r=(0.01, 0.01), x=(0.01, 0.01), v=(1.01, 1, 1), loads=(0.5,))
     (forward, backward), (following, _) = chain.turning(0), chain.turning(1)
     found = (backward - forward) / (following - backward)
     printed = chain.spans[0].printed_loss() / chain.demands[0]
@@ -151,7 +151,7 @@ def lemma_3_repaired(constant: sympy.Expr = HALF) -> Finding:
     )
 
 
-def printed_bound(chain: Chain) -> arb:
+def printed_bound(chain: OpenedLoop) -> arb:
     """A number above the bound of Theorem 4 for the cost p0 + p0′, under every reading of L_k and R.
 
     The last line has no load after it, so it must join equal voltages: its L_k is then 0.

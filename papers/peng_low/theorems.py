@@ -8,7 +8,7 @@ from sympy import Eq
 
 from radialflow.numeric.switching.exchange import Exchange, branch_exchange
 from radialflow.papers.claims import Finding, Part, proved, refuted, tested
-from radialflow.papers.peng_low.chain import LIMITS, Chain, Feed, seeded_chains
+from radialflow.papers.peng_low.chain import LIMITS, Feed, OpenedLoop, seeded_chains
 from radialflow.papers.peng_low.lemmas import (
     FIXED,
     a,
@@ -24,14 +24,14 @@ from radialflow.papers.steps import follows, vanish
 
 PART = Part()
 CHAINS = "line networks with fixed loads and fixed, unequal voltages"
-OVERLAP = Chain(r=(0.01, 0.01), x=(0.01, 0.01), v=(1, 1, 0.99), loads=(0.5,))
+OVERLAP = OpenedLoop(r=(0.01, 0.01), x=(0.01, 0.01), v=(1, 1, 0.99), loads=(0.5,))
 
 
 @cache
-def _exchanges() -> list[tuple[Chain, Exchange]]:
+def _exchanges() -> list[tuple[OpenedLoop, Exchange]]:
     """Algorithm 1 by the relaxation, on seeded line networks."""
 
-    def run(chain: Chain) -> Exchange:
+    def run(chain: OpenedLoop) -> Exchange:
         c0, c1 = chain.weights
         return branch_exchange(chain.network(0), cost=lambda p0, p1: c0 * p0 + c1 * p1)
 

@@ -230,6 +230,6 @@ def test_no_spine_rules_out_a_region_with_a_solution(seed):
             ends = zip((low - 0.02 * abs(low))[:, None], (high + 0.03 * abs(high))[:, None], strict=True)
             with np.errstate(all="ignore"):
                 cover = search.cover_of(
-                    setting, search.Region(dict(enumerate(ends)), {}), 0.03, 1, 10**7, 10**7
+                    setting, search.SearchRegion(dict(enumerate(ends)), {}), 0.03, 1, 10**7, 10**7
                 )
                 assert not is_empty(equations, cover.region)

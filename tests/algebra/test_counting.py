@@ -17,7 +17,7 @@ import radialflow as rf
 from radialflow import Bus, Line, Network
 from radialflow.algebra.solving import census, counted
 from radialflow.algebra.solving import solve as solving
-from radialflow.algebra.solving.counting import bulk, count, curves, jobs, junction, scan
+from radialflow.algebra.solving.counting import count, curves, jobs, junction, multiplicities, scan
 from radialflow.algebra.solving.listing.search import Budget
 from radialflow.network.clock import OutOfTime
 
@@ -100,7 +100,7 @@ def test_counted_solutions_are_the_listed_ones(seed, monkeypatch):
         (count, "TOLERANCE", 3e-3),
         (count, "PLENTY", 0 if seed % 2 else math.inf),
         (scan, "CROWD", 0),
-        (bulk, "FEW", 0),
+        (multiplicities, "FEW", 0),
         (jobs, "BATCH_MEMBERS", 200),
         (junction, "BATCH_PIECES", 500),
         (curves, "BATCH_PIECES", 500),
@@ -126,7 +126,7 @@ def test_a_busbar_has_the_listed_count(seed, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(count, "MAX_PIECES", 0)
         listed = rf.solve(network)
-    monkeypatch.setattr(bulk, "FEW", 0)
+    monkeypatch.setattr(multiplicities, "FEW", 0)
     result = by_counting(network, monkeypatch)
     assert listed.complete and result.complete and result.count == listed.count > 10
 
@@ -139,10 +139,10 @@ def test_rows_sort_the_pairs_as_trying_each_does(seed):
     def half(size):
         y = generator.normal(size=size) + 1j * generator.normal(size=size) * 10.0 ** (1 - seed)
         radius, calm = 10 ** generator.uniform(-5, -1, size), generator.random(size) < 0.8
-        return bulk.Half(np.sort(generator.integers(0, 2, size)), y + 0.3j, radius, calm, [])
+        return multiplicities.Half(np.sort(generator.integers(0, 2, size)), y + 0.3j, radius, calm, [])
 
     inner, outer = np.array([1.0, 2.0]), np.array([1.001, 2.01])
-    batch = bulk._rows(None, None, [], half(150), half(400), inner, outer)
+    batch = multiplicities._rows(None, None, [], half(150), half(400), inner, outer)
     a, b = batch.halves
     size, radius = np.abs(a.y[:, None] + b.y), a.radius[:, None] + b.radius
     inside, maybe = np.zeros((2, 150, 400), bool)

@@ -14,8 +14,8 @@ from radialflow.algebra.solving.counting.arrays import hulls
 from radialflow.algebra.solving.counting.curves import Builder
 from radialflow.algebra.solving.counting.junction import pairs
 from radialflow.algebra.solving.counting.laterals import Cuts, Lateral
+from radialflow.algebra.solving.counting.refining import _located, refined
 from radialflow.algebra.solving.counting.traces import Stretch, descend
-from radialflow.algebra.solving.counting.zoom import _located, sharpened
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.tree.feeders import reduce
 from radialflow.network.model import rooted
@@ -69,21 +69,21 @@ def lateral_of(equations, tolerance):
 def assert_holds(lateral, equations, seed):
     generator = np.random.default_rng(seed)
     u, signs = 10 ** generator.uniform(-6, 0, 6000), generator.choice([-1, 1], (LENGTH, 6000))
-    v, y, unknowns = states(equations, u, signs)
-    (v0, y0, _), (v1, y1, _) = (states(equations, u * (1 + step), signs) for step in (-STEP, STEP))
+    eta, y, unknowns = states(equations, u, signs)
+    (eta0, y0, _), (eta1, y1, _) = (states(equations, u * (1 + step), signs) for step in (-STEP, STEP))
     inside = np.flatnonzero(
-        np.all([(own > 0.5) & (own < 1e9) for own in (v, v0, v1, *unknowns.values())], axis=0)
+        np.all([(own > 0.5) & (own < 1e9) for own in (eta, eta0, eta1, *unknowns.values())], axis=0)
     )
     side = lateral.sections
     point, section = map(np.concatenate, zip(*pairs(0 * inside, side.box), strict=True))
-    near = (side.low[section] <= v[inside[point]]) & (v[inside[point]] <= side.high[section])
+    near = (side.low[section] <= eta[inside[point]]) & (eta[inside[point]] <= side.high[section])
     point, section = inside[point[near]], section[near]
-    at = Disc(v[point], ROUNDING * v[point])
+    at = Disc(eta[point], ROUNDING * eta[point])
     first, last = side.meeting(section, at.low, at.high)
     drawn, slope = side.at(section, at), hulls(side.slopes, first, last)
     holds = np.abs(drawn.mid - y[point]) <= drawn.rad + ROUNDING * np.abs(y[point])
-    secant = ((y1 - y0) / (v1 - v0))[point]
-    slack = 1e-4 * np.abs(secant) + 1e-7 * np.abs(y / v)[point]
+    secant = ((y1 - y0) / (eta1 - eta0))[point]
+    slack = 1e-4 * np.abs(secant) + 1e-7 * np.abs(y / eta)[point]
     holds &= ~side.branch[section] | (np.abs(slope.mid - secant) <= slope.rad + slack)
     boxes = descend(lateral.curve.layer, lateral.stretch(first, last, at), equations.pv, len(point))
     for k, own in unknowns.items():
@@ -107,32 +107,35 @@ def test_finer_pieces_leave_the_same_strands(seed):
     coarse = lateral_of(equations, 1e-3)
     some, trace = np.arange(1, coarse.curve.pieces.total, 3), coarse.curve.layer.trace
     stretch = Stretch(some, some, some, trace.low[some], trace.high[some])
-    fine = sharpened(coarse, stretch, (3e-5, 3e-5), equations, lambda _: None)
+    fine = refined(coarse, stretch, (3e-5, 3e-5), equations, lambda _: None)
     assert assert_holds(fine, equations, seed) < assert_holds(coarse, equations, seed) / 2
     # Each strand keeps its two ends, and no v gains or loses a point.
-    for end, shift in (("v0", 0), ("v1", -1)):
+    for end, shift in (("eta0", 0), ("eta1", -1)):
         old, new = (
             getattr(p, end).mid[np.roll(~p.joined, shift)] for p in (coarse.curve.pieces, fine.curve.pieces)
         )
         assert old.tolist() == new.tolist()
     probes = np.geomspace(0.6, 1e4, 300)
     old, new = (own.sections for own in (coarse, fine))
-    for v in probes:
+    for eta in probes:
         if all(
-            own.covers(np.flatnonzero((own.low <= v) & (v <= own.high)), v, v).all() for own in (old, new)
+            own.covers(np.flatnonzero((own.low <= eta) & (eta <= own.high)), eta, eta).all()
+            for own in (old, new)
         ):
-            assert ((old.low <= v) & (v <= old.high)).sum() == ((new.low <= v) & (v <= new.high)).sum()
+            assert ((old.low <= eta) & (eta <= old.high)).sum() == (
+                (new.low <= eta) & (eta <= new.high)
+            ).sum()
 
 
 @pytest.mark.parametrize("gap", [0, 1, 10, 100, 300])
 def test_no_arc_reaches_past_the_fold_of_a_sibling(gap):
-    """Two resistive leaves fold at v = 1/(4rp), and their sum has no point beyond the first of these."""
+    """Two resistive leaves fold at η = 1/(4rp), and their sum has no point beyond the first of these."""
     loads = {2: Fraction(1, 100), 3: Fraction(1, 100) + Fraction(gap, 10**6)}
     lines = [(0, 4, 1, 0), (4, 1, Fraction(1, 10**12), 0), (1, 2, 1, 0), (1, 3, 1, 0)]
     equations = Equations(reduce(rooted(Network.from_lines(lines, loads | {4: 1}))).feeders[0], Disc)
     pieces = lateral_of(equations, 1e-2).curve.pieces
     fold, arcs = float(1 / (4 * loads[3])), ~pieces.blurred
-    assert max(pieces.v0.low[arcs].max(), pieces.v1.low[arcs].max()) <= fold <= pieces.range().high.max()
+    assert max(pieces.eta0.low[arcs].max(), pieces.eta1.low[arcs].max()) <= fold <= pieces.range().high.max()
 
 
 def test_a_cut_is_located_only_where_one_section_can_hold_it():

@@ -8,7 +8,7 @@ from envelope_cases import generating, power_flows, random_tree, samples
 import radialflow as rf
 from radialflow.algebra.envelopes import truncation
 from radialflow.algebra.envelopes.cells import proved_cell, restricted
-from radialflow.algebra.envelopes.steps import Box
+from radialflow.algebra.envelopes.steps import StateBox
 from radialflow.network.clock import Clock
 
 
@@ -58,10 +58,10 @@ def test_the_series_is_that_of_the_public_function():
 def test_derivatives_hold_the_difference_quotients_and_lead_to_the_maximum():
     evidence, clock = rf.envelope(random_tree(2).scaled(2), 0.02)._evidence, Clock(None)
     system, proof, unit = evidence.system, evidence.proofs[0], np.eye(1, evidence.system.m)
-    base = truncation._terms(system, proved_cell(system, Box(unit, unit), clock).box)
+    base = truncation._terms(system, proved_cell(system, StateBox(unit, unit), clock).box)
 
     def within(low, high):
-        return restricted(system, proof.box, proof.slop, Box(low, high), clock)
+        return restricted(system, proof.box, proof.slop, StateBox(low, high), clock)
 
     def error(point):
         return truncation._error(system, base, within(point, point), 2, []).low[0]

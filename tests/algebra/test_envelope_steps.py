@@ -12,7 +12,7 @@ import radialflow as rf
 from radialflow.algebra.envelopes import linear, steps
 from radialflow.algebra.envelopes.cells import flows
 from radialflow.algebra.envelopes.search import SWEEPS
-from radialflow.algebra.envelopes.steps import Box
+from radialflow.algebra.envelopes.steps import StateBox
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -59,10 +59,10 @@ def test_a_range_of_currents_that_misses_a_solution_does_not_map_into_itself():
     assert inside(steps.maps_into_itself(system, cell.start)[0], rows).all()
     for k in range(system.m, system.width):
         for end, value in enumerate(np.quantile(rows[:, k], [0.1, 0.9])):
-            box = Box(cell.start.low.copy(), cell.start.high.copy())
+            box = StateBox(cell.start.low.copy(), cell.start.high.copy())
             box[end][0, k] = value
             assert steps.maps_into_itself(system, box) is None
-    assert steps.maps_into_itself(system, Box(cell.start.low, cell.start.high * 1e3)) is None
+    assert steps.maps_into_itself(system, StateBox(cell.start.low, cell.start.high * 1e3)) is None
 
 
 def test_halves_keep_the_solutions_on_their_sides():
@@ -83,9 +83,9 @@ def test_any_weights_give_a_bound_and_a_shaved_box(noise):
         goal = np.array([entry]), np.array([sign])
         [bound], [slope] = steps.bounds(system, proof.start, proof.slop, *goal, weights[None])
         values = sign * rows[:, entry]
-        floor = np.quantile(values, 0.99)
+        level = np.quantile(values, 0.99)
         assert values.max() <= bound < np.inf
-        assert inside(steps.shaved(proof.start, bound, slope, floor), rows[values >= floor]).all()
+        assert inside(steps.shaved(proof.start, bound, slope, level), rows[values >= level]).all()
 
 
 def test_a_convex_term_is_bounded_at_its_worst_corner():
@@ -116,17 +116,17 @@ def test_the_evidence_replays_without_a_search():
         if not branch.parts:
             own = -np.inf if box.empty[0] else sign * box[sign > 0][0, entry]
             return own if branch.weights is None else weighed(branch.weights)[0]
-        floor = branch.shave[0] if branch.shave else -np.inf
+        level = branch.shave[0] if branch.shave else -np.inf
         if branch.shave:
-            parts = swept(steps.shaved(box, *weighed(branch.shave[1]), floor))
+            parts = swept(steps.shaved(box, *weighed(branch.shave[1]), level))
         else:
             parts = swept(steps.halves(system, box, slop, *branch.cut))
         assert len(parts.low) == len(branch.parts)
-        return max(floor, *(replayed(b, parts.rows([i]), entry, sign) for i, b in enumerate(branch.parts)))
+        return max(level, *(replayed(b, parts.rows([i]), entry, sign) for i, b in enumerate(branch.parts)))
 
     box = swept(box, cell.sweeps)
     for stage in proof.stages:
-        new = Box(box.low.copy(), box.high.copy())
+        new = StateBox(box.low.copy(), box.high.copy())
         for (entry, sign), branch in stage.items():
             assert replayed(branch, box, entry, sign) <= branch.bound + 1e-12
             new[sign > 0][0, entry] = sign * branch.bound

@@ -13,7 +13,7 @@ from radialflow.algebra.optimum import cuts
 from radialflow.algebra.optimum.existence import witness
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.opf import proved_opf
-from radialflow.algebra.optimum.steps import Branch, Cut, Multipliers, Scale, lower_end, upper_end
+from radialflow.algebra.optimum.steps import Bisection, Cut, Multipliers, Scale, lower_end, upper_end
 from radialflow.network.branch_flow import _cotangent, stated
 from radialflow.network.program import Guess
 from radialflow.numeric.local.ipopt import Ipopt
@@ -25,7 +25,7 @@ LINE = Network.from_lines([(1, 2, 0.1, 0)], {2: 0.5})
 def walk(steps):
     for step in steps:
         yield step
-        if isinstance(step, Branch | Scale):
+        if isinstance(step, Bisection | Scale):
             yield from walk(step.steps if isinstance(step, Scale) else step.below + step.above)
 
 
@@ -37,7 +37,7 @@ def test_recorded_proofs_hold_in_fractions():
         assert replayed(program, steps) >= (np.inf if result.bound is None else program.sense * result.bound)
         kinds |= {type(step).__name__ for step in walk(steps)}
         kinds |= {cut.kind for step in walk(steps) if isinstance(step, Multipliers) for cut in step.cuts}
-    assert kinds == {"Narrowing", "Multipliers", "Cutoff", "Branch", "Scale", "tangent", "secant", "hinge"}
+    assert kinds == {"Narrowing", "Multipliers", "Cutoff", "Bisection", "Scale", "tangent", "secant", "hinge"}
 
 
 def test_the_replay_rejects_a_raised_bound():
@@ -73,7 +73,7 @@ def test_a_dual_bound_is_rounded_down(seed):
     rng = np.random.default_rng(seed)
     for _ in range(20):
         matrix, y, (low, least) = rng.normal(size=(4, 4)), rng.normal(size=4), rng.normal(size=(2, 4))
-        system = cuts.System(*np.indices((4, 4)).reshape(2, -1), matrix.ravel(), least, least + 1)
+        system = cuts.LinearForms(*np.indices((4, 4)).reshape(2, -1), matrix.ravel(), least, least + 1)
         a, w, *ends = (np.vectorize(Fraction)(x) for x in (matrix, y, least, least + 1, low, low + 1))
         rest = np.array([1, 0, 0, 0]) - w @ a
         true = np.minimum(w * ends[0], w * ends[1]).sum() + np.minimum(rest * ends[2], rest * ends[3]).sum()

@@ -12,7 +12,7 @@ from support import mismatch, run
 
 from radialflow import Bus, InputError, Line, Network, Refused, Undecided, flow, load
 from radialflow.numeric.switching import reconfiguration
-from radialflow.numeric.switching.controls import States
+from radialflow.numeric.switching.controls import ControlledFlows
 from radialflow.numeric.switching.mixed_integer import lower_bound
 from radialflow.numeric.switching.reconfiguration import reconfigure
 
@@ -118,7 +118,7 @@ def test_every_method_against_all_spanning_trees(feature):
     assert best.loss == pytest.approx(least, rel=1e-8)
 
     # Started from the worst tree, SCIP has to find the best one itself.
-    states = States(network)
+    states = ControlledFlows(network)
     bound, configurations, _ = lower_bound(states, states.of(worst), math.inf)
     assert 0.99 * least < bound < least * (1 + 1e-5)
     assert min(losses.get(c, math.inf) for c in configurations) == pytest.approx(least, rel=1e-4)

@@ -9,8 +9,8 @@ from pytest import approx
 
 from radialflow import flow, opf
 from radialflow.numeric.bracket.polyhedral_restriction import Frame
-from radialflow.numeric.bracket.polyhedral_step import Step
-from radialflow.numeric.bracket.problem import Problem
+from radialflow.numeric.bracket.polyhedral_step import RestrictedProgram
+from radialflow.numeric.bracket.problem import OpfProblem
 from radialflow.numeric.bracket.tangent_restriction import TangentDiscs
 
 
@@ -35,9 +35,9 @@ def test_at_extreme_points_the_power_flow_is_in_its_discs_and_holds_every_limit(
         rng = np.random.default_rng(seed)
         tree = random_tree(rng, 2 + seed % 5, v0=[1, 0.5, 4][seed % 3])
         network = limited(rng, tree, free={"1", "3", "4"})
-        frame = Frame(Problem(network, "loss"), flow(network))
+        frame = Frame(OpfProblem(network, "loss"), flow(network))
         region = Watched(frame, np.full(len(frame.c), [0.02, 0.002][seed % 2]), [16, None][seed < 9])
-        step = Step(region)
+        step = RestrictedProgram(region)
         choice = cp.hstack([step.injection, step.source])
         point = step._solve(rng.standard_normal(choice.size) @ choice, 0)
         assert violation(network, point) < 1e-8
@@ -66,8 +66,8 @@ def test_the_method_moves_along_a_limit_to_the_optimum(seed, v0, facets):
 def test_a_step_on_a_long_feeder_is_solved():
     """With Clarabel's default regularisation, the factors of this program are too inaccurate."""
     network = long_feeder(0, 1500, 0.9)
-    problem, start = Problem(network, "min-load"), flow(network)
-    point = Step(TangentDiscs(Frame(problem, start), np.full(1500, 1e-4), None)).improve()
+    problem, start = OpfProblem(network, "min-load"), flow(network)
+    point = RestrictedProgram(TangentDiscs(Frame(problem, start), np.full(1500, 1e-4), None)).improve()
     assert point and not problem.breach(point)
     assert problem.minimised(point) < problem.minimised(start) - 1e-3
 

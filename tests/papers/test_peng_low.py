@@ -9,7 +9,7 @@ from flint import arb
 
 from radialflow import Undecided, flow, solve
 from radialflow.papers.peng_low import PAPER, gap_bound, theorems
-from radialflow.papers.peng_low.chain import Feed, Span, seeded_chains
+from radialflow.papers.peng_low.chain import Feed, HeldLine, seeded_chains
 from radialflow.papers.peng_low.gap_bound import MISLED, printed_bound
 from radialflow.papers.peng_low.theorems import OVERLAP
 
@@ -59,7 +59,7 @@ def test_a_sound_instance_refutes_nothing(monkeypatch):
 
 
 def test_the_true_line_loss_is_not_refuted(monkeypatch):
-    monkeypatch.setattr(Span, "printed_loss", lambda span: span.idle_losses()[0])
+    monkeypatch.setattr(HeldLine, "printed_loss", lambda span: span.idle_losses()[0])
     assert {gap_bound.line_loss().verdict, gap_bound.lemma_2().verdict} == {"not reproduced"}
 
 

@@ -26,6 +26,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Every real solution, with proof."""
+    from radialflow.algebra.solving.solution_set import listing_text
     from radialflow.algebra.solving.solve import solve
 
     result = solve(network, limit=1000 if limit is None else limit, v_min=v_min, v_max=v_max, timeout=timeout)
@@ -33,7 +34,7 @@ def command(
     with certifying(certificate, result), drawing(plot, lambda plots: plots.profiles(result)):
         if as_json:
             show(result, as_json, status)
-        print((result._view() if limit is None else result._view(limit)).text())
+        print(listing_text(result, limit))
         if result.count:
             print("\n" + _cross_check(result))
         raise typer.Exit(status)

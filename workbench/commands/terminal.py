@@ -212,7 +212,9 @@ def _cited(answer: dict[str, Any]) -> dict[str, Any]:
 
 def show(result: Report, as_json: bool, status: int = 0) -> None:
     """Print a result whole, and end the command with `status`."""
-    text = json.dumps(_cited(result._json()), allow_nan=False) if as_json else result._view().text()
+    from radialflow.network.report import json_of, view_of
+
+    text = json.dumps(_cited(json_of(result)), allow_nan=False) if as_json else view_of(result).text()
     encoding = sys.stdout.encoding or "utf-8"  # a legacy code page may lack a bus's name, or a sign
     print(text.encode(encoding, "backslashreplace").decode(encoding))
     raise typer.Exit(status)

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from radialflow.algebra.curves.curve import restricted
 from radialflow.algebra.curves.opf import exact_opf
 from radialflow.algebra.solving.solution_set import Solution
-from radialflow.comparison.result import OPF, Row, Verdict
+from radialflow.comparison.result import OPF, ComparisonRow, Verdict
 from radialflow.comparison.runs import Run, distance, run_timed, solve_in_time, window_below
 from radialflow.network.clock import (
     DefaultTimeout,
@@ -17,10 +17,10 @@ from radialflow.network.errors import Undecided
 from radialflow.network.model import Network
 from radialflow.network.optimum import Optimum, allowed, check_held, objective_value
 from radialflow.network.parts import Bus
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.numeric.bracket.convex_opf import convex_opf
 from radialflow.numeric.bracket.polyhedral_opf import polyhedral_opf
-from radialflow.numeric.bracket.problem import TOLERANCE, Problem
+from radialflow.numeric.bracket.problem import TOLERANCE, OpfProblem
 from radialflow.numeric.bracket.socp import socp_opf
 from radialflow.numeric.local.opf import local_opf
 from radialflow.numeric.reduction.opf import tree_opf
@@ -46,7 +46,7 @@ class _Task(NamedTuple):
     """An OPF. `limits` tests points against the network's limits."""
 
     objective: str
-    limits: Problem
+    limits: OpfProblem
 
     @property
     def name(self) -> str:
@@ -58,7 +58,9 @@ class _Task(NamedTuple):
 
     def value(self, point: OperatingPoint) -> float:
         """At a point of a network that differs from this one in its set points."""
-        return objective_value(OperatingPoint(self.limits.network, point._v, point._s), self.objective)
+        return objective_value(
+            OperatingPoint(self.limits.network, Phasors(point).V, Phasors(point).s), self.objective
+        )
 
     def best(self, points: Iterable[OperatingPoint], tolerance: float) -> float | None:
         """The best value among those of some points that hold the limits."""
@@ -69,11 +71,13 @@ class _Task(NamedTuple):
         return a is not None and b is not None and not self.sense * (a - b) <= VALUE_TOLERANCE * abs(b) + 1e-9
 
 
-def optimum_rows(network: Network, objective: str) -> Iterator[Row]:
+def optimum_rows(network: Network, objective: str) -> Iterator[ComparisonRow]:
     """The row of the proved optimum, if there is one, and then one for each method."""
-    stating = run_timed(Problem, network, "loss")
+    stating = run_timed(OpfProblem, network, "loss")
     if stating.result is None:
-        yield Row(OPF if objective == "loss" else objective, "global", "left out", note=stating.reason)
+        yield ComparisonRow(
+            OPF if objective == "loss" else objective, "global", "left out", note=stating.reason
+        )
         return
     task = _Task(objective, stating.result)
     methods: dict[str, Callable[..., Optimum]] = {
@@ -98,12 +102,12 @@ def optimum_rows(network: Network, objective: str) -> Iterator[Row]:
     }
     if known.optimal:
         note = "" if known.value is not None else "Proved: no solution holds every limit."
-        yield Row(task.name, method, "reference", known.value, seconds=seconds, note=note)
+        yield ComparisonRow(task.name, method, "reference", known.value, seconds=seconds, note=note)
     elif known.value is None and (points := [check.result for check in checks.values() if check.result]):
         known = known._replace(value=task.best(points, VALUE_TOLERANCE))
     if not known.optimal and known.value is not None:
         note = "No optimum is proved: this is the best solution that is."
-        yield Row(task.name, "best proved", "not judged", known.value, note=note)
+        yield ComparisonRow(task.name, "best proved", "not judged", known.value, note=note)
     for name, run in runs.items():
         yield _judged(name, run, checks.get(name), known, task)
 
@@ -167,10 +171,10 @@ def _proved_near(point: OperatingPoint) -> Solution | bool:
     raise Undecided(f"No solution could be proved near its point. {found.statement}")
 
 
-def _judged(method: str, run: Run, check: Run | None, known: _Known, task: _Task) -> Row:
+def _judged(method: str, run: Run, check: Run | None, known: _Known, task: _Task) -> ComparisonRow:
     result: Optimum | None = run.result
     if result is None or result.status == "undecided":
-        return Row(task.name, method, "left out", note=result.message if result else run.reason)
+        return ComparisonRow(task.name, method, "left out", note=result.message if result else run.reason)
     true = check.result if check else None
     error = distance(result.point, true) if result.point and true else None
     shown = result.bound if method == "socp" else result.value
@@ -182,7 +186,7 @@ def _judged(method: str, run: Run, check: Run | None, known: _Known, task: _Task
         unproved = f"No proved optimum confirms or contradicts it. {status}".strip()
     verdict: Verdict = "disagrees" if fault else "not judged" if unproved else "agrees"
     tolerance = TOLERANCE if true else None
-    return Row(
+    return ComparisonRow(
         task.name,
         method,
         verdict,

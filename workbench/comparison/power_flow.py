@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
-from radialflow.comparison.result import FLOW, Row, Verdict
+from radialflow.comparison.result import FLOW, ComparisonRow, Verdict
 from radialflow.comparison.runs import Run, distance, run_timed, solve_in_time, window_below
 from radialflow.comparison.spline_error import proved_curves, spline_error
 from radialflow.network.errors import Undecided
 from radialflow.network.limits import LINE_FIELDS
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.numeric.lindistflow import lindistflow, overestimate
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.reduction.tree import Reduction, reduce_tree
@@ -24,32 +24,38 @@ DENSITIES = (8, 32, 128, None)
 SWEEP_TOLERANCE, SPLINE_TOLERANCE = 1e-8, 1e-7
 
 
-def power_flow_rows(network: Network) -> Iterator[Row]:
+def power_flow_rows(network: Network) -> Iterator[ComparisonRow]:
     """The row of the proof, and then one for each method."""
     sweep = run_timed(flow, network)
     proof = run_timed(_operating, network, sweep.result)
     found, true = proof.result or (None, None)
     if found is None:
-        yield Row(FLOW, "solve", "left out", note=proof.reason)
+        yield ComparisonRow(FLOW, "solve", "left out", note=proof.reason)
     else:
         loss, radius = (true.loss, true.radius) if true else (None, None)
-        yield Row(FLOW, "solve", "reference", loss, radius, seconds=proof.seconds, note=found.statement)
+        yield ComparisonRow(
+            FLOW, "solve", "reference", loss, radius, seconds=proof.seconds, note=found.statement
+        )
 
-    def row(method: str, run: Run, loss: Any, error: Any, tolerance: Any, fault: str = "") -> Row:
+    def row(method: str, run: Run, loss: Any, error: Any, tolerance: Any, fault: str = "") -> ComparisonRow:
         if run.result is None:
-            return Row(FLOW, method, "left out", note=run.reason)
+            return ComparisonRow(FLOW, method, "left out", note=run.reason)
         if not fault and tolerance is not None and not error <= tolerance + (true.radius if true else 0):
             fault = "Its error is above its tolerance."
         verdict: Verdict = "disagrees" if fault else "not judged" if tolerance is None else "agrees"
         gap = None if loss is None or true is None else loss - true.loss
-        return Row(FLOW, method, verdict, loss, error, tolerance, gap, run.seconds, fault or run.reason)
+        return ComparisonRow(
+            FLOW, method, verdict, loss, error, tolerance, gap, run.seconds, fault or run.reason
+        )
 
     point, linear = sweep.result, run_timed(lindistflow, network)
     if true is None:
         fault = "It gives a solution where none exists." if found else ""
         yield row("sweep", sweep, point and point.loss, None, None, fault)
         for method in ("lindistflow", "spline"):
-            yield Row(FLOW, method, "left out", note="There is no proved solution to measure it against.")
+            yield ComparisonRow(
+                FLOW, method, "left out", note="There is no proved solution to measure it against."
+            )
         return
     yield row("sweep", sweep, point and point.loss, point and distance(point, true), SWEEP_TOLERANCE)
     yield row("lindistflow", *_linear(linear, true))
@@ -83,7 +89,7 @@ def _operating(network: Network, guess: OperatingPoint | None) -> tuple[Solution
 def _linear(run: Run, true: Solution) -> tuple[Any, ...]:
     if run.result is None:
         return run, None, None, None
-    excess, most = run.result - np.abs(true._v), overestimate(true)
+    excess, most = run.result - np.abs(Phasors(true).V), overestimate(true)
     error = float(np.abs(excess).max())
     if most is None:
         return (

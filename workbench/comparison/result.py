@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from radialflow.network.renamed import formerly
 from radialflow.network.report import Report, View
 
 FLOW, OPF = "power flow", "least loss"
 Verdict = Literal["reference", "agrees", "disagrees", "not judged", "left out"]
 
 
-class Row(NamedTuple):
+@formerly("Row")
+class ComparisonRow(NamedTuple):
     """One method on one problem.
 
     `error` is the largest distance of a voltage from the proved one, and `tolerance` the most that
@@ -32,7 +34,7 @@ class Row(NamedTuple):
 class Comparison(Report):
     """The rows of `compare`. A row's `note` says why a method was left out, or how it disagrees."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[ComparisonRow, ...]
 
     @property
     def agree(self) -> bool:
@@ -64,7 +66,7 @@ class Comparison(Report):
         return f"All {agreeing} judged methods agree." if agreeing else "No method gave an answer to judge."
 
     def _view(self) -> View:
-        def cells(row: Row) -> list[str]:
+        def cells(row: ComparisonRow) -> list[str]:
             figures = zip(row[3:8], (".9g", ".1e", ".1e", "+.1e", ".3f"), strict=True)
             return [*row[:2], *("-" if x is None else format(x, form) for x, form in figures), row.verdict]
 

@@ -10,7 +10,7 @@ from radialflow.algebra.solving.solve import solve
 from radialflow.network.clock import DefaultTimeout, now
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.model import Network
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 
 SOLVE_TIMEOUT = DefaultTimeout(20)  # for each call of `solve`
 
@@ -40,9 +40,9 @@ def solve_in_time(network: Network, v_min: str | None = None) -> SolutionSet:
 
 def distance(one: OperatingPoint, other: OperatingPoint) -> float:
     """The largest difference between the voltages of two points."""
-    return float(np.abs(one._v - other._v).max())
+    return float(np.abs(Phasors(one).V - Phasors(other).V).max())
 
 
 def window_below(point: OperatingPoint) -> str:
     """The lower end of a window that holds a point, and is quick to search."""
-    return f"{0.95 * np.abs(point._v).min():.2g}"
+    return f"{0.95 * np.abs(Phasors(point).V).min():.2g}"

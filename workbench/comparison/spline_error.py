@@ -34,7 +34,7 @@ from radialflow.algebra.tree.circuit import circuit_of
 from radialflow.network.forest import Complexes, Forest, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus
-from radialflow.numeric.reduction.tree import Reduction, SplineTransfer
+from radialflow.numeric.reduction.tree import Reduction, SplineTransfer, arc_of
 
 SPREAD = Fraction(1, 5)  # of each slack's voltage, to either side
 SAMPLES, ORDER, TAIL = 400, 20, 1e-13
@@ -116,7 +116,7 @@ def spline_error(reference: Curves, reduction: Reduction) -> SplineError:
 
 def _interpolation_error(spline: SplineTransfer, v: Reals, phi: Complexes) -> float:
     """That of scipy's cubic spline through the true φ at the same knots; NaN if φ is unknown at one."""
-    curve = spline._arc.curve
+    curve = arc_of(spline).curve
     knots = np.sort(curve.voltage(curve.power.knots))
     if knots[0] < v.min() or knots[-1] > v.max() or not (np.diff(v) > 0).all():
         return np.nan

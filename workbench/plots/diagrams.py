@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Forest, Reals
 from radialflow.network.model import Network, rooted
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.numeric.powerflow import flow
 from radialflow.numeric.switching.reconfiguration import Reconfiguration
 from radialflow.plots.style import GREY, RED, expect, finish, legend, literal, panel, panels, titled
@@ -83,7 +83,7 @@ class _Drawing:
         )
         room = 72 * min((self.size[0] - 2) / self.columns, (self.size[1] - 1.3) / self.lanes)
         self.diameter = float(np.clip(0.5 * room, 3.5, 13))
-        vm = np.abs([point._v for point in points])
+        vm = np.abs([Phasors(point).V for point in points])
         margin = max(1e-3 - np.ptp(vm), 0) / 2
         self.scale = ScalarMappable(Normalize(vm.min() - margin, vm.max() + margin), SHADES)
 

@@ -5,23 +5,23 @@ from scipy.sparse.linalg import splu
 
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import rooted
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.numeric.continuation import determinant_sign
-from radialflow.plots.tracing import Equations
+from radialflow.plots.tracing import TracedEquations
 
 SWEEPS = 300
 
 
-class Sheet:
+class SolutionSurface:
     """The solutions that continue `centre` as its injections change, at its slack and pv voltages."""
 
     def __init__(self, centre: OperatingPoint) -> None:
-        self.arrays = a = rooted(centre.network).arrays._replace(v=np.abs(centre._v))
-        self.equations = equations = Equations(centre.network)
+        self.arrays = a = rooted(centre.network).arrays._replace(v=np.abs(Phasors(centre).V))
+        self.equations = equations = TracedEquations(centre.network)
         equations.arrays = a
-        equations.source[: equations.n] = np.where(a.slack, centre._v, 0)
-        equations.inject(centre._s)
-        self.solved, self.unknowns = centre._s[None], [equations.unknowns(centre)]
+        equations.source[: equations.n] = np.where(a.slack, Phasors(centre).V, 0)
+        equations.inject(Phasors(centre).s)
+        self.solved, self.unknowns = Phasors(centre).s[None], [equations.unknowns(centre)]
         self.sign = self._sign(self.unknowns[0])
 
     def states(self, s: Complexes) -> list[tuple[Complexes, Complexes]]:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from radialflow.algebra.solving.growth import Growth
-from radialflow.algebra.solving.margin import Margin, margin
+from radialflow.algebra.solving.margin import Margin, direction_of, margin
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.algebra.solving.solve import solve
 from radialflow.network.clock import (
@@ -56,7 +56,7 @@ def nose_curves(
         raise InputError(f"start must be between 0 and the factor at collapse, {float(collapse.lower):.7g}")
     vm = collapse.point.vm
     name = name or min((b.name for b in network.buses if b.kind != "slack"), key=vm.__getitem__)
-    growth = collapse._growth or Growth(
+    growth = direction_of(collapse) or Growth(
         network if source is network else network.scaled(1 / collapse.lower), {}, {}
     )
     network = growth.network

@@ -17,12 +17,12 @@ from radialflow.network.clock import (
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network
-from radialflow.network.point import OperatingPoint
+from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.network.values import BusName
 from radialflow.numeric.bracket.convex_restriction import ConvexRestriction, Sines
-from radialflow.numeric.bracket.problem import Box, Problem, path_sums
+from radialflow.numeric.bracket.problem import BusBounds, OpfProblem, path_sums
 from radialflow.numeric.powerflow import flow
-from radialflow.plots.injection_grid import Sheet
+from radialflow.plots.injection_grid import SolutionSurface
 from radialflow.plots.outlines import Mask, Test, by_rays, by_support, framed, sampled
 from radialflow.plots.style import GREY, expect, finish, legend, literal, panel, series, titled, window_of
 
@@ -41,7 +41,7 @@ class _Slice(NamedTuple):
     halvings: int = 4
 
 
-class Region(Protocol):
+class InjectionRegion(Protocol):
     """A convex set of injections, such as a `PolyhedralRestriction`."""
 
     def contains(self, injections: dict[str, complex], /) -> bool: ...
@@ -54,7 +54,7 @@ def feasible_set(
     y: tuple[BusName, str],
     *,
     centre: OperatingPoint | None = None,
-    restrictions: Mapping[str, Region] | None = None,
+    restrictions: Mapping[str, InjectionRegion] | None = None,
     window: Sequence[Sequence[float]] | None = None,
     ax: Axes | None = None,
     timeout: float | None = None,
@@ -68,7 +68,7 @@ def feasible_set(
     from radialflow.numeric.bracket.branch_flow import BranchFlow
     from radialflow.numeric.bracket.polyhedral_restriction import PolyhedralRestriction, adopted
 
-    problem = Problem(network, "loss")
+    problem = OpfProblem(network, "loss")
     (j, first), (k, second) = chosen = [_coordinate(problem, given) for given in (x, y)]
     if chosen[0] == chosen[1]:
         raise InputError("x and y are the same injection")
@@ -83,23 +83,27 @@ def feasible_set(
     ):
         raise InputError("restrictions must map labels to sets such as PolyhedralRestriction")
 
-    middle = np.array([point._s[i].real if which == "p" else point._s[i].imag for i, which in chosen])
+    middle = np.array(
+        [Phasors(point).s[i].real if which == "p" else Phasors(point).s[i].imag for i, which in chosen]
+    )
     directions = np.zeros((2, len(buses)), complex)
     directions[[0, 1], [j, k]] = [1 if which == "p" else 1j for _, which in chosen]
     limits = _cut(problem, point, chosen)
-    sheet = Sheet(point)
+    sheet = SolutionSurface(point)
 
     def inside(points: Reals) -> Mask:
-        states = sheet.states(point._s + (points - middle) @ directions)
+        states = sheet.states(Phasors(point).s + (points - middle) @ directions)
         with np.errstate(all="ignore"):
             return np.array([not problem.breach(OperatingPoint(network, v, s)) for v, s in states])
 
     def contains(region: Any, at: Reals) -> bool:
-        s = point._s + (at - middle) @ directions
+        s = Phasors(point).s + (at - middle) @ directions
         return bool(region.contains({buses[i].name: s[i] for i in problem.fed}))
 
     model = BranchFlow.of(problem)
-    reach = np.abs(point._v[[j, k]]) ** 2 / np.maximum(path_sums(problem.forest, np.abs(a.z))[[j, k]], 1e-6)
+    reach = np.abs(Phasors(point).V[[j, k]]) ** 2 / np.maximum(
+        path_sums(problem.forest, np.abs(a.z))[[j, k]], 1e-6
+    )
     plane = _Slice(
         inside,
         (getattr(model, first)[j], getattr(model, second)[k], list(model.constraints.values())),
@@ -128,7 +132,7 @@ def feasible_angles(
     """
     from radialflow.numeric.bracket.branch_flow import BranchFlow
 
-    region, problem = ConvexRestriction(network, z), Problem(network, "loss")
+    region, problem = ConvexRestriction(network, z), OpfProblem(network, "loss")
     sines, given = Sines(problem), np.array(z, float)
     try:
         two = sines.lines[:2] if lines is None else [network.line(a, b) for a, b in lines]
@@ -208,7 +212,7 @@ def _draw(plane: _Slice, window: Any, labels: list[str], name: str, ax: Axes | N
     return finish(ax, titled(name, "a slice of the feasible set"))
 
 
-def _coordinate(problem: Problem, given: Any) -> tuple[int, str]:
+def _coordinate(problem: OpfProblem, given: Any) -> tuple[int, str]:
     expect(given, tuple | list, 'each coordinate as (bus, "p") or (bus, "q")')
     if len(given) != 2 or given[1] not in ("p", "q"):
         raise InputError(f'a coordinate is (bus, "p") or (bus, "q"), not {given!r}')
@@ -218,17 +222,17 @@ def _coordinate(problem: Problem, given: Any) -> tuple[int, str]:
     return problem.forest.index[bus.name], given[1]
 
 
-def _cut(problem: Problem, centre: OperatingPoint, chosen: list[tuple[int, str]]) -> Reals:
+def _cut(problem: OpfProblem, centre: OperatingPoint, chosen: list[tuple[int, str]]) -> Reals:
     """Narrow the limits to the slice, and give those of its coordinates. A fixed one is set free."""
     a, limits, boxes = problem.arrays, problem.limits, {}
     for which, values, follows in (
-        ("v", np.abs(centre._v), ~a.slack & ~a.pv),
-        ("p", centre._s.real, a.slack),
-        ("q", centre._s.imag, a.slack | a.pv),
+        ("v", np.abs(Phasors(centre).V), ~a.slack & ~a.pv),
+        ("p", Phasors(centre).s.real, a.slack),
+        ("q", Phasors(centre).s.imag, a.slack | a.pv),
     ):
         own = getattr(limits, which)
         # A set point that is outside its limits stays outside them, and leaves the slice empty.
-        box = boxes[which] = Box(*np.where(follows, own, own.clip(values)))
+        box = boxes[which] = BusBounds(*np.where(follows, own, own.clip(values)))
         for k in (k for k, quantity in chosen if quantity == which):
             box.low[k], box.high[k] = (-np.inf, np.inf) if own.fixed[k] else (own.low[k], own.high[k])
         for k in np.flatnonzero(follows & own.fixed).tolist():

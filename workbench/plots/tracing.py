@@ -15,14 +15,14 @@ from scipy.sparse.linalg import splu
 from radialflow.algebra.solving.growth import Growth
 from radialflow.network.forest import Complexes, Reals
 from radialflow.network.model import Network, rooted
-from radialflow.network.point import OperatingPoint
-from radialflow.numeric.continuation import System
+from radialflow.network.point import OperatingPoint, Phasors
+from radialflow.numeric.continuation import ContinuationSystem
 
 LONGEST_STEP, SHORTEST_STEP, MOST_STEPS = 0.05, 1e-7, 3000
 ACCURACY = 1e-8
 
 
-class Curve(NamedTuple):
+class NoseCurve(NamedTuple):
     """Load factors, and |V| with one row for each. `whole` is false if the curve was lost on the way."""
 
     factors: Reals
@@ -30,7 +30,7 @@ class Curve(NamedTuple):
     whole: bool
 
 
-class Equations(System):
+class TracedEquations(ContinuationSystem):
     """The power flow equations, with injections that can be changed."""
 
     def __init__(self, network: Network) -> None:
@@ -41,9 +41,9 @@ class Equations(System):
         self.s = np.where(self.arrays.slack, 0, np.where(self.arrays.pv, s.real, s))
 
     def unknowns(self, point: OperatingPoint) -> Reals:
-        """A point as the x of `System`."""
-        state = np.r_[point._v, np.where(self.arrays.slack, 0, point._currents)]
-        return np.r_[state.real, state.imag, point._s[self.pv].imag]
+        """A point as the x of `ContinuationSystem`."""
+        state = np.r_[Phasors(point).V, np.where(self.arrays.slack, 0, Phasors(point).currents)]
+        return np.r_[state.real, state.imag, Phasors(point).s[self.pv].imag]
 
     def voltages(self, x: Reals) -> Complexes:
         """The V in x."""
@@ -72,12 +72,12 @@ class _Tracer:
     def __init__(
         self, growth: Growth, seeds: Mapping[float, Sequence[OperatingPoint]], highest: float
     ) -> None:
-        self.equations, self.seeds, self.highest = Equations(growth.network), seeds, highest
+        self.equations, self.seeds, self.highest = TracedEquations(growth.network), seeds, highest
         self.given = rooted(growth.at(Fraction(1))).arrays.s
         self.growth = rooted(growth.at(Fraction(2))).arrays.s - self.given
         self.visited: set[OperatingPoint] = set()
 
-    def at(self, factor: float) -> Equations:
+    def at(self, factor: float) -> TracedEquations:
         self.equations.inject(self.given + (factor - 1) * self.growth)
         return self.equations
 
@@ -134,7 +134,7 @@ class _Tracer:
             x = self.at(factor).newton(y[:-1])
             y = y if x is None else np.append(x, factor)
             v = self.equations.voltages(y)
-            met = {seed for seed in seeds if np.abs(v / seed._v - 1).max() < 1e-5}
+            met = {seed for seed in seeds if np.abs(v / Phasors(seed).V - 1).max() < 1e-5}
             known, self.visited = met & self.visited, self.visited | met
             if known or factor == lowest:
                 return y
@@ -143,7 +143,7 @@ class _Tracer:
 
 def curves(
     growth: Growth, seeds: Mapping[float, Sequence[OperatingPoint]], highest: float
-) -> Iterator[Curve]:
+) -> Iterator[NoseCurve]:
     """The curves through solutions at some load factors, each once, from the lowest of those to `highest`."""
     tracer = _Tracer(growth, seeds, highest)
     for factor in sorted(seeds, reverse=True):
@@ -154,4 +154,4 @@ def curves(
                 with np.errstate(all="ignore"):
                     (down, one), (up, other) = tracer.walk(y, -1), tracer.walk(y, 1)
                 points = np.array([*down[::-1], *up[1:]])
-                yield Curve(points[:, -1], np.abs(tracer.equations.voltages(points.T)).T, one and other)
+                yield NoseCurve(points[:, -1], np.abs(tracer.equations.voltages(points.T)).T, one and other)

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from radialflow.algebra.curves.curve import part_of
-from radialflow.algebra.curves.transfer import Branch, Transfer
+from radialflow.algebra.curves.transfer import Branch, Transfer, has_curve
 from radialflow.algebra.curves.transfer import transfer as exact_transfer
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Reals
@@ -50,7 +50,7 @@ def transfer(
         raise Refused(f"no voltage lets bus {exact.bus} and those below it hold their limits")
     # The splines' range is finite where a missing limit leaves the exact one without an end.
     low, high = min(phi.low for phi in adaptive), max(phi.high for phi in adaptive)
-    cells = list(_sampled(exact.branches, low, high) if exact._terms else _proved(exact, low, high))
+    cells = list(_sampled(exact.branches, low, high) if has_curve(exact) else _proved(exact, low, high))
     pieces = [(v, phi) for v, rows in cells for phi in rows]
     charging = float(rooted(part).b[0])  # at the line's upper end: φ counts it, and the splines do not
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from radialflow.algebra.solving.solution_set import SolutionSet
 from radialflow.network.model import Network, rooted
+from radialflow.network.point import Phasors
 from radialflow.plots.style import MARKERS, expect, finish, legend, literal, panel, series, titled
 
 MOST_TICKS = 36
@@ -19,7 +20,7 @@ def profiles(result: SolutionSet, *, ax: Axes | None = None) -> Axes:
     expect(result, SolutionSet, "the result of solve")
     forest = rooted(result.network)
     n, ax = len(forest), panel(ax, (7.6, 4.6))
-    vm = np.abs([solution._v for solution in result.solutions]).reshape(-1, n)
+    vm = np.abs([Phasors(solution).V for solution in result.solutions]).reshape(-1, n)
     _bus_axis(ax, result.network)
     ax.set_ylabel("|V| (pu)")
     size = 5 if n <= MOST_TICKS else 0

@@ -45,7 +45,7 @@ def fingerprint(value: Any, *, shared: bool = False) -> str:
     False
     """
     try:
-        return _Reader(shared).digest(value).hex()
+        return _Digests(shared).digest(value).hex()
     except RecursionError:
         raise Unidentified("objects that are nested too deeply") from None
 
@@ -139,7 +139,7 @@ def _opened(name: str, value: Any, used: set[str], above: tuple[Any, ...]) -> It
     yield name, value
 
 
-class _Reader:
+class _Digests:
     """Digests within one value, which may hold an object twice or refer to itself."""
 
     def __init__(self, shared: bool) -> None:

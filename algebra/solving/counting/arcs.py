@@ -9,59 +9,64 @@ import numpy as np
 from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.solving.counting.arrays import chained, exact, hulls, picked, repeats
 from radialflow.algebra.solving.counting.junction import FLOAT
-from radialflow.algebra.solving.counting.laterals import Part
+from radialflow.algebra.solving.counting.laterals import LateralPart
 from radialflow.algebra.solving.counting.sections import Sections
 from radialflow.algebra.solving.counting.trunk import Combinations, Star
+from radialflow.network.renamed import formerly
 
 
-class Ends(NamedTuple):
-    """Points of combinations: at the float v, or at the first end of the `piece` of the lateral `owner`."""
+@formerly("Ends")
+class Points(NamedTuple):
+    """Points of combinations: at the float η, or at the first end of the `piece` of the lateral `owner`."""
 
     owner: Array
     piece: Array
-    v: Disc
-    spare: Disc
+    eta: Disc
+    mismatch: Disc
 
 
-class Arcs(NamedTuple):
-    """Parts of combinations. `tip` is the lateral that has a tip, or else it is −1 and v rises.
+@formerly("Arcs")
+class CombinationArcs(NamedTuple):
+    """Parts of combinations. `tip` is the lateral that has a tip, or else it is −1 and η rises.
 
-    A `blurred` one is just the points with a v between its ends. `attempt` counts the cuts that failed.
+    A `blurred` one is just the points with a η between its ends. `attempt` counts the cuts that failed.
     """
 
     combinations: Combinations
-    start: Ends
-    end: Ends
+    start: Points
+    end: Points
     tip: Array
     blurred: Array
     attempt: Array
 
 
-def points(star: Star, combinations: Combinations, owner: Array, piece: Array, floats: Array) -> Ends:
-    """The points with their spare. Those with no owner are at the `floats`, which every section must have."""
-    v, y, owned = exact(floats.copy()), exact(np.zeros(len(owner), complex)), []
+def points(star: Star, combinations: Combinations, owner: Array, piece: Array, floats: Array) -> Points:
+    """The points with their mismatch. Those with no owner are at the `floats`, which all sections have."""
+    eta, y, owned = exact(floats.copy()), exact(np.zeros(len(owner), complex)), []
     for j, side in enumerate(star.sides):
         mine = np.flatnonzero(owner == j)
-        v[mine], own = side.vertices(combinations.sections[mine, j], piece[mine])
+        eta[mine], own = side.vertices(combinations.sections[mine, j], piece[mine])
         owned.append((mine, own))
     for side, section, (mine, own) in zip(star.sides, combinations.sections.T, owned, strict=True):
-        drawn = side.at_few(section, v)
+        drawn = side.at_few(section, eta)
         drawn[mine] = own
         y = y + drawn
-    return Ends(owner, piece, v, star.trunk.passage(combinations.choice, v, y).spare)
+    return Points(owner, piece, eta, star.trunk.passage(combinations.choice, eta, y).mismatch)
 
 
-def between(combinations: Combinations, low: Array, high: Array, spares: tuple[Disc, Disc]) -> Arcs:
-    """The arcs from one float to another, with the spares there."""
+def between(
+    combinations: Combinations, low: Array, high: Array, mismatches: tuple[Disc, Disc]
+) -> CombinationArcs:
+    """The arcs from one float to another, with the mismatches there."""
     zero = np.zeros(len(low), int)
     start, end = (
-        Ends(zero + FLOAT, zero, exact(low), spares[0]),
-        Ends(zero + FLOAT, zero, exact(high), spares[1]),
+        Points(zero + FLOAT, zero, exact(low), mismatches[0]),
+        Points(zero + FLOAT, zero, exact(high), mismatches[1]),
     )
-    return Arcs(combinations, start, end, zero - 1, zero < 0, zero)
+    return CombinationArcs(combinations, start, end, zero - 1, zero < 0, zero)
 
 
-def whole(star: Star, combinations: Combinations) -> Arcs:
+def whole(star: Star, combinations: Combinations) -> CombinationArcs:
     """An arc for each combination where it is proved to be one, and blurred parts for the rest."""
     sides, every = (
         list(zip(star.sides, combinations.sections.T, strict=True)),
@@ -85,7 +90,7 @@ def whole(star: Star, combinations: Combinations) -> Arcs:
     first = np.array([side.first[s] for side, s in sides])[start_owner[i], i]
     stop = np.array([side.last[s] + 1 for side, s in sides])[end_owner[i], i]
     ends = points(star, some, start_owner[i], first, start[i]), points(star, some, end_owner[i], stop, end[i])
-    parts = [Arcs(some, *ends, np.where(bent, tip, -1)[i], i < 0, 0 * i)]
+    parts = [CombinationArcs(some, *ends, np.where(bent, tip, -1)[i], i < 0, 0 * i)]
     for mask, a, b in (
         (~arc & (low <= high), low, high),
         (arc & ~bent & cut_below, low, start),
@@ -117,7 +122,7 @@ def _outermost(ends: list[Disc], limit: Array, sign: int) -> tuple[Array, Array,
 
 
 class Draw(NamedTuple):
-    """The pieces that arcs have of one lateral, and its y and dy/dv on them."""
+    """The pieces that arcs have of one lateral, and its y and dy/dη on them."""
 
     first: Array
     last: Array
@@ -125,15 +130,15 @@ class Draw(NamedTuple):
     slope: Disc
 
 
-def draws_on(star: Star, arcs: Arcs) -> tuple[Disc, list[Draw]]:
-    """The v of each arc, and what each lateral draws on it."""
+def draws_on(star: Star, arcs: CombinationArcs) -> tuple[Disc, list[Draw]]:
+    """The η of each arc, and what each lateral draws on it."""
     start, end, sections = arcs.start, arcs.end, arcs.combinations.sections
-    low, high = start.v.low, end.v.high
+    low, high = start.eta.low, end.eta.high
     for j in np.unique(arcs.tip[arcs.tip >= 0]):
         mine, side = np.flatnonzero(arcs.tip == j), star.sides[j]
-        v = hulls(side.v, *_in_order(side, sections[mine, j], start.piece[mine], end.piece[mine] - 1))
-        low[mine], high[mine] = v.low, v.high
-    v, draws = Disc.between(low, high), []
+        eta = hulls(side.eta, *_in_order(side, sections[mine, j], start.piece[mine], end.piece[mine] - 1))
+        low[mine], high[mine] = eta.low, eta.high
+    eta, draws = Disc.between(low, high), []
     # The arcs of one job mostly have the same ends, and few different sections.
     some, back = repeats(low, high, start.owner, start.piece, end.owner, end.piece)
     place = np.arange(len(low))[some][back]
@@ -145,9 +150,9 @@ def draws_on(star: Star, arcs: Arcs) -> tuple[Disc, list[Draw]]:
         first, last = _in_order(
             side, section, first, np.where(end.owner[some] == j, end.piece[some] - 1, last)
         )
-        draw = Draw(first, last, side.at(section, v[some], (first, last)), hulls(side.slopes, first, last))
+        draw = Draw(first, last, side.at(section, eta[some], (first, last)), hulls(side.slopes, first, last))
         draws.append(picked(draw, back))
-    return v, draws
+    return eta, draws
 
 
 def _in_order(side: Sections, section: Array, first: Array, last: Array) -> tuple[Array, Array]:
@@ -156,14 +161,17 @@ def _in_order(side: Sections, section: Array, first: Array, last: Array) -> tupl
     return np.maximum(first, side.first[section]), np.minimum(last, side.last[section])
 
 
-def parts_of(star: Star, arcs: Arcs) -> tuple[list[Disc], list[Part]]:
-    """The v of the trunk's nodes on each arc, and the part that it has of each lateral and each spur."""
-    choice, (v, draws) = arcs.combinations.choice, draws_on(star, arcs)
-    vs = star.trunk.passage(choice, v, sum((draw.y for draw in draws[1:]), draws[0].y)).v
+def parts_of(star: Star, arcs: CombinationArcs) -> tuple[list[Disc], list[LateralPart]]:
+    """The η of the trunk's nodes on each arc, and the part that it has of each lateral and each spur."""
+    choice, (eta, draws) = arcs.combinations.choice, draws_on(star, arcs)
+    etas = star.trunk.passage(choice, eta, sum((draw.y for draw in draws[1:]), draws[0].y)).eta
     parts = [
-        Part(lateral, draw.first, draw.last, v) for lateral, draw in zip(star.laterals, draws, strict=True)
+        LateralPart(lateral, draw.first, draw.last, eta)
+        for lateral, draw in zip(star.laterals, draws, strict=True)
     ]
     for spur, section in zip(star.trunk.spurs, star.trunk.chosen(choice), strict=True):
-        own = vs[star.trunk.nodes.index(spur.lateral.node)]
-        parts.append(Part(spur.lateral, *spur.lateral.sections.meeting(section, own.low, own.high), own))
-    return vs, parts
+        own = etas[star.trunk.nodes.index(spur.lateral.node)]
+        parts.append(
+            LateralPart(spur.lateral, *spur.lateral.sections.meeting(section, own.low, own.high), own)
+        )
+    return etas, parts

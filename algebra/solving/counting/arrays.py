@@ -13,6 +13,8 @@ from radialflow.algebra.solving.listing.cells import MIXER
 from radialflow.algebra.solving.listing.slots import distinct, spread
 
 Record = TypeVar("Record")
+# Looking for equal rows pays from this many rows, and for ranges of at least this mean length.
+MANY_ROWS, LONG_RANGE = 200, 5
 
 
 def exact(values: Array) -> Disc:
@@ -46,7 +48,7 @@ def rows(parts: Sequence[Any]) -> Any:
 
 
 def total(discs: Disc) -> Disc:
-    """The sum of the rows. Each addition rounds by a small share of the terms' sizes."""
+    """The sum of the rows. An addition errs by under DISC_ROUND/4 of the terms' sizes together."""
     count = len(discs.mid)
     radius = (discs.rad + count * DISC_ROUND / 4 * discs.size).sum(axis=0)
     return Disc(discs.mid.sum(axis=0), up(radius * (1 + count * DISC_ROUND)))
@@ -68,7 +70,7 @@ def keys(group: Array, value: Array) -> Array:
 def repeats(*columns: Array) -> tuple[Array | slice, Array | slice]:
     """Some rows, and for each row the place among them of an equal one. It is quick, and may miss a few."""
     size = len(columns[0])
-    if size < 200:
+    if size < MANY_ROWS:
         return slice(None), slice(None)
     mixed, every, bits = np.zeros(size, np.int64), np.arange(size), size.bit_length() + 1
     for column in columns[:2]:
@@ -91,7 +93,9 @@ def hulls(discs: Disc, first: Array, last: Array) -> Disc:
     found = discs[first]
     if (several := np.flatnonzero(last > first)).size:
         first, last = first[several], last[several]
-        some, back = repeats(first, last) if (last - first).sum() > 5 * len(first) else (slice(None),) * 2
+        some, back = (
+            repeats(first, last) if (last - first).sum() > LONG_RANGE * len(first) else (slice(None),) * 2
+        )
         first, last = first[some], last[some]
         mid = 0.5 * (discs.mid[first] + discs.mid[last])
         owner, index = spread(first, last + 1, np.inf)

@@ -14,24 +14,30 @@ import numpy as np
 
 from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.rounding import below, down, up
-from radialflow.algebra.solving.counting.arcs import Arcs
+from radialflow.algebra.solving.counting.arcs import CombinationArcs
 from radialflow.algebra.solving.counting.arrays import chained, hulls
-from radialflow.algebra.solving.counting.bulk import Batch
 from radialflow.algebra.solving.counting.curves import Builder
 from radialflow.algebra.solving.counting.jobs import Surveyed
 from radialflow.algebra.solving.counting.laterals import Lateral
+from radialflow.algebra.solving.counting.multiplicities import Batch
 from radialflow.algebra.solving.counting.pieces import CROWDED, Uncountable
+from radialflow.algebra.solving.counting.refining import refined, with_tips_apart
 from radialflow.algebra.solving.counting.scan import Scan, crowds, scanned
 from radialflow.algebra.solving.counting.singles import solved
 from radialflow.algebra.solving.counting.survey import Folding, surveyed
 from radialflow.algebra.solving.counting.trunk import Spur, Star, Trunk
-from radialflow.algebra.solving.counting.zoom import sharpened, untangled
-from radialflow.algebra.solving.listing.bounds import Ranges
+from radialflow.algebra.solving.listing.bounds import UnknownRanges
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.slots import TooLarge
 
-TOLERANCE, MAX_PIECES = 1e-5, 10_000_000
+TOLERANCE = 1e-5  # the relative error in the source's |V|² at which the first curves aim
+MAX_PIECES = 10_000_000  # of all curves together; it bounds the time
+# Every choice repeats all jobs, and the branches of a spur multiply with its leaves.
 MAX_CHOICES, MAX_SPUR_LEAVES = 256, 8
+# Curves are made in ranges that are wider by these factors, so that none ends close to a solution. A spur
+# needs more, since the survey must see it go on well past every solution. The proof needs only factors ≥ 1.
+LATERAL_WIDENING, SPUR_WIDENING, SUPPLY_WIDENING = 1.2, 4, 1.1
+SPUR_START = 0.5  # A spur's range begins at this share of the least η that the bounds allow.
 # Where there are this many combinations for each section, the tips that leave crowds open are refined first.
 PLENTY, CROWDED_TOLERANCES = 1e5, (5e-8, 2e-8)
 
@@ -44,7 +50,7 @@ class Count(NamedTuple):
 
     star: Surveyed
     scan: Scan
-    arcs: list[tuple[Star, Arcs]]
+    arcs: list[tuple[Star, CombinationArcs]]
     recent: dict[int, tuple[Batch, Array, Array]]
 
     @property
@@ -53,15 +59,15 @@ class Count(NamedTuple):
         return sum(self.scan.counts) + sum(len(arcs.tip) for _, arcs in self.arcs)
 
 
-def count_of(equations: Equations[Disc], ranges: Ranges, check: Callable[[], None]) -> Count | None:
+def count_of(equations: Equations[Disc], ranges: UnknownRanges, check: Callable[[], None]) -> Count | None:
     """The count, or None if there is no solution. The `ranges` hold them all. It may raise `Uncountable`."""
     counter, path = _Counter(equations, ranges, check), _heavy_path(equations)
     try:
         while True:
             try:
                 star = counter.star(path)
-                refined = star is not None and counter.refine_crowded_tips(star)
-                star = counter.star(path) if refined else star
+                finer = star is not None and counter.refine_crowded_tips(star)
+                star = counter.star(path) if finer else star
                 break
             except Folding as error:
                 if len(path) == 1:
@@ -69,7 +75,7 @@ def count_of(equations: Equations[Disc], ranges: Ranges, check: Callable[[], Non
                 path, counter.laterals = path[: min(path.index(error.node) + 1, len(path) - 1)], {}
         if star is None:
             return None
-        scan, finest = scanned(star, check), CROWDED_TOLERANCES[0] if refined else TOLERANCE
+        scan, finest = scanned(star, check), CROWDED_TOLERANCES[0] if finer else TOLERANCE
         arcs = [*solved(star, scan.singles, finest, counter.spend)] if scan.singles else []
     except TooLarge:
         raise Uncountable(CROWDED) from None
@@ -81,7 +87,7 @@ class _Counter:
     """The laterals that are made so far, by their top nodes, and how many pieces that took."""
 
     equations: Equations[Disc]
-    ranges: Ranges
+    ranges: UnknownRanges
     check: Callable[[], None]
     made: int = 0
     laterals: dict[int, Lateral] = field(default_factory=dict)
@@ -96,13 +102,13 @@ class _Counter:
         """The star whose centre is at the end of the path, or None if it has no solution."""
         nodes, spurs = self.equations.nodes, list[Spur]()
         for child in (c for k in path[:-1] for c in nodes[k].children if c not in path):
-            lateral = self._lateral(child, 4)
+            lateral = self._lateral(child, SPUR_WIDENING)
             if not lateral.curve.pieces.total:
                 return None
-            spurs.append(_spur(lateral, 0.5 / self.ranges.high[lateral.node]))
+            spurs.append(_spur(lateral, SPUR_START / self.ranges.high[lateral.node]))
             if Trunk(self.equations, path, spurs).choices > MAX_CHOICES:
                 raise Folding(lateral.node)
-        laterals = [self._lateral(child, 1.2) for child in nodes[path[-1]].children]
+        laterals = [self._lateral(child, LATERAL_WIDENING) for child in nodes[path[-1]].children]
         if not all(lateral.curve.pieces.total for lateral in laterals):
             return None
         trunk, laterals = (
@@ -122,7 +128,7 @@ class _Counter:
             own = [lateral.stretch(*part[1:]) for part in parts if part.lateral is lateral]
             if own:
                 stretch = chained(own)
-                self.laterals[lateral.top] = sharpened(
+                self.laterals[lateral.top] = refined(
                     lateral, stretch, CROWDED_TOLERANCES, self.equations, self.spend
                 )
         return any(len(part.first) for part in parts)
@@ -136,11 +142,13 @@ class _Counter:
             )
             limits = {k: (ends[0, k : k + 1], ends[1, k : k + 1]) for k in range(len(pv))}
             supplies = {
-                k: s._replace(voltage=s.voltage * 1.1)
+                k: s._replace(voltage=s.voltage * SUPPLY_WIDENING)
                 for k, s in self.ranges.supplies.items()
-                if widening < 2
+                if widening < SPUR_WIDENING  # A supply would cut a spur's branches short.
             }
-            prepared = partial(untangled, tolerance=TOLERANCE, equations=self.equations, check=self.spend)
+            prepared = partial(
+                with_tips_apart, tolerance=TOLERANCE, equations=self.equations, check=self.spend
+            )
             curve = Builder(
                 self.equations, limits, supplies, np.array([TOLERANCE]), self.spend, prepared
             ).curve(top)
@@ -172,11 +180,11 @@ def _heavy_path(equations: Equations[Disc]) -> list[int]:
 
 
 def _spur(lateral: Lateral, low: float) -> Spur:
-    """The lateral from v = `low` up to its first fold."""
+    """The lateral from η = `low` up to its first fold."""
     side = lateral.sections
     reached, smooth = np.flatnonzero(low <= side.high), side.covers(np.arange(len(side)), low, low)
     high = float(below(np.where(smooth, side.end.low, side.low)[reached].min(initial=np.inf)))
     if not (smooth.any() and low < high):
         raise Folding(lateral.node)
-    beyond = hulls(side.draws[reached], np.array([0]), np.array([len(reached) - 1]))[0]
-    return Spur(lateral, np.flatnonzero(smooth), low, high, beyond)
+    outside = hulls(side.draws[reached], np.array([0]), np.array([len(reached) - 1]))[0]
+    return Spur(lateral, np.flatnonzero(smooth), low, high, outside)

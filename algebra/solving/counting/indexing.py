@@ -8,24 +8,26 @@ import numpy as np
 
 from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.rounding import down, up
-from radialflow.algebra.solving.counting.arcs import Arcs, between, parts_of
+from radialflow.algebra.solving.counting.arcs import CombinationArcs, between, parts_of
 from radialflow.algebra.solving.counting.arrays import chained, exact, picked
-from radialflow.algebra.solving.counting.bulk import batch_of
 from radialflow.algebra.solving.counting.count import Count
 from radialflow.algebra.solving.counting.crossings import narrowed
+from radialflow.algebra.solving.counting.multiplicities import batch_of
 from radialflow.algebra.solving.counting.traces import descend
 from radialflow.algebra.solving.counting.trunk import Combinations, Star
-from radialflow.algebra.solving.listing.bounds import Ranges
-from radialflow.algebra.solving.listing.cover import Region
+from radialflow.algebra.solving.listing.bounds import UnknownRanges
+from radialflow.algebra.solving.listing.cover import SearchRegion
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.isolation import isolate
 from radialflow.algebra.solving.listing.newton_test import Boxes
-from radialflow.algebra.solving.listing.search import Budget, Part, TooMany, search_of
+from radialflow.algebra.solving.listing.search import Budget, PendingRegion, TooMany, search_of
 from radialflow.algebra.solving.listing.slots import TooLarge
 from radialflow.network.clock import Clock
 from radialflow.network.errors import Undecided
 
+# A box that the Newton test cannot decide is searched as in listing, from this step and within this budget.
 FIRST_STEP, BUDGET = 1e-3, Budget(1_000_000, 1, 1_000_000)
+PARTS = 4  # of a set of boxes that one search could not tell apart
 TOO_CLOSE = "this solution is proved to exist, but is too close to another to be told from it"
 
 
@@ -41,7 +43,7 @@ def boxes_at(count: Count, ranks: Array) -> Boxes:
         bulk = bulk[np.argsort(part[bulk], kind="stable")]
         some = [_in_batch(count, i, ranks[part == i] - starts[i]) for i in np.unique(part[bulk])]
         known, one = chained(some), np.ones(len(bulk))
-        # The spare is negative up to the solution and positive beyond it, and only its sign is needed.
+        # The mismatch is negative up to the solution and positive beyond it, and only its sign is needed.
         arcs = between(known, known.low, known.calm, (exact(-one), exact(one)))
         found.low[:, bulk], found.high[:, bulk] = _around(count.star, arcs)
     for i, (star, arcs) in enumerate(count.arcs, len(count.scan.counts)):
@@ -54,7 +56,7 @@ def _in_batch(count: Count, number: int, ranks: Array) -> Combinations:
     """The combinations of these ranks in a batch, with a `calm` that lies past their solutions."""
     if (known := count.recent.get(number)) is None:
         batch = batch_of(count.star, count.scan.batches[number])
-        listed = [(left[sure], right[sure]) for left, right, sure in batch.margin(lambda: None)]
+        listed = [(left[sure], right[sure]) for left, right, sure in batch.open_pairs(lambda: None)]
         lefts, rights = chained(listed)
         count.recent.clear()
         known = count.recent[number] = batch, lefts, rights
@@ -69,13 +71,13 @@ def _in_batch(count: Count, number: int, ranks: Array) -> Combinations:
     return combinations._replace(calm=count.star.keys(batch.jobs)[combinations.number])
 
 
-def _around(star: Star, arcs: Arcs) -> Boxes:
+def _around(star: Star, arcs: CombinationArcs) -> Boxes:
     """A box that holds the one solution of each arc."""
-    pv, (vs, parts) = star.trunk.equations.pv, parts_of(star, narrowed(star, arcs))
+    pv, (etas, parts) = star.trunk.equations.pv, parts_of(star, narrowed(star, arcs))
     ends = dict[int, tuple[Array, Array]]()
-    for lateral, first, last, v in parts:
-        ends |= descend(lateral.curve.layer, lateral.stretch(first, last, v), pv, len(arcs.tip))
-    ends |= {k: (np.maximum(v.low, 0), v.high) for k, v in zip(star.trunk.nodes, vs, strict=True)}
+    for lateral, first, last, eta in parts:
+        ends |= descend(lateral.curve.layer, lateral.stretch(first, last, eta), pv, len(arcs.tip))
+    ends |= {k: (np.maximum(eta.low, 0), eta.high) for k, eta in zip(star.trunk.nodes, etas, strict=True)}
     low, high = np.array([ends[k] for k in range(len(pv))]).transpose(1, 0, 2)
     return Boxes(np.where(pv[:, None], low, down(1 / high)), np.where(pv[:, None], high, up(1 / low)))
 
@@ -94,15 +96,18 @@ def _tight(equations: Equations[Disc], boxes: Boxes) -> Boxes:
         if len(some) == 1 and not len(alone):
             raise Undecided(TOO_CLOSE)
         rest = np.delete(some, alone)
-        waiting += np.array_split(rest, min(len(rest), 4)) if len(rest) else []
+        waiting += np.array_split(rest, min(len(rest), PARTS)) if len(rest) else []
     return found
 
 
 def _searched(equations: Equations[Disc], boxes: Boxes) -> tuple[Array, Boxes]:
     """Which of these boxes, too wide for the Newton test, meet just one solution's box, and that box."""
-    clock, ranges = Clock(None), Ranges(boxes.low.min(axis=1).tolist(), boxes.high.max(axis=1).tolist(), {})
+    clock, ranges = (
+        Clock(None),
+        UnknownRanges(boxes.low.min(axis=1).tolist(), boxes.high.max(axis=1).tolist(), {}),
+    )
     search = search_of(equations, ranges, clock)
-    search.parts = [Part(Region(dict(enumerate(zip(*boxes, strict=True))), {}), FIRST_STEP)]
+    search.parts = [PendingRegion(SearchRegion(dict(enumerate(zip(*boxes, strict=True))), {}), FIRST_STEP)]
     with suppress(TooLarge, TooMany):
         search.advance(BUDGET, clock)
     indices, doubtful = search.proved.different(equations)

@@ -2,7 +2,7 @@
 
 A *combination* takes a choice for the trunk and one section of each lateral at the centre. It belongs to the
 *job* of its section of least key. Above the part on which a job's combinations are calm lies its short
-*zone*. Where the spare keeps one sign on the zone, the combination has one solution or none.
+*strip*. Where the mismatch keeps one sign on the strip, the combination has one solution or none.
 """
 
 from __future__ import annotations
@@ -21,9 +21,12 @@ from radialflow.algebra.solving.counting.survey import Survey
 from radialflow.algebra.solving.counting.trunk import Star
 from radialflow.algebra.solving.listing.slots import spread
 
-# About this many sections have their jobs ranked together, and a batch has about this many members.
-GROUP, BATCH_MEMBERS = 300, 100_000
-MAX_JOBS = 3_000_000
+# The sections are ranked in (sections/GROUP)^GROUP_POWER groups. More groups give sharper rankings, but each
+# costs a sort of all sections.
+GROUP, GROUP_POWER = 300, 0.7
+BATCH_MEMBERS = 100_000  # about so many in one batch of jobs
+MAX_JOBS = 3_000_000  # It bounds the time.
+NO_SECTION = 1e100  # the least of no values; unlike infinity, it makes no NaN in a sum
 
 
 class Jobs(NamedTuple):
@@ -41,7 +44,7 @@ class Jobs(NamedTuple):
 
 
 class Members(NamedTuple):
-    """Sections of one lateral with their jobs, and the y that each draws on the job's zone."""
+    """Sections of one lateral with their jobs, and the y that each draws on the job's strip."""
 
     job: Array
     section: Array
@@ -63,32 +66,34 @@ class Surveyed(Star):
 
     def keys(self, jobs: Jobs) -> Array:
         """The key of each job's section."""
-        return self._of(jobs, [span.key for span in self.survey.spans])
+        return self._of(jobs, [known.key for known in self.survey.calmness])
 
-    def zones(self, jobs: Jobs) -> tuple[Array, Array]:
-        """The two ends of each job's zone."""
-        calm, high = [span.calm for span in self.survey.spans], [side.high for side in self.sides]
+    def strips(self, jobs: Jobs) -> tuple[Array, Array]:
+        """The two ends of each job's strip."""
+        calm, high = [known.calm for known in self.survey.calmness], [side.high for side in self.sides]
         return self._of(jobs, calm), self._of(jobs, high)
 
     def circle(self, choice: Array, low: Array, high: Array) -> tuple[Disc, Array, Array]:
-        """On a zone, the spare is positive if |c + y| < the first radius, and negative beyond the second."""
+        """On a strip, the mismatch is positive if |c + y| < the first radius, negative past the second."""
         equations, centre = self.trunk.equations, self.trunk.nodes[0]
-        v, r = Disc.between(low, high), self.survey.r[choice]
-        c = self.survey.q[choice] + equations.demand[centre] * v + equations.shunt[centre]
-        return c, down(np.sqrt(r.least * low)), np.fmin(up(np.sqrt(r.most * high)), np.inf)
+        eta, rho = Disc.between(low, high), self.survey.rho[choice]
+        c = self.survey.c[choice] + equations.demand[centre] * eta + equations.shunt[centre]
+        return c, down(np.sqrt(rho.least * low)), np.fmin(up(np.sqrt(rho.most * high)), np.inf)
 
     def batches(self, tips_only: bool = False) -> Iterator[Jobs]:
-        """All jobs that may have a solution. Those of a batch have about the same v."""
+        """All jobs that may have a solution. Those of a batch have about the same η."""
         if self.trunk.choices * sum(map(len, self.sides)) > MAX_JOBS:
             raise Uncountable(CROWDED)
         typical = sum(np.median(side.y.mid.real) + 1j * np.median(side.y.mid.imag) for side in self.sides)
-        turn = Disc(turning(np.array([self.survey.q.mid[0] + typical]))[0] * (1 - DISC_SLIP))
+        turn = Disc(turning(np.array([self.survey.c.mid[0] + typical]))[0] * (1 - DISC_SLIP))
         least = [np.minimum.reduceat((turn * side.y).low, side.first) for side in self.sides]
         lateral = np.arange(len(least)).repeat([*map(len, least)])
         section = np.concatenate([np.arange(len(values)) for values in least])
-        order = np.argsort(np.concatenate([span.key for span in self.survey.spans]))
+        order = np.argsort(np.concatenate([known.key for known in self.survey.calmness]))
         order = order[~np.concatenate([side.branch for side in self.sides])[order]] if tips_only else order
-        for group in np.array_split(order, 1 + int((len(order) / GROUP) ** 0.7)) if len(order) else ():
+        for group in (
+            np.array_split(order, 1 + int((len(order) / GROUP) ** GROUP_POWER)) if len(order) else ()
+        ):
             index, choice = np.indices((len(group), self.trunk.choices)).reshape(2, -1)
             jobs = self._sized(
                 Jobs(choice, lateral[group[index]], section[group[index]], choice, ()), turn, least
@@ -99,20 +104,20 @@ class Surveyed(Star):
     def _sized(self, jobs: Jobs, turn: Disc, least: list[Array]) -> Jobs:
         """The jobs that may have a solution, with rankings. `least` bounds Re(turn·y) on each section.
 
-        |c + y| is at least Re(turn·(c + y)), so a section that adds too much to it makes the spare negative.
+        |c + y| is at least Re(turn·(c + y)), so a section that adds too much makes the mismatch negative.
         """
-        (low, high), key = self.zones(jobs), self.keys(jobs)
+        (low, high), key = self.strips(jobs), self.keys(jobs)
         c, _, outer = self.circle(jobs.choice, low, high)
         used, rankings = turn * c, []
-        for j, (side, span) in enumerate(zip(self.sides, self.survey.spans, strict=True)):
-            near = np.flatnonzero((span.key >= key.min()) & (span.low <= high.max()))
+        for j, (side, known) in enumerate(zip(self.sides, self.survey.calmness, strict=True)):
+            near = np.flatnonzero((known.key >= key.min()) & (known.low <= high.max()))
             rankings.append(near[np.argsort(least[j][near])])
-            own, floor = (
+            own, least_real = (
                 np.flatnonzero(jobs.lateral == j),
-                np.full(len(low), least[j][near].min(initial=1e100)),
+                np.full(len(low), least[j][near].min(initial=NO_SECTION)),
             )
-            floor[own] = (turn * side.at(jobs.section[own], Disc.between(low[own], high[own]))).low
-            used = used + Disc(floor)
+            least_real[own] = (turn * side.at(jobs.section[own], Disc.between(low[own], high[own]))).low
+            used = used + Disc(least_real)
         room = np.fmin(outer - used.low + DISC_SLIP * (outer + used.most), np.inf)
         sizes = np.zeros((len(low), len(least)), int)
         for j, values in enumerate(least[j][ranking] for j, ranking in enumerate(rankings)):
@@ -122,24 +127,25 @@ class Surveyed(Star):
 
     def members(self, jobs: Jobs) -> list[Members]:
         """For each lateral, the sections that can be in each job's combinations."""
-        (low, high), found = self.zones(jobs), []
+        (low, high), found = self.strips(jobs), []
         key = self.keys(jobs)
-        for j, (side, span) in enumerate(zip(self.sides, self.survey.spans, strict=True)):
+        for j, (side, known) in enumerate(zip(self.sides, self.survey.calmness, strict=True)):
             job, place = spread(np.zeros(len(low), int), jobs.sizes[:, j], np.inf)
             own = jobs.lateral[job] == j
             section = np.where(own, jobs.section[job], jobs.rankings[j][place])
             # A tie goes to the first lateral.
-            later = (span.key[section] > key[job]) | (span.key[section] == key[job]) & (
+            later = (known.key[section] > key[job]) | (known.key[section] == key[job]) & (
                 j >= jobs.lateral[job]
             )
-            keep = np.flatnonzero(later & (span.low[section] <= high[job]))
+            keep = np.flatnonzero(later & (known.low[section] <= high[job]))
             job, section = job[keep], section[keep]
             y = side.at_few(section, Disc.between(low, high)[job])
-            found.append(Members(job, section, y, span.low[section] < low[job]))
+            found.append(Members(job, section, y, known.low[section] < low[job]))
         return found
 
 
 def turning(points: Array) -> Array:
-    """Factors of size 1, but for rounding, that make the points real."""
+    """Factors of size 1, but for rounding, that make the points real. Any such factor is sound."""
     size = np.abs(points)
+    # Outside this range 1/size might overflow or lose digits.
     return np.where((size > 1e-100) & (size < 1e100), points.conj() * (1 / size), 1)

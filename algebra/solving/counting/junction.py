@@ -1,4 +1,4 @@
-"""The curve of two subtrees that hang from one bus: at equal v, their admittances add.
+"""The curve of two subtrees that hang from one bus: at equal η, their admittances add.
 
 Each pair of sections gives a segment, which is one arc where that can be proved, and otherwise a blurred
 piece. Segments that share an end are joined, so that a branch of the sum runs from fold to fold.
@@ -18,12 +18,14 @@ from radialflow.algebra.solving.counting.pieces import CROWDED, Pieces, Uncounta
 from radialflow.algebra.solving.counting.sections import Sections
 from radialflow.algebra.solving.listing.slots import spread
 
-MAX_PAIRS, BATCH_PAIRS, BATCH_PIECES = 30_000_000, 500_000, 12_000
-FLOAT = -1
+MAX_PAIRS = 30_000_000  # of sections at one junction; it bounds the time
+# So many pairs, and so many pieces, are worked on at once: enough to pay for numpy's calls, in little memory.
+BATCH_PAIRS, BATCH_PIECES = 500_000, 12_000
+FLOAT = -1  # the owner of an end that is at a float η, and is no section's own end
 
 
 class Segments(NamedTuple):
-    """Pairs of sections a and b. Each end is the same end of the section `owner`, or is at a float v."""
+    """Pairs of sections a and b. Each end is the same end of the section `owner`, or is at a float η."""
 
     a: Array
     b: Array
@@ -40,16 +42,16 @@ class Segments(NamedTuple):
 
 
 def summed(
-    sides: tuple[Sections, Sections], floor: Callable[[Array, Disc], Array], ceiling: Array
+    sides: tuple[Sections, Sections], least_eta: Callable[[Array, Disc], Array], most_eta: Array
 ) -> Iterator[Pieces]:
-    """The sum, in batches. It may leave out points with v above ceiling[box], or below floor(box, y)."""
+    """The sum, in batches. It may leave out points with η above most_eta[box], or below least_eta(box, y)."""
     left, right = sides
     parts = []
     for a, b in pairs(left.box, right.box):
         meet = (left.low[a] <= right.high[b]) & (right.low[b] <= left.high[a])
         a, b = a[meet], b[meet]
         box = left.box[a]
-        parts += _segments(sides, a, b, floor(box, left.draws[a] + right.draws[b]), ceiling[box])
+        parts += _segments(sides, a, b, least_eta(box, left.draws[a] + right.draws[b]), most_eta[box])
     segments = chained(parts)
     if not len(segments.a):
         return
@@ -79,13 +81,13 @@ def pairs(left: Array, right: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _segments(
-    sides: tuple[Sections, Sections], a: Array, b: Array, floor: Array, top: Array
+    sides: tuple[Sections, Sections], a: Array, b: Array, least_eta: Array, top: Array
 ) -> list[Segments]:
-    """The arcs and the blurred pieces that together hold each pair's points from `floor` to `top`."""
+    """The arcs and the blurred pieces that together hold each pair's points from `least_eta` to `top`."""
     left, right = sides
     low, high = np.maximum(left.low[a], right.low[b]), np.minimum(left.high[a], right.high[b])
-    low, high = np.fmax(low, floor), np.minimum(high, top)
-    a, b, floor, top, low, high = (column[low <= high] for column in (a, b, floor, top, low, high))
+    low, high = np.fmax(low, least_eta), np.minimum(high, top)
+    a, b, least_eta, top, low, high = (column[low <= high] for column in (a, b, least_eta, top, low, high))
     starts, ends = (left.start[a], right.start[b]), (left.end[a], right.end[b])
     # An end belongs to one section if the other is proved to go on past it. Otherwise it is cut off.
     start_owner, end_owner = np.full(len(a), FLOAT), np.full(len(a), FLOAT)
@@ -95,7 +97,7 @@ def _segments(
     for j, (own, s, other, t) in enumerate([(left, a, right, b), (right, b, left, a)]):
         alone = ~own.branch[s] & other.covers(t, own.low[s], own.high[s])
         branches = own.branch[s] & other.branch[t]
-        opens = alone | branches & (starts[j].low > starts[1 - j].high) & ~(starts[j].high < floor)
+        opens = alone | branches & (starts[j].low > starts[1 - j].high) & ~(starts[j].high < least_eta)
         closes = alone | branches & (ends[j].high < ends[1 - j].low) & (ends[j].low <= top)
         start, end, tip = starts[j].where(opens, start), ends[j].where(closes, end), tip | alone
         start_owner[opens] = end_owner[closes] = j
@@ -104,12 +106,12 @@ def _segments(
     blurred = left.pieces.blurred[left.first[a]] | right.pieces.blurred[right.first[b]]
     found = [picked(Segments(a, b, start, end, start_owner, end_owner, blurred), np.flatnonzero(arc))]
     free = np.full(len(a), FLOAT)
-    for mask, v in (
+    for mask, eta in (
         (~arc, Disc.between(low, high)),
-        (arc & (start_owner == FLOAT) & (start.mid > np.fmax(floor, 0)), Disc.between(low, start.mid)),
+        (arc & (start_owner == FLOAT) & (start.mid > np.fmax(least_eta, 0)), Disc.between(low, start.mid)),
         (arc & (end_owner == FLOAT) & (end.mid < top), Disc.between(end.mid, high)),
     ):
-        found.append(picked(Segments(a, b, v, v, free, free, mask), np.flatnonzero(mask)))
+        found.append(picked(Segments(a, b, eta, eta, free, free, mask), np.flatnonzero(mask)))
     return found
 
 
@@ -180,7 +182,7 @@ class _Vertices(NamedTuple):
     segment: Array
     owner: Array
     piece: Array
-    v: Disc
+    eta: Disc
 
 
 def _vertices(
@@ -198,21 +200,21 @@ def _vertices(
     ]
     for j, side in enumerate(sides):
         segment, index = spread(*inner[j], np.inf)
-        v = side.pieces.v0[index]
-        after = (segments.start_owner[segment] == j) | (v.low > segments.start.high[segment])
-        before = (segments.end_owner[segment] == j) | (v.high < segments.end.low[segment])
+        eta = side.pieces.eta0[index]
+        after = (segments.start_owner[segment] == j) | (eta.low > segments.start.high[segment])
+        before = (segments.end_owner[segment] == j) | (eta.high < segments.end.low[segment])
         keep = np.flatnonzero(after & before & (~tip[segment] | (segments.start_owner[segment] == j)))
         segment, index = segment[keep], index[keep]
         steep = np.nan_to_num(side.slopes.size[index])
-        parts.append((segment, np.full(len(keep), j), index, v[keep], side.opens.imag[index], steep))
-    segment, owner, index, v, key, steep = chained(parts)
+        parts.append((segment, np.full(len(keep), j), index, eta[keep], side.opens.imag[index], steep))
+    segment, owner, index, eta, key, steep = chained(parts)
     # The sort is stable, so the vertices of one side stay in their order.
-    order, low, high = np.lexsort((key, segment)), v.low, v.high
+    order, low, high = np.lexsort((key, segment)), eta.low, eta.high
     while True:
         a, b = order[:-1], order[1:]
         clash = (segment[a] == segment[b]) & (owner[a] != owner[b]) & ~(high[a] < low[b])
         if not (clash := np.flatnonzero(clash)).size:
-            return _Vertices(segment[order], owner[order], index[order], v[order])
+            return _Vertices(segment[order], owner[order], index[order], eta[order])
         # `_segments` proved that the two ends do not clash, so this drops the flatter inner vertex.
         order = np.delete(order, clash + (steep[b[clash]] < steep[a[clash]]))
 
@@ -232,12 +234,12 @@ def _pieces(
         )
         y = side.vertices(section, index)[1]
         first, last, other = index, index - 1, np.flatnonzero(vertices.owner != j)
-        v = vertices.v[other]
-        first[other], last[other] = met = side.meeting(section[other], v.low, v.high)
-        found = side.at(section[other], v, met)
+        eta = vertices.eta[other]
+        first[other], last[other] = met = side.meeting(section[other], eta.low, eta.high)
+        found = side.at(section[other], eta, met)
         y[other] = found
         first, last = first[i], last[i + 1]
-        # Along the other side's tip, v goes beyond the ends of a piece.
+        # Along the other side's tip, η goes beyond the ends of a piece.
         bent = np.flatnonzero(tips[1 - j] & ~segments.blurred[segment])
         tip = segments.sections[1 - j][segment[bent]]
         first[bent], last[bent] = side.meeting(
@@ -246,15 +248,15 @@ def _pieces(
         ys.append(y)
         spans.append((np.minimum(first, last), np.maximum(first, last)))
     slopes = [hulls(side.slopes, *span) for side, span in zip(sides, spans, strict=True)]
-    # The steeper side gives the parameter, and the other is a graph over v.
+    # The steeper side gives the parameter, and the other is a graph over η.
     lead = tips[0] | ~tips[1] & (slopes[0].most > slopes[1].most)
-    dvs = [hulls(side.pieces.dv, *span) for side, span in zip(sides, spans, strict=True)]
+    detas = [hulls(side.pieces.deta, *span) for side, span in zip(sides, spans, strict=True)]
     dys = [hulls(side.pieces.dy, *span) for side, span in zip(sides, spans, strict=True)]
-    dv, blurred, still = dvs[0].where(lead, dvs[1]), segments.blurred[segment], exact(np.zeros(len(i)))
-    dy = dys[0].where(lead, dys[1]) + slopes[1].where(lead, slopes[0]) * dv
-    y, v = ys[0] + ys[1], vertices.v
+    deta, blurred, still = detas[0].where(lead, detas[1]), segments.blurred[segment], exact(np.zeros(len(i)))
+    dy = dys[0].where(lead, dys[1]) + slopes[1].where(lead, slopes[0]) * deta
+    y, eta = ys[0] + ys[1], vertices.eta
     links = np.array([side.in_curve(*span) for side, span in zip(sides, spans, strict=True)])
-    tangents = still.where(blurred, dv), still.where(blurred, dy)
+    tangents = still.where(blurred, deta), still.where(blurred, dy)
     lengths = (side.length(*span) for side, span in zip(sides, spans, strict=True))
     rest = (
         np.where(lead, *lengths),
@@ -263,4 +265,4 @@ def _pieces(
         sides[0].box[segments.a[segment]],
         links.transpose(2, 0, 1),
     )
-    return Pieces(v[i], v[i + 1], y[i], y[i + 1], *tangents, *rest).shortened(), segment
+    return Pieces(eta[i], eta[i + 1], y[i], y[i + 1], *tangents, *rest).shortened(), segment

@@ -9,15 +9,16 @@ import numpy as np
 
 from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.solving.counting.arrays import chained
-from radialflow.algebra.solving.counting.bulk import Batch, batch_of
 from radialflow.algebra.solving.counting.jobs import Jobs, Surveyed
-from radialflow.algebra.solving.counting.laterals import Part
+from radialflow.algebra.solving.counting.laterals import LateralPart
+from radialflow.algebra.solving.counting.multiplicities import Batch, batch_of
 from radialflow.algebra.solving.counting.pieces import NEAR_FOLDS, Uncountable
 from radialflow.algebra.solving.counting.trunk import Combinations
 from radialflow.algebra.solving.listing.slots import TooLarge
 
-MAX_SINGLES = 1_500_000
-# A crowd is this many combinations, and the steep part of an arm is at most this share of its v.
+MAX_SINGLES = 1_500_000  # Each keeps a record, so this bounds the memory.
+PARTS = 4  # of a batch that has too many sums
+# A crowd is this many combinations, and the steep part of an arm is at most this share of its η.
 CROWD, ARM = 150, 3e-3
 
 
@@ -34,7 +35,7 @@ def scanned(star: Surveyed, check: Callable[[], None]) -> Scan:
     batches, counts, singles, total = list[Jobs](), list[int](), list[Combinations](), 0
     for batch in _batches(star, False, check):
         count = int(batch.multiplicities.sum())
-        for left, right, sure in batch.margin(check):
+        for left, right, sure in batch.open_pairs(check):
             singles.append(batch.combinations(left[~sure], right[~sure]))
             count, total = count + int(sure.sum()), total + int((~sure).sum())
             if total > MAX_SINGLES:
@@ -45,20 +46,20 @@ def scanned(star: Surveyed, check: Callable[[], None]) -> Scan:
     return Scan(batches, counts, chained(singles)._replace(number=np.arange(total)) if total else None)
 
 
-def crowds(star: Surveyed, check: Callable[[], None]) -> list[Part]:
+def crowds(star: Surveyed, check: Callable[[], None]) -> list[LateralPart]:
     """The tips that leave a crowd of combinations open, their steep arms, and the crowd's pieces there."""
-    found = list[Part]()
+    found = list[LateralPart]()
     for batch in _batches(star, True, check):
-        jobs, (low, high) = batch.jobs, star.zones(batch.jobs)
-        pairs = [(left[~sure], right[~sure]) for left, right, sure in batch.margin(check, False)]
+        jobs, (low, high) = batch.jobs, star.strips(batch.jobs)
+        pairs = [(left[~sure], right[~sure]) for left, right, sure in batch.open_pairs(check, False)]
         left, right = chained(pairs)
         job = batch.halves[0].job[left]
         crowded = np.bincount(job, minlength=len(low))[job] > CROWD
-        for j, (side, span) in enumerate(zip(star.sides, star.survey.spans, strict=True)):
+        for j, (side, known) in enumerate(zip(star.sides, star.survey.calmness, strict=True)):
             own = np.flatnonzero(jobs.lateral == j)
             for arm in np.clip(jobs.section[own] + [[-1], [1]], 0, len(side) - 1):
                 low[own] = np.where(
-                    span.key[arm] > (1 - ARM) * high[own], np.minimum(low[own], span.key[arm]), low[own]
+                    known.key[arm] > (1 - ARM) * high[own], np.minimum(low[own], known.key[arm]), low[own]
                 )
         for j, (members, chosen) in enumerate(
             zip(batch.members, batch.chosen(left[crowded], right[crowded]), strict=True)
@@ -68,10 +69,12 @@ def crowds(star: Surveyed, check: Callable[[], None]) -> list[Part]:
             tip = jobs.lateral[job] == j
             arms = np.clip(section[tip] + [[-1], [1]], 0, len(side) - 1)
             job, section = np.concatenate([job, job[tip], job[tip]]), np.append(section, arms)
-            v = Disc.between(low[job], high[job])
-            near = np.flatnonzero((side.low[section] <= v.high) & (v.low <= side.high[section]))
+            eta = Disc.between(low[job], high[job])
+            near = np.flatnonzero((side.low[section] <= eta.high) & (eta.low <= side.high[section]))
             found.append(
-                Part(star.laterals[j], *side.meeting(section[near], v.low[near], v.high[near]), v[near])
+                LateralPart(
+                    star.laterals[j], *side.meeting(section[near], eta.low[near], eta.high[near]), eta[near]
+                )
             )
     return found
 
@@ -88,6 +91,6 @@ def _batches(star: Surveyed, tips_only: bool, check: Callable[[], None]) -> Iter
             except TooLarge:
                 if (total := len(jobs.choice)) == 1:
                     raise
-                waiting += map(jobs.pick, np.array_split(np.arange(total), min(total, 4)))
+                waiting += map(jobs.pick, np.array_split(np.arange(total), min(total, PARTS)))
             else:
                 yield batch

@@ -13,26 +13,29 @@ import numpy as np
 
 from radialflow.algebra.arithmetic.discs import Array
 from radialflow.algebra.arithmetic.rounding import DISC_TINY
-from radialflow.algebra.solving.counting.arcs import Arcs, parts_of
+from radialflow.algebra.solving.counting.arcs import CombinationArcs, parts_of
 from radialflow.algebra.solving.counting.arrays import chained, picked
 from radialflow.algebra.solving.counting.crossings import crossings
 from radialflow.algebra.solving.counting.junction import pairs
-from radialflow.algebra.solving.counting.laterals import Lateral, Part
+from radialflow.algebra.solving.counting.laterals import Lateral, LateralPart
 from radialflow.algebra.solving.counting.pieces import NEAR_FOLDS, Uncountable, sensitivity
+from radialflow.algebra.solving.counting.refining import refined
 from radialflow.algebra.solving.counting.scan import MAX_SINGLES
 from radialflow.algebra.solving.counting.traces import Stretch
 from radialflow.algebra.solving.counting.trunk import Combinations, Spur, Star
-from radialflow.algebra.solving.counting.zoom import sharpened
 from radialflow.algebra.solving.listing.slots import distinct
 
+# The tolerance ends where binary64 does. ROUNDS of the least gain reach it, with two left over.
 ROUNDS, LAST_TOLERANCE = 8, 1e-14
+COARSE = 8  # A part is refined if its error is above this many tolerances.
+FLAT_PIECES = 3  # A part with more pieces than this is not judged by its first and last.
 # A round divides the tolerance by EFFORT over the number of open combinations, within these limits.
 EFFORT, LEAST_GAIN, MOST_GAIN = 1e6, 60, 4000
 
 
 def solved(
     star: Star, singles: Combinations, tolerance: float, check: Callable[[int], None]
-) -> Iterator[tuple[Star, Arcs]]:
+) -> Iterator[tuple[Star, CombinationArcs]]:
     """Arcs with one solution each, which are all that the combinations have. It may raise `Uncountable`."""
     for _ in range(ROUNDS):
         verdict = crossings(star, singles, lambda: check(0))
@@ -48,7 +51,11 @@ def solved(
 
 
 def _finer(
-    star: Star, singles: Combinations, parts: list[Part], tolerance: float, check: Callable[[int], None]
+    star: Star,
+    singles: Combinations,
+    parts: list[LateralPart],
+    tolerance: float,
+    check: Callable[[int], None],
 ) -> tuple[Star, Combinations]:
     """A star of just these combinations' sections, finer in the `parts`, and the combinations there."""
     trunk, laterals, owner = star.trunk, [], np.arange(len(singles.number))
@@ -58,9 +65,9 @@ def _finer(
         used, strand = distinct(sections, len(side))
         sizes, own = side.last[used] + 1 - side.first[used], used.searchsorted(side.opens.real[part.first])
         shift = (sizes.cumsum() - sizes - side.first[used])[own]
-        stretch = Stretch(own, part.first + shift, part.last + shift, part.v.low, part.v.high)
-        stretch = picked(stretch, _error(part, trunk.impedance) > 8 * tolerance)
-        lateral = sharpened(
+        stretch = Stretch(own, part.first + shift, part.last + shift, part.eta.low, part.eta.high)
+        stretch = picked(stretch, _error(part, trunk.impedance) > COARSE * tolerance)
+        lateral = refined(
             part.lateral.only(used), stretch, (tolerance, tolerance), trunk.equations, check
         ).with_exact_tips()
         laterals.append(lateral)
@@ -75,20 +82,20 @@ def _finer(
     spurs = []
     for spur, part in zip(trunk.spurs, parts[len(laterals) :], strict=True):
         stretch = spur.lateral.stretch(*part[1:])
-        stretch = picked(stretch, _error(part, trunk.impedance) > 8 * tolerance)
+        stretch = picked(stretch, _error(part, trunk.impedance) > COARSE * tolerance)
         spurs.append(
-            _same_spur(spur, sharpened(spur.lateral, stretch, (tolerance, tolerance), trunk.equations, check))
+            _same_spur(spur, refined(spur.lateral, stretch, (tolerance, tolerance), trunk.equations, check))
         )
     singles = picked(singles, owner)._replace(number=np.arange(len(owner)), sections=chosen)
     return Star(replace(trunk, spurs=spurs), laterals), singles
 
 
-def _error(part: Part, z: complex) -> Array:
-    """About the error that a flat part adds to the spare. A steep one always counts as too coarse."""
+def _error(part: LateralPart, z: complex) -> Array:
+    """About the error that a flat part adds to the mismatch. A steep one always counts as too coarse."""
     p, first, last = part.lateral.sections.pieces, part.first, part.last
-    flat = (p.dv.rad[first] == DISC_TINY) & (p.dv.rad[last] == DISC_TINY) & (last - first < 3)
+    flat = (p.deta.rad[first] == DISC_TINY) & (p.deta.rad[last] == DISC_TINY) & (last - first < FLAT_PIECES)
     errors = [
-        p.y0.rad[i] + p.y1.rad[i] + p.dy.size[i] * (p.v0.rad[i] + p.v1.rad[i]) + p.length[i] * p.dy.rad[i]
+        p.y0.rad[i] + p.y1.rad[i] + p.dy.size[i] * (p.eta0.rad[i] + p.eta1.rad[i]) + p.length[i] * p.dy.rad[i]
         for i in (first, last)
     ]
     return np.where(flat, sensitivity(z, p.y0.mid[first]) * np.maximum(*errors), np.inf)

@@ -1,6 +1,6 @@
-"""Where the branches at the centre are *calm*: so flat that the spare can only rise through 0 as v rises.
+"""Where the branches at the centre are *calm*: so flat that the mismatch can only rise through 0 as η rises.
 
-A combination of branches then has one solution on its calm part if the spare is positive at the upper end
+A combination of branches then has one solution on its calm part if the mismatch is positive at the upper end
 of that part, and otherwise none. So whole families can be counted from their values near one point.
 """
 
@@ -18,9 +18,20 @@ from radialflow.algebra.solving.counting.pieces import ONE, Uncountable, sensiti
 from radialflow.algebra.solving.counting.sections import Sections
 from radialflow.algebra.solving.counting.trunk import Trunk
 from radialflow.algebra.solving.listing.slots import Slots
+from radialflow.network.renamed import formerly
 
-STEP, FINE, MAX_CELLS, MAX_DEPTH = 0.025, 0.04, 600_000, 80
+# A cell spans this share of its η. One that may hold a solution is halved in y until y moves the source's
+# |V|² by less than FINE. One that is still not safe at FINEST ends the survey.
+STEP, FINE, FINEST = 0.025, 0.04, 0.005
+# With many choices the cells are coarser in η and in y, by these powers of their number.
+STEP_POWER, FINE_POWER = 0.6, 0.5
+MAX_CELLS, MAX_DEPTH = 600_000, 80  # They bound the memory and the number of halvings.
+# A branch's term in the sum of the slopes is rounded up to one of these levels, or else to STEEP. They are
+# close together near 1, where one steep branch decides, and far apart where many flat ones share the rest.
 LEVELS = 0.98 * np.cumprod([1] + [0.85] * 11 + [0.6] * 16)
+# The proof rests on these two. STEEP is above 1, so it rules out a calm combination. The levels must sum to
+# less than 1, and CALM_SUM leaves room for the rounding of that sum.
+STEEP, CALM_SUM = 2, 0.999
 
 
 class Folding(Uncountable):
@@ -31,12 +42,13 @@ class Folding(Uncountable):
         self.node = node
 
 
-class Spans(NamedTuple):
-    """Section s has no solution with v below low[s].
+@formerly("Spans")
+class Calmness(NamedTuple):
+    """Section s has no solution with η below low[s].
 
     A combination is led by its section of least `key`. It is calm up to that section's `calm`, which is at
-    most the key. If low[s] < key[s], then s is a branch from one to the other, with a negative spare at
-    low[s].
+    most the key. If low[s] < key[s], then s is a branch from one to the other, with a negative mismatch at
+    low[s]. Up to limits[s, i], its term in the sum of the slopes is at most LEVELS[i].
     """
 
     low: Array
@@ -44,43 +56,45 @@ class Spans(NamedTuple):
     calm: Array
     limits: Array
 
-    def levels(self, section: Array, v: Array) -> Array:
-        """How steep each section can be up to v. A combination is calm while these sum to less than 1."""
-        passed = (self.limits[section] >= v[:, None]).sum(axis=1)
-        return np.asarray(np.append(2, LEVELS)[passed])
+    def levels(self, section: Array, eta: Array) -> Array:
+        """How steep each section can be up to η. A combination is calm while these sum to less than 1."""
+        passed = (self.limits[section] >= eta[:, None]).sum(axis=1)
+        return np.asarray(np.append(STEEP, LEVELS)[passed])
 
 
 class Survey(NamedTuple):
-    """The spans of each lateral at the centre, and the trunk's circles."""
+    """Where each lateral at the centre is calm, and for each choice the c and ρ of `Trunk.circles`."""
 
-    spans: list[Spans]
-    q: Disc
-    r: Disc
+    calmness: list[Calmness]
+    c: Disc
+    rho: Disc
 
 
 def surveyed(trunk: Trunk, laterals: Sequence[Sections], check: Callable[[], None]) -> Survey | None:
-    """None if the laterals have no v in common."""
+    """None if the laterals have no η in common."""
     low, high = max(side.low.min() for side in laterals), min(side.high.max() for side in laterals)
     if not low <= high:
         return None
     if not 0 < low <= high < np.inf:
         raise Uncountable("a voltage has no bound")
-    slots = Slots.covering(np.array([low]), np.array([high]), STEP * trunk.choices**0.6)
+    slots = Slots.covering(np.array([low]), np.array([high]), STEP * trunk.choices**STEP_POWER)
     boxes = [_boxes(side, slots) for side in laterals]
     gain, most = _gains(trunk, slots, _total(boxes), check)
-    q, r = trunk.circles(most)
+    c, rho = trunk.circles(most)
     lows, limits = [], []
     for j, side in enumerate(laterals):
         start, reach = above(side.start.high), _reach(side, slots, gain)
         others = _total([np.zeros_like(boxes[j]), *boxes[:j], *boxes[j + 1 :]])
-        good = side.branch & _spent(trunk, side, start, slots, others, q, r) & (start < reach[:, 0])
+        good = (
+            side.branch & _negative_up_to(trunk, side, start, slots, others, c, rho) & (start < reach[:, 0])
+        )
         lows.append(np.where(good, start, side.low))
         limits.append(np.where(good[:, None], np.maximum(reach, start[:, None]), side.low[:, None]))
-    spans = [
-        Spans(low, limits[j][:, 0], np.maximum(_calm(limits, j), low), limits[j])
+    calmness = [
+        Calmness(low, limits[j][:, 0], np.maximum(_calm(limits, j), low), limits[j])
         for j, low in enumerate(lows)
     ]
-    return Survey(spans, q, r)
+    return Survey(calmness, c, rho)
 
 
 def _boxes(side: Sections, slots: Slots) -> Array:
@@ -100,9 +114,9 @@ def _total(boxes: Sequence[Array]) -> Array:
 
 
 def _gains(trunk: Trunk, slots: Slots, boxes: Array, check: Callable[[], None]) -> tuple[Array, list[float]]:
-    """Bounds on g₀ and g₁ by slot: the spare rises through each zero where g₀·Re(dy/dv) + g₁·Im(dy/dv) < 1.
+    """Bounds on g₀ and g₁ by slot: the mismatch rises through a zero where g₀·Re(dy/dη) + g₁·Im(dy/dη) < 1.
 
-    It also gives a bound on each trunk node's v, and proves what `Trunk` takes for granted: that the spurs'
+    It also gives a bound on each trunk node's η, and proves what `Trunk` takes for granted: that the spurs'
     ranges are kept to, and that no solution has a zero voltage on the trunk.
     """
     nodes, z = trunk.equations.nodes, trunk.impedance
@@ -115,25 +129,25 @@ def _gains(trunk: Trunk, slots: Slots, boxes: Array, check: Callable[[], None]) 
         real, imag = Disc.between(low[0], high[0]), Disc.between(low[1], high[1])
         y = Disc(real.mid + 1j * imag.mid, up(np.abs(real.rad + 1j * imag.rad)))
         passage = trunk.passage(choice, Disc.between(slots.low[slot], slots.high[slot]), y, True)
-        live, done = ~(passage.spare.least > 0), np.ones(len(slot), bool)
-        size = sensitivity(z, y.mid) * y.rad / trunk.choices**0.5
-        for k, v, drawn in zip(trunk.nodes, passage.v, passage.y, strict=True):
-            safe = v.high < np.inf
+        live, done = ~(passage.mismatch.least > 0), np.ones(len(slot), bool)
+        size = sensitivity(z, y.mid) * y.rad / trunk.choices**FINE_POWER
+        for k, eta, drawn in zip(trunk.nodes, passage.eta, passage.y, strict=True):
+            safe = eta.high < np.inf
             for spur in trunk.spurs:
-                safe &= (spur.lateral.node != k) | ~live | (v.low > spur.low) & (v.high < spur.high)
+                safe &= (spur.lateral.node != k) | ~live | (eta.low > spur.low) & (eta.high < spur.high)
             for stop in nodes[k].stops:
                 safe &= ~live | ((ONE + Disc.of(stop) * drawn).least > 0)
-            if (~safe & ((size < FINE / 8) | (depth == MAX_DEPTH) | (len(slot) > MAX_CELLS))).any():
+            if (~safe & ((size < FINEST) | (depth == MAX_DEPTH) | (len(slot) > MAX_CELLS))).any():
                 raise Folding(k)
             done &= safe
         done &= ~live | (size < FINE) | (depth == MAX_DEPTH) | (len(slot) > MAX_CELLS)
-        most = [max(old, v.high[done].max(initial=0)) for old, v in zip(most, passage.v, strict=True)]
-        # The derivative is linear in the tangent (1, dy/dv).
+        most = [max(old, eta.high[done].max(initial=0)) for old, eta in zip(most, passage.eta, strict=True)]
+        # The derivative is linear in the tangent (1, dy/dη).
         zero = np.zeros(len(slot))
         along, _ = trunk.rate(passage, exact(zero + 1), exact(zero))
         kept = np.flatnonzero(done & live)
         for part, dy in enumerate((1, 1j)):
-            # The derivative is `along` times 1 − g₀·Re(dy/dv) − g₁·Im(dy/dv).
+            # The derivative is `along` times 1 − g₀·Re(dy/dη) − g₁·Im(dy/dη).
             ratio = trunk.rate(passage, exact(zero), exact(zero - dy))[0] * along.inverse()
             np.minimum.at(gain[0, part], slot[kept], np.where(along.low > 0, ratio.low, -np.inf)[kept])
             np.maximum.at(gain[1, part], slot[kept], np.where(along.low > 0, ratio.high, np.inf)[kept])
@@ -147,46 +161,46 @@ def _gains(trunk: Trunk, slots: Slots, boxes: Array, check: Callable[[], None]) 
 
 
 def _reach(side: Sections, slots: Slots, gain: Array) -> Array:
-    """For each section and each of the LEVELS, a v up to which its part of that sum is at most that level."""
+    """For each section and each of the LEVELS, a η up to which its part of that sum is at most that level."""
     piece, slot, _, _ = slots.meeting(side.opens.imag, side.closes.imag, np.inf)
     piece, slot = (column[gain[0, 0, slot] <= gain[1, 0, slot]] for column in (piece, slot))
     slope, g, steepness = side.slopes[piece], Disc.between(*gain), np.zeros(side.pieces.total)
     np.maximum.at(steepness, piece, (g[0][slot] * slope.real() + g[1][slot] * slope.imag()).high)
     so_far = np.maximum.accumulate(keys(side.opens.real, steepness))
     section, level = np.indices((len(side), len(LEVELS))).reshape(2, -1)
-    # The last piece never counts, so a branch goes on beyond this v.
-    wild = np.minimum(so_far.searchsorted(keys(section, LEVELS[level]), "right"), side.last[section])
-    return np.asarray(below(side.opens.imag[wild]).reshape(-1, len(LEVELS)))
+    # The last piece never counts, so a branch goes on beyond this η.
+    steep = np.minimum(so_far.searchsorted(keys(section, LEVELS[level]), "right"), side.last[section])
+    return np.asarray(below(side.opens.imag[steep]).reshape(-1, len(LEVELS)))
 
 
 def _calm(limits: list[Array], j: int) -> Array:
-    """For each section of lateral j, a v up to which the levels sum to less than 1 in all that it leads."""
+    """For each section of lateral j, a η up to which the levels sum to less than 1 in all that it leads."""
     own, columns = limits[j], []
     for i, other in enumerate(limits):
         order = np.argsort(other[:, 0])
         later = np.minimum.accumulate(np.vstack([other[order], np.full(len(LEVELS), np.inf)])[::-1])[::-1]
         columns.append(own if i == j else later[other[order, 0].searchsorted(own[:, 0])])
-    # As v falls past a limit, one lateral goes down to the next level. Above its first it counts as 2.
-    values, gains = np.hstack(columns), np.tile(-np.diff(LEVELS, prepend=2), len(limits))
+    # As η falls past a limit, one lateral goes down to the next level. Above its first it is STEEP.
+    values, gains = np.hstack(columns), np.tile(-np.diff(LEVELS, prepend=STEEP), len(limits))
     order = np.argsort(-values, axis=1, kind="stable")
-    enough = 2 * len(limits) - gains[order].cumsum(axis=1) < 0.999
+    enough = STEEP * len(limits) - gains[order].cumsum(axis=1) < CALM_SUM
     found = np.take_along_axis(values, order, 1)[np.arange(len(own)), enough.argmax(axis=1)]
     return np.where(enough.any(axis=1), found, 0)
 
 
-def _spent(
-    trunk: Trunk, side: Sections, start: Array, slots: Slots, others: Array, q: Disc, r: Disc
+def _negative_up_to(
+    trunk: Trunk, side: Sections, start: Array, slots: Slots, others: Array, c: Disc, rho: Disc
 ) -> Array:
-    """For each section: is the spare negative up to v = `start`, whatever the other laterals draw?"""
-    centre, spent = trunk.nodes[0], np.ones(len(side), bool)
+    """For each section: is the mismatch negative up to η = `start`, whatever the other laterals draw?"""
+    centre, negative = trunk.nodes[0], np.ones(len(side), bool)
     section, slot, low, high = slots.meeting(side.low, start, np.inf)
     section, slot, low, high = (column[others[0, slot] < np.inf] for column in (section, slot, low, high))
-    v = Disc.between(low, high)
-    y = side.at(section, v) + trunk.equations.demand[centre] * v + trunk.equations.shunt[centre]
+    eta = Disc.between(low, high)
+    y = side.at(section, eta) + trunk.equations.demand[centre] * eta + trunk.equations.shunt[centre]
     for choice in range(trunk.choices):
-        point, box = y + q[choice], others[:, slot]
+        point, box = y + c[choice], others[:, slot]
         parts = point.mid.real, -point.mid.real, point.mid.imag, -point.mid.imag
         apart = np.maximum(below(box + np.array(parts)), 0).reshape(2, 2, -1).max(axis=1)
         distance = down(np.abs(apart[0] + 1j * apart[1]) * (1 - DISC_SLIP) - point.rad)
-        spent[section[~(down(distance * distance) > (r[choice] * v).most)]] = False
-    return spent
+        negative[section[~(down(distance * distance) > (rho[choice] * eta).most)]] = False
+    return negative

@@ -10,14 +10,15 @@ from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.solving.counting.pieces import Pieces
 from radialflow.algebra.solving.listing.slots import spread
 
-# This covers the rounding of logarithms, and of the few operations on them.
-SLACK = 1e-11
+# The proof rests on both. The first covers the rounding of logarithms, and of the few operations on them.
+LOG_ERROR = 1e-11
+HALF_UP = 0.51  # a half, and more than the rounding of the sum that it multiplies
 
 
 class Trace(NamedTuple):
-    """For each piece: its range of v, its links, and the range of the node's own v, or Im y at a pv node.
+    """For each piece: its range of η, its links, and the range of the node's own η, or Im y at a pv node.
 
-    On the piece, ln(own v) is within `error` of offset + power·ln(v).
+    On the piece, ln(own η) is within `error` of offset + power·ln(η).
     """
 
     low: Array
@@ -38,27 +39,27 @@ class Layer(NamedTuple):
     trace: Trace
 
 
-def same_node(pieces: Pieces, v: Disc) -> Trace:
-    """What is kept of pieces, with these v, that are at the same node as those that they were made from."""
-    low, high, total = v.low, v.high, pieces.total
-    formula = (np.broadcast_to(value, total) for value in (0.0, 1.0, SLACK))
+def same_node(pieces: Pieces, eta: Disc) -> Trace:
+    """What is kept of pieces, with these η, that are at the same node as those that they were made from."""
+    low, high, total = eta.low, eta.high, pieces.total
+    formula = (np.broadcast_to(value, total) for value in (0.0, 1.0, LOG_ERROR))
     return Trace(low, high, pieces.links.astype(np.int32), low, high, *formula)
 
 
-def trace_of(before: Pieces, after: Pieces, v: Disc, pv: bool) -> Trace:
-    """What is kept of pieces and of their images, which have these v and the tangents that `across` gave."""
+def trace_of(before: Pieces, after: Pieces, eta: Disc, pv: bool) -> Trace:
+    """What is kept of pieces and of their images, which have these η and the tangents that `across` gave."""
     own = before.extent()[1].imag() if pv else before.range()
     # The mean value theorem from both ends, in logarithms.
-    rate, ends = before.dv * after.dv.inverse(), (before.v0, before.v1, after.v0, after.v1)
+    rate, ends = before.deta * after.deta.inverse(), (before.eta0, before.eta1, after.eta0, after.eta1)
     logs, doubts = [np.log(end.mid) for end in ends], [end.rad / (end.mid - end.rad).clip(0) for end in ends]
     offset = 0.5 * (logs[0] + logs[1] - rate.mid * (logs[2] + logs[3]))
     error = doubts[0] + doubts[1] + rate.most * (doubts[2] + doubts[3]) + rate.rad * np.abs(logs[3] - logs[2])
-    error = np.where(pv | after.blurred, np.inf, 0.51 * error + SLACK * (1 + rate.most))
-    return Trace(v.low, v.high, before.links.astype(np.int32), own.low, own.high, offset, rate.mid, error)
+    error = np.where(pv | after.blurred, np.inf, HALF_UP * error + LOG_ERROR * (1 + rate.most))
+    return Trace(eta.low, eta.high, before.links.astype(np.int32), own.low, own.high, offset, rate.mid, error)
 
 
 class Stretch(NamedTuple):
-    """The points of the pieces `first` to `last` with a v from `low` to `high`, as part of the box `box`."""
+    """The points of the pieces `first` to `last` with a η from `low` to `high`, as part of the box `box`."""
 
     box: Array
     first: Array
@@ -68,7 +69,7 @@ class Stretch(NamedTuple):
 
 
 def descend(layer: Layer, stretch: Stretch, pv: Array, total: int) -> dict[int, tuple[Array, Array]]:
-    """By node: for each of `total` boxes, the two ends of its points' v, or of their Im y at a pv node."""
+    """By node: for each of `total` boxes, the two ends of its points' η, or of their Im y at a pv node."""
     stack, ends_of = [(layer, stretch)], dict[int, tuple[Array, Array]]()
     while stack:
         (k, inputs, trace), stretch = stack.pop()

@@ -1,8 +1,8 @@
 """The path from the source to the centre, which is the node whose children's curves are never added up.
 
 Every other subtree that hangs from the path must be free of folds wherever a solution can be. A *choice*
-takes one branch of each. It turns the centre's v and y into the |V|² that the source would need, and the
-*spare* is the source's own |V|² less that. Solutions are the zeros of the spare.
+takes one branch of each. It turns the centre's η and y into the |V|² that the source would need, and the
+*mismatch* is the source's own |V|² less that. Solutions are the zeros of the mismatch.
 """
 
 from __future__ import annotations
@@ -17,32 +17,32 @@ from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.rounding import down, up
 from radialflow.algebra.solving.counting.arrays import exact, hull, hulls
 from radialflow.algebra.solving.counting.laterals import Lateral
-from radialflow.algebra.solving.counting.pieces import ONE, beyond
+from radialflow.algebra.solving.counting.pieces import ONE, at_parent
 from radialflow.algebra.solving.counting.sections import Sections
 from radialflow.algebra.solving.listing.equations import Equations
 
 
 class Spur(NamedTuple):
-    """A lateral above the centre, whose `branches` are all that it has from v = `low` to `high`.
+    """A lateral above the centre, whose `branches` are all that it has from η = `low` to `high`.
 
-    Outside that range a branch is continued as a constant. The true points above it draw a y in `beyond`. The
-    survey proves that the spare has no zero out there, with either.
+    Outside that range a branch is continued as a constant. The true points above it draw a y in `outside`.
+    The survey proves that the mismatch has no zero out there, with either.
     """
 
     lateral: Lateral
     branches: Array
     low: float
     high: float
-    beyond: Disc
+    outside: Disc
 
 
 class Passage(NamedTuple):
-    """The trunk at some points: each node's v and y, and the dy/dv of what hangs from it."""
+    """The trunk at some points: each node's η and y, and the dy/dη of what hangs from it."""
 
-    v: list[Disc]
+    eta: list[Disc]
     y: list[Disc]
     slope: list[Disc]
-    spare: Disc
+    mismatch: Disc
 
 
 @dataclass(frozen=True)
@@ -71,46 +71,50 @@ class Trunk:
             sections.append(spur.branches[digit])
         return sections
 
-    def passage(self, choice: Array, v: Disc, y: Disc, folds: bool = False) -> Passage:
-        """From the centre's v and its children's y. With `folds`, it allows for the spurs' `beyond`."""
+    def passage(self, choice: Array, eta: Disc, y: Disc, folds: bool = False) -> Passage:
+        """From the centre's η and its children's y. With `folds`, it allows for the spurs' `outside`."""
         equations, chosen = self.equations, self.chosen(choice)
-        vs, ys, slopes = list[Disc](), list[Disc](), list[Disc]()
+        etas, ys, slopes = list[Disc](), list[Disc](), list[Disc]()
         for k in self.nodes:
-            if vs:
-                z = equations.z[self.nodes[len(vs) - 1]]
-                image, passed = beyond(v, y, z)
-                v, y = _tighter(image, v, ONE + z * y, -1) if folds else image, passed
-            slope, y = equations.demand[k], y + equations.demand[k] * v + equations.shunt[k]
+            if etas:
+                z = equations.z[self.nodes[len(etas) - 1]]
+                image, passed = at_parent(eta, y, z)
+                eta, y = _tighter(image, eta, ONE + z * y, -1) if folds else image, passed
+            slope, y = equations.demand[k], y + equations.demand[k] * eta + equations.shunt[k]
             for spur, section in zip(self.spurs, chosen, strict=True):
                 if spur.lateral.node == k:
-                    drawn, rate = _drawn(spur, section, v)
-                    drawn = drawn.where(v.high < spur.high, hull(drawn, spur.beyond)) if folds else drawn
+                    drawn, rate = _drawn(spur, section, eta)
+                    drawn = drawn.where(eta.high < spur.high, hull(drawn, spur.outside)) if folds else drawn
                     y, slope = y + drawn, slope + rate
-            vs, ys, slopes = [*vs, v], [*ys, y], [*slopes, slope]
+            etas, ys, slopes = [*etas, eta], [*ys, y], [*slopes, slope]
         w = ONE + equations.z[0] * y
-        need = (w * w.conj()).real() * v.inverse()
-        return Passage(vs, ys, slopes, equations.source - (_tighter(need, v, w, 1) if folds else need))
+        need = (w * w.conj()).real() * eta.inverse()
+        return Passage(etas, ys, slopes, equations.source - (_tighter(need, eta, w, 1) if folds else need))
 
-    def rate(self, passage: Passage, dv: Disc, dy: Disc) -> tuple[Disc, Array]:
-        """The spare's derivative along a tangent at the centre, in a new parameter.
+    def rate(self, passage: Passage, deta: Disc, dy: Disc) -> tuple[Disc, Array]:
+        """The mismatch's derivative along a tangent at the centre, in a new parameter.
 
         The second result bounds the range of the new parameter for a unit of the old.
         """
-        stretch = np.ones(len(passage.spare.mid))
-        for k, v, y, slope in zip(self.nodes, passage.v, passage.y, passage.slope, strict=True):
-            z, dy = self.equations.z[k], dy + slope * dv
+        dilation = np.ones(len(passage.mismatch.mid))
+        for k, eta, y, slope in zip(self.nodes, passage.eta, passage.y, passage.slope, strict=True):
+            z, dy = self.equations.z[k], dy + slope * deta
             w = ONE + z * y
             if k:
                 inverse = w.inverse()
-                pull = (z * dy * inverse).real() * v
-                dv, dy, stretch = dv - pull - pull, dy * w.conj() * inverse, up(stretch * inverse.most**2)
-        pull = (z * dy * w.conj()).real() * v
-        return (w * w.conj()).real() * dv - pull - pull, up(stretch * v.inverse().most ** 2)
+                pull = (z * dy * inverse).real() * eta
+                deta, dy, dilation = (
+                    deta - pull - pull,
+                    dy * w.conj() * inverse,
+                    up(dilation * inverse.most**2),
+                )
+        pull = (z * dy * w.conj()).real() * eta
+        return (w * w.conj()).real() * deta - pull - pull, up(dilation * eta.inverse().most ** 2)
 
     def circles(self, most: list[float]) -> tuple[Disc, Disc]:
-        """For each choice q and r such that the spare is positive exactly if |q + y|² < r·v.
+        """For each choice c and ρ such that the mismatch is positive exactly if |c + y|² < ρ·η.
 
-        Here y includes the centre's own, and most[j] bounds the v of nodes[j]. With its loads taken as
+        Here y includes the centre's own, and most[j] bounds the η of nodes[j]. With its loads taken as
         admittances the trunk is linear, so the source needs (α + β·y) times the centre's voltage.
         """
         equations, choice = self.equations, np.arange(self.choices)
@@ -118,27 +122,27 @@ class Trunk:
         voltage, current = [one, zero], [zero, one]
         for j, k in enumerate(self.nodes):
             if j:
-                v = Disc.between(zero.mid, one.mid * most[j])
-                y = equations.shunt[k] + (equations.demand[k] * v if equations.nodes[k].load else zero)
+                eta = Disc.between(zero.mid, one.mid * most[j])
+                y = equations.shunt[k] + (equations.demand[k] * eta if equations.nodes[k].load else zero)
                 for spur, section in zip(self.spurs, self.chosen(choice), strict=True):
-                    y = y + _drawn(spur, section, v)[0] if spur.lateral.node == k else y
+                    y = y + _drawn(spur, section, eta)[0] if spur.lateral.node == k else y
                 current = [i + y * u for i, u in zip(current, voltage, strict=True)]
             voltage = [u + equations.z[k] * i for i, u in zip(current, voltage, strict=True)]
         inverse = voltage[1].inverse()
         return voltage[0] * inverse, equations.source * (inverse * inverse.conj()).real()
 
 
-def _tighter(disc: Disc, v: Disc, w: Disc, power: int) -> Disc:
-    """The disc for (|w|²/v)^power, or the range between its bounds. Products of wide discs soon hold 0."""
-    low, high = down(w.least * w.least / v.most), up(w.most * w.most / v.least)
+def _tighter(disc: Disc, eta: Disc, w: Disc, power: int) -> Disc:
+    """The disc for (|w|²/η)^power, or the range between its bounds. Products of wide discs soon hold 0."""
+    low, high = down(w.least * w.least / eta.most), up(w.most * w.most / eta.least)
     ranged = Disc.between(low, high) if power > 0 else Disc.between(down(1 / high), up(1 / low))
     return ranged.where(~(disc.rad < ranged.rad), disc)
 
 
-def _drawn(spur: Spur, section: Array, v: Disc) -> tuple[Disc, Disc]:
-    """A spur's y and dy/dv."""
-    sections, outside = spur.lateral.sections, ~((v.low > spur.low) & (v.high < spur.high))
-    clipped = Disc.between(*(np.clip(end, spur.low, spur.high) for end in (v.low, v.high)))
+def _drawn(spur: Spur, section: Array, eta: Disc) -> tuple[Disc, Disc]:
+    """A spur's y and dy/dη."""
+    sections, outside = spur.lateral.sections, ~((eta.low > spur.low) & (eta.high < spur.high))
+    clipped = Disc.between(*(np.clip(end, spur.low, spur.high) for end in (eta.low, eta.high)))
     met = sections.meeting(section, clipped.low, clipped.high)
     slope = hulls(sections.slopes, *met)
     if outside.any():
@@ -162,8 +166,8 @@ class Star:
 class Combinations(NamedTuple):
     """A choice, and a column of `sections` for each lateral. `number` tells them apart.
 
-    Each has no solution with v below `low`. If `calm` is above that, the spare rises through every zero up to
-    it.
+    Each has no solution with η below `low`. If `calm` is above that, the mismatch rises through every zero up
+    to it.
     """
 
     number: Array

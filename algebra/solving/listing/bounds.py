@@ -25,7 +25,7 @@ MAX_SUBSETS = 5000
 MAX_SUBSET_NODES = 24
 
 
-class Ranges(NamedTuple):
+class UnknownRanges(NamedTuple):
     """For each node: u at a pq node, or Im y at a pv node. Some nodes also have a bound on their supply."""
 
     low: list[float]
@@ -58,7 +58,7 @@ class VoltageBounds:
             if len(zone) <= MAX_SUBSET_NODES and self.most[zone[0]] > 1000 * self.most[nodes[zone[0]].parent]:
                 self._by_inverses(zone, exits)
 
-    def ranges(self, least: Sequence[arb], most: Sequence[float]) -> Ranges:
+    def ranges(self, least: Sequence[arb], most: Sequence[float]) -> UnknownRanges:
         """The ranges of the solutions whose magnitudes are within the given limits."""
         self.most[:-1] = map(min, self.most, most)
         floors = [max(0, float_below(value)) for value in least]
@@ -74,7 +74,7 @@ class VoltageBounds:
             min(self.current[k], float_above((v[k] + v[node.parent]) / abs(self.z[k])))
             for k, node in enumerate(self.nodes)
         ]
-        ranges = Ranges([], [], supplies(self.nodes, floors, self.most))
+        ranges = UnknownRanges([], [], supplies(self.nodes, floors, self.most))
         for k, node in enumerate(self.nodes):
             if node.held is None:
                 supply = abs(self.shunt[k]) * v[k] + sum(arb(current[c]) for c in [k, *node.children])

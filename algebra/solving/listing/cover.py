@@ -28,7 +28,7 @@ Intervals = tuple[Array, Array]
 
 
 @dataclass
-class Layer:
+class CoverLayer:
     """Labelled cells, and links that say where each came from.
 
     Link i leads from cell target[i], for u between low[i] and high[i], to cell indices[j][i] of the
@@ -43,7 +43,7 @@ class Layer:
     target: Array = field(default_factory=lambda: np.empty(0, int))
     low: Array = field(default_factory=lambda: np.empty(0))
     high: Array = field(default_factory=lambda: np.empty(0))
-    inputs: tuple[Layer, ...] = field(default=(), repr=False)
+    inputs: tuple[CoverLayer, ...] = field(default=(), repr=False)
     indices: tuple[Array, ...] = ()
     nodes: list[int] = field(default_factory=list)
     chain: Chain | None = None
@@ -59,7 +59,7 @@ class Crowded(TooLarge):
         self.node, self.cuts = node, cuts
 
 
-class Region(NamedTuple):
+class SearchRegion(NamedTuple):
     """Where the solutions that are still sought can be.
 
     Node k's unknown is in one of the intervals `unknowns[k]`. A layer's (u, y) is in one of its `cells`,
@@ -73,8 +73,8 @@ class Region(NamedTuple):
 class Cover(NamedTuple):
     """The pruned layers, inputs first, the region that they leave, and how many links were made."""
 
-    layers: list[Layer]
-    region: Region
+    layers: list[CoverLayer]
+    region: SearchRegion
     links: int
 
 
@@ -88,7 +88,7 @@ class Setting(NamedTuple):
 
 
 def cover_of(
-    setting: Setting, region: Region, step: float, coarsening: float, most: int, widest: int
+    setting: Setting, region: SearchRegion, step: float, coarsening: float, most: int, widest: int
 ) -> Cover | None:
     """A cover of the region with slots of about `step`, or None if it has no solution.
 
@@ -106,18 +106,18 @@ def cover_of(
         if layer.inputs and not _prune(layer, unknowns):
             return None
     cells = {layer.name: (layer.cells, layer.slots) for layer in ascent.layers if layer.inputs}
-    return Cover(ascent.layers, Region(unknowns, cells), ascent.links)
+    return Cover(ascent.layers, SearchRegion(unknowns, cells), ascent.links)
 
 
 class _Ascent:
     """The layers, from the leaves to the source."""
 
     def __init__(
-        self, setting: Setting, region: Region, step: float, coarsening: float, most: int, widest: int
+        self, setting: Setting, region: SearchRegion, step: float, coarsening: float, most: int, widest: int
     ) -> None:
         self.setting, self.region, self.step, self.coarsening = setting, region, step, coarsening
         self.equations, self.nodes = setting.equations, setting.equations.nodes
-        self.layers: list[Layer] = []
+        self.layers: list[CoverLayer] = []
         self.links, self.most, self.widest = 0, most, widest
         self.excess = 1.0  # the factor by which a limit was passed
         self.busiest: tuple[int, Array] = -1, np.zeros(1)
@@ -125,7 +125,7 @@ class _Ascent:
 
     def run(self) -> bool:
         """False once a layer is empty."""
-        passed: dict[int, Layer] = {}
+        passed: dict[int, CoverLayer] = {}
         crossed: set[int] = set()
         sizes = [0] * len(self.nodes)
         for k, node in reversed(list(enumerate(self.nodes))):
@@ -139,12 +139,12 @@ class _Ascent:
             drawn = (
                 children[0]
                 if children
-                else Layer((k, "leaf"), slots, Cells.zero(slots), np.zeros(len(slots), int))
+                else CoverLayer((k, "leaf"), slots, Cells.zero(slots), np.zeros(len(slots), int))
             )
             for child in children[1:]:
                 self._expect(k, drawn.cells, child.cells)
                 cells, a, b = summed(drawn.cells, child.cells, slots)
-                layer = Layer((child.name[0], "sum"), slots, cells, drawn.labels[a] + child.labels[b])
+                layer = CoverLayer((child.name[0], "sum"), slots, cells, drawn.labels[a] + child.labels[b])
                 layer.inputs, layer.indices = (drawn, child), (a, b)
                 drawn = self._finish(layer, k)
             top = self._chain(k, drawn)
@@ -190,7 +190,7 @@ class _Ascent:
                 self._slots[k] = Slots(np.array([known.low]), np.array([known.high]))
         return self._slots[k]
 
-    def _chain(self, k: int, drawn: Layer) -> Layer:
+    def _chain(self, k: int, drawn: CoverLayer) -> CoverLayer:
         """Cross the lines from node k up to the next junction or pv node, or until an arc is too wide."""
         equations, nodes = self.equations, self.nodes
         pv = k in equations.held
@@ -233,7 +233,7 @@ class _Ascent:
         )
         # A branch ends where u turns back.
         turned = (arcs.rate < 0) * np.int64(hash((crossed[-1], MIXER)))
-        layer = Layer((crossed[-1], "line"), self.slots(k), cells, (drawn.labels[source] + turned)[arc])
+        layer = CoverLayer((crossed[-1], "line"), self.slots(k), cells, (drawn.labels[source] + turned)[arc])
         layer.inputs, layer.indices = (drawn,), (source[arc],)
         layer.nodes, layer.arc, layer.pv = crossed, arc, pv
         self._finish(layer, k)
@@ -242,7 +242,7 @@ class _Ascent:
         self.links += len(used) * (len(crossed) - 1) // 2
         return layer
 
-    def _finish(self, layer: Layer, k: int) -> Layer:
+    def _finish(self, layer: CoverLayer, k: int) -> CoverLayer:
         """Drop the cells that no solution can have, link the others, and merge them. They are node k's."""
         self.setting.check()
         cells, slots = layer.cells, layer.slots
@@ -285,7 +285,7 @@ class _Ascent:
         return layer
 
 
-def _prune(layer: Layer, unknowns: dict[int, Intervals]) -> bool:
+def _prune(layer: CoverLayer, unknowns: dict[int, Intervals]) -> bool:
     """Narrow the layer's links to its cells, and its inputs to the cells and the u that the links reach."""
     live = np.flatnonzero(layer.target >= 0)
     target = layer.target[live]

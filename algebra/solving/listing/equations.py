@@ -25,7 +25,7 @@ Number = TypeVar("Number", Disc, Ball)
 WEAK = 0.5
 
 
-class State(NamedTuple, Generic[Number]):
+class NodeState(NamedTuple, Generic[Number]):
     """One node at given unknowns. `drawn` is y without the free reactive power of a pv node."""
 
     u: Number
@@ -43,7 +43,7 @@ class _Affine(NamedTuple, Generic[Number]):
     offset: Number
 
 
-class _Branch(NamedTuple, Generic[Number]):
+class _Response(NamedTuple, Generic[Number]):
     """What a subtree's linearised equations say of its parent's u, and of the y/w that it passes.
 
     `weakness` is about the factor by which dividing by u's slope would magnify errors.
@@ -72,9 +72,9 @@ class Equations(Generic[Number]):
             k: kind.of(Gaussian(node.held)) for k, node in enumerate(self.nodes) if node.held is not None
         }
 
-    def states(self, t: Sequence[Number], near: Sequence[State[Number]] = ()) -> list[State[Number]]:
+    def states(self, t: Sequence[Number], near: Sequence[NodeState[Number]] = ()) -> list[NodeState[Number]]:
         """Every node's state. The states `near` some point make those of a wide box tighter."""
-        states: dict[int, State[Number]] = {}
+        states: dict[int, NodeState[Number]] = {}
         for k in reversed(range(len(t))):
             node, u = self.nodes[k], self.held.get(k, t[k])
             terms = [states[c].passed for c in node.children]
@@ -86,15 +86,15 @@ class Equations(Generic[Number]):
             inverse = w.inverse()
             # y/w − y'/w' = (y − y')/(w·w')
             passed = near[k].passed + (y - near[k].y) * inverse * near[k].inverse_w if near else y * inverse
-            states[k] = State(u, drawn, y, w, inverse, passed)
+            states[k] = NodeState(u, drawn, y, w, inverse, passed)
         return [states[k] for k in range(len(t))]
 
-    def residual(self, states: Sequence[State[Number]], k: int) -> Number:
+    def residual(self, states: Sequence[NodeState[Number]], k: int) -> Number:
         """F of node k."""
         parent_u = states[self.nodes[k].parent].u if k else self.source
         return states[k].u * (states[k].w * states[k].w.conj()).real() - parent_u
 
-    def evaluated(self, point: Sequence[Number]) -> tuple[list[State[Number]], list[Number]]:
+    def evaluated(self, point: Sequence[Number]) -> tuple[list[NodeState[Number]], list[Number]]:
         """Every node's state and F, at the midpoints that `centre` gives."""
         states = self.states(point)
         return states, [self.residual(states, k) for k in range(len(point))]
@@ -109,7 +109,7 @@ class Equations(Generic[Number]):
         centre = [t.centre() for t in box]
         at_centre, residuals = self.evaluated(centre)
         over_box = self.states(box, at_centre)
-        branches: dict[int, _Branch[Number]] = {}
+        branches: dict[int, _Response[Number]] = {}
         own: dict[int, _Affine[Number]] = {}
         from_parent: dict[int, _Affine[Number]] = {}
         for k in reversed(range(len(box))):
@@ -133,7 +133,7 @@ class Equations(Generic[Number]):
             slope, offset = through_y.slope.real(), through_y.offset.real()
             pivot = self._sum(direct.slope, slope + slope)
             weakness = (2 * through_y.slope.size + 40 * pivot.rad) / (pivot.size + 1e-300)
-            branches[k] = _Branch(
+            branches[k] = _Response(
                 _Affine(pivot, self._sum(direct.offset, offset + offset + residuals[k])),
                 self._scaled(dy, inverse_w * inverse_w),
                 weakness,
@@ -144,7 +144,7 @@ class Equations(Generic[Number]):
             taus.append(self._at(from_parent[k], taus[node.parent] if k else self.zero))
         return [centre[k] + self._at(own[k], taus[k]) for k in range(len(box))]
 
-    def _parameter(self, below: list[_Branch[Number]], held: bool) -> tuple[_Affine[Number], list[Any]]:
+    def _parameter(self, below: list[_Response[Number]], held: bool) -> tuple[_Affine[Number], list[Any]]:
         """Δu of a node in its τ, and for each child whether τ is that child's own.
 
         τ is Δu itself, unless a child is near a turning point, where Δu is a poor parameter for it.

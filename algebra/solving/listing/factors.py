@@ -18,7 +18,7 @@ from radialflow.algebra.arithmetic.rounding import down, up
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.refinement import Columns, Refiner
 from radialflow.algebra.solving.listing.store import Store
-from radialflow.algebra.tree.feeders import Reduced
+from radialflow.algebra.tree.feeders import ReducedNetwork
 from radialflow.network.clock import Clock
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Forest
@@ -48,7 +48,7 @@ class Window(NamedTuple):
         return True if from_low > 0 and to_high > 0 else None
 
 
-class Source(Protocol):
+class SolutionSource(Protocol):
     """What gives the solutions of a factor, at any precision."""
 
     def columns(self, indices: Array) -> Columns:
@@ -79,7 +79,7 @@ class Factor:
     """
 
     buses: list[int]
-    source: Source
+    source: SolutionSource
     indices: Array
     lowest: Array
     gaps: tuple[Gap, ...]
@@ -127,7 +127,7 @@ class Factor:
 
 def factor_of(
     forest: Forest,
-    reduced: Reduced,
+    reduced: ReducedNetwork,
     equations: Equations[Disc],
     store: Store,
     window: Window,
@@ -158,7 +158,7 @@ def within(
     forest: Forest,
     known: Mapping[int, Fraction],
     buses: list[int],
-    source: Source,
+    source: SolutionSource,
     indices: Array,
     columns: Callable[[Array], Columns],
     gaps: list[Gap],
@@ -221,7 +221,7 @@ def _left_out(forest: Forest, buses: list[int] | None) -> str:
     )
 
 
-def _on_the_edge(window: Window, buses: list[int], source: Source, index: int) -> bool | list[int]:
+def _on_the_edge(window: Window, buses: list[int], source: SolutionSource, index: int) -> bool | list[int]:
     """Whether the solution is inside, or else the buses at which that stays open."""
     undecided = buses
     with suppress(Undecided):

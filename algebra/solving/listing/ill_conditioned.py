@@ -9,7 +9,7 @@ from radialflow.algebra.arithmetic.balls import Ball
 from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rounding import DISC_ROUND, up
-from radialflow.algebra.solving.listing.equations import Equations, State
+from radialflow.algebra.solving.listing.equations import Equations, NodeState
 from radialflow.algebra.solving.listing.newton_test import Boxes, decide, prove_near
 from radialflow.algebra.tree.feeders import Feeder
 
@@ -58,7 +58,7 @@ class SharpEquations(Equations[Disc]):
         with working_precision(self._bits):
             self._balls = Equations(feeder, Ball)
 
-    def evaluated(self, point: Sequence[Disc]) -> tuple[list[State[Disc]], list[Disc]]:
+    def evaluated(self, point: Sequence[Disc]) -> tuple[list[NodeState[Disc]], list[Disc]]:
         """The same as in discs, with the error of one rounding."""
         with working_precision(self._bits):
             columns = [
@@ -67,7 +67,7 @@ class SharpEquations(Equations[Disc]):
             ]
         states, residuals = (zip(*part, strict=True) for part in zip(*columns, strict=True))
         return (
-            [State(*map(_discs, zip(*row, strict=True))) for row in states],
+            [NodeState(*map(_discs, zip(*row, strict=True))) for row in states],
             [_discs(row).real() for row in residuals],
         )
 

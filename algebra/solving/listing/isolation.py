@@ -3,8 +3,8 @@
 It is the operator of `equations`, on a box around that point. F is at the level of rounding there, so
 only the size of the step needs a bound, which takes a third of the work. It can exclude no box.
 
-No bound here has a floor, so an underflow ends the test. Each formula has under 32 operations on
-non-negative floats, and GROW pays for their rounding.
+No bound here is kept above DISC_TINY, so an underflow ends the test. Each formula has under 32 operations
+on non-negative floats, and DISC_GROW pays for their rounding.
 """
 
 from __future__ import annotations
@@ -21,7 +21,12 @@ from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.guesses import newton_step
 from radialflow.algebra.solving.listing.newton_test import Boxes
 
-TIGHT = 1e-10
+# These bear only on how often the test succeeds. Each is a share of the unknown's size, and of at least 1 at
+# a pv node. Plain Newton has settled once its step is below SETTLED, since the next would be at the level
+# of rounding. It may end outside its box by NEAR, and by as many of the box's widths as REACH says.
+SETTLED, NEAR, REACH, NEWTON_STEPS = 1e-8, 1e-7, 1.5, 6
+ROOM = 3e-7  # The box that is tested is wider by this, so that its image has room inside it.
+TIGHT = 1e-10  # A proved box that is wider than this takes one more step of the operator.
 # A child whose du/dτ is in doubt by more than this share is near its turning point.
 WEAK = 0.02
 
@@ -66,7 +71,7 @@ def isolate(equations: Equations[Disc], boxes: Boxes, check: Callable[[], None])
     """The boxes that are proved to hold at most one solution, which exists and may be just outside."""
     which, t = _polished(equations, boxes, check)
     scale, (low, high) = np.maximum(np.abs(t), equations.pv[:, None]), boxes.pick(which)
-    radius = up(np.maximum(t - low, high - t) + 3e-7 * scale)
+    radius = up(np.maximum(t - low, high - t) + ROOM * scale)
     step = step_bound(equations, t, radius, check)
     # The box that is kept is rounded outward, and must still lie where the solution is the only one.
     keep = np.flatnonzero((up(step + 2 * DISC_ROUND * (scale + step)) < radius).all(axis=0))
@@ -85,16 +90,16 @@ def _polished(equations: Equations[Disc], boxes: Boxes, check: Callable[[], None
     newton, pv = newton_step(equations.feeder), equations.pv[:, None]
     middle = 0.5 * (boxes.low + boxes.high)
     scale = np.maximum(np.abs(middle), pv)
-    reach = 1.5 * (boxes.high - boxes.low) + 1e-7 * scale
+    reach = REACH * (boxes.high - boxes.low) + NEAR * scale
     t, going = middle, np.arange(boxes.total)
     done, limits = [going[:0]], [t[:, :0]]
-    for _ in range(6):
+    for _ in range(NEWTON_STEPS):
         if not len(going):
             break
         check()
         before, t = t, newton(t)
         near = (np.abs(t - middle) < reach).all(axis=0)
-        settled = (np.abs(t - before) < 1e-8 * scale).all(axis=0)
+        settled = (np.abs(t - before) < SETTLED * scale).all(axis=0)
         if (stop := settled | ~near).any():
             done.append(going[near & settled])
             limits.append(t.compress(near & settled, 1))
@@ -164,7 +169,7 @@ def _line(
     """Node k's line, and the difference of its unknown.
 
     A product of discs strays from its centre by at most the product of their largest sizes, less that of
-    the centres' sizes. SLIP on the first pays for the rounding of both.
+    the centres' sizes. DISC_SLIP on the first pays for the rounding of both.
     """
     node, z, held = equations.nodes[k], equations.z[k], equations.held.get(k)
     u, reach = (t[k], h) if held is None else (held.mid, held.rad)
@@ -195,7 +200,8 @@ def _line(
         swing, doubt = swing + moved, doubt + (2 * moved + DISC_SLIP * size) * steep
     if node.shunt:
         y, terms = y + equations.shunt[k].mid, terms + equations.shunt[k].most
-    # The terms have errors of under 2·ROUND each, and each sum adds ROUND/16.
+    # In units of DISC_ROUND, the terms have errors of under 2 each, and each of at most len(below) + 2 sums
+    # adds 1/16. Twice the latter gives 2 + (len(below) + 2)/8.
     rounding = (2.25 + len(below) / 8) * DISC_ROUND * terms
     noise, swing = noise + rounding, swing + rounding
     if held is None:
@@ -223,6 +229,7 @@ def _line(
     known = equations.source if node.parent < 0 else equations.held.get(node.parent)
     needed = u * square
     residual = np.abs(needed - (t[node.parent] if known is None else known.mid))
+    # In units of DISC_ROUND, |w| errs by 1/2 and enters twice, and three real operations add 1/16 each.
     residual = residual + u * (2 * modulus + w_noise) * w_noise + 1.5 * DISC_ROUND * needed
     if known is not None:
         residual = residual + known.rad

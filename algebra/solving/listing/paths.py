@@ -13,7 +13,7 @@ import numpy as np
 
 from radialflow.algebra.arithmetic.discs import Array
 from radialflow.algebra.solving.listing.cells import MIXER, Cells
-from radialflow.algebra.solving.listing.cover import Cover, Layer, Name
+from radialflow.algebra.solving.listing.cover import Cover, CoverLayer, Name
 from radialflow.algebra.solving.listing.newton_test import Boxes
 from radialflow.algebra.solving.listing.slots import Slots, runs, spread
 
@@ -34,7 +34,7 @@ class _Crossing(NamedTuple):
     """Bundle i goes on from the bundle before[i] of the crossing before, which came in at `entry`."""
 
     before: Array
-    layer: Layer | None = None
+    layer: CoverLayer | None = None
     entry: _Entry | None = None
     unknowns: tuple[Array, Array] | None = None
 
@@ -81,7 +81,7 @@ def bundles(cover: Cover, size: int, check: Callable[[], None]) -> Iterator[Bund
     first = np.flatnonzero(np.concatenate([[True], labels[1:] != labels[:-1]]))
     ends = (np.full(len(first), end[0]) for end in (top.slots.low, top.slots.high))
     start = _Entry(first, np.append(first[1:], len(order)) - 1, *ends)
-    stack: list[tuple[list[tuple[Layer, _Entry]], list[_Crossing]]] = [([(top, start)], [])]
+    stack: list[tuple[list[tuple[CoverLayer, _Entry]], list[_Crossing]]] = [([(top, start)], [])]
     while stack:
         pending, crossings = stack.pop()
         while pending and (count := len(pending[0][1].low)):
@@ -97,7 +97,7 @@ def bundles(cover: Cover, size: int, check: Callable[[], None]) -> Iterator[Bund
             yield Bundles(_boxes(crossings, len(cover.region.unknowns)), crossings, indices)
 
 
-def _index(layer: Layer) -> _Index:
+def _index(layer: CoverLayer) -> _Index:
     cells = layer.labels.argsort(kind="stable")
     rank = np.empty(len(cells), int)
     rank[cells] = np.arange(len(cells))
@@ -106,7 +106,7 @@ def _index(layer: Layer) -> _Index:
     return _Index(cells, rank, of_link.argsort(), starts)
 
 
-def _cross(pending: list[tuple[Layer, _Entry]], indices: dict[Name, _Index]) -> _Crossing:
+def _cross(pending: list[tuple[CoverLayer, _Entry]], indices: dict[Name, _Index]) -> _Crossing:
     """Take the bundles through the last pending layer, in place."""
     layer, entry = pending.pop()
     index = indices[layer.name]

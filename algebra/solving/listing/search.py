@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radialflow.algebra.arithmetic.discs import Disc
-from radialflow.algebra.solving.listing.bounds import Ranges
+from radialflow.algebra.solving.listing.bounds import UnknownRanges
 from radialflow.algebra.solving.listing.cells import Cells
-from radialflow.algebra.solving.listing.cover import Cover, Crowded, Name, Region, Setting, cover_of
+from radialflow.algebra.solving.listing.cover import Cover, Crowded, Name, SearchRegion, Setting, cover_of
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.ill_conditioned import sharpened
 from radialflow.algebra.solving.listing.isolation import isolate
@@ -52,23 +52,23 @@ class TooMany(Exception):
     """The proved solutions would pass the memory budget."""
 
 
-class Part(NamedTuple):
+class PendingRegion(NamedTuple):
     """A region, the step of its next round, and how many parts like it the first region was cut into."""
 
-    region: Region
+    region: SearchRegion
     step: float
     pieces: int = 1
     coarsening: float = 1
 
 
 @dataclass
-class Search:
+class FeederSearch:
     """A search that can be taken up again after any exception. `singular` regions are past all refinement."""
 
     setting: Setting
-    parts: list[Part]
+    parts: list[PendingRegion]
     proved: Store
-    singular: list[Region] = field(default_factory=list)
+    singular: list[SearchRegion] = field(default_factory=list)
 
     def advance(self, budget: Budget, clock: Clock) -> None:
         """Go on to the end, or raise `OutOfTime`, `TooLarge` or `TooMany`."""
@@ -88,7 +88,7 @@ class Search:
             except TooLarge as error:
                 self.parts[-1:] = _smaller(part, error, budget)
 
-    def _round(self, part: Part, budget: Budget, clock: Clock) -> list[Part]:
+    def _round(self, part: PendingRegion, budget: Budget, clock: Clock) -> list[PendingRegion]:
         cover = cover_of(self.setting, part.region, part.step, part.coarsening, budget.links, budget.layer)
         if cover is None:
             return []
@@ -104,7 +104,7 @@ class Search:
         busy = cover.links > BUSY_LINKS and region is cover.region
         return [part._replace(region=region, step=part.step / (BUSY_RATIO if busy else RATIO))]
 
-    def _tested(self, cover: Cover, step: float, budget: Budget, clock: Clock) -> Region | None:
+    def _tested(self, cover: Cover, step: float, budget: Budget, clock: Clock) -> SearchRegion | None:
         """The region of the boxes that the Newton test leaves open, or the cover's if it is too early."""
         equations, check = self.setting.equations, self.setting.check
         size = len(equations.nodes)
@@ -133,7 +133,7 @@ class Search:
                     cells.setdefault(name, ([], slots))[0].append(some)
         boxes = Boxes.joined(size, still_open)
         joined = {name: (_joined(parts), slots) for name, (parts, slots) in cells.items()}
-        return Region(dict(enumerate(zip(*boxes, strict=True))), joined) if boxes.total else None
+        return SearchRegion(dict(enumerate(zip(*boxes, strict=True))), joined) if boxes.total else None
 
     def _promising(self, cover: Cover, step: float) -> Iterable[Bundles] | None:
         """The cover's bundles, or None if a first few show that another round would cost less."""
@@ -166,7 +166,7 @@ class Search:
         return unexplained(equations, still_open, Boxes.joined(size, self.proved.batches))
 
 
-def search_of(equations: Equations[Disc], ranges: Ranges, clock: Clock) -> Search:
+def search_of(equations: Equations[Disc], ranges: UnknownRanges, clock: Clock) -> FeederSearch:
     """A search of the ranges that has not begun."""
     nodes = equations.nodes
     path = [0.0] * (len(nodes) + 1)
@@ -175,14 +175,16 @@ def search_of(equations: Equations[Disc], ranges: Ranges, clock: Clock) -> Searc
     setting = Setting(equations, ranges.supplies, [1 / (length or path[0]) for length in path], clock.check)
     ends = list(zip(ranges.low, ranges.high, strict=True))
     if any(low > high for low, high in ends):
-        return Search(setting, [], Store(len(nodes)))
-    region = Region({k: (np.array([low]), np.array([high])) for k, (low, high) in enumerate(ends)}, {})
+        return FeederSearch(setting, [], Store(len(nodes)))
+    region = SearchRegion({k: (np.array([low]), np.array([high])) for k, (low, high) in enumerate(ends)}, {})
     # With few branches, a fine round costs no more than a coarse one.
     forks = sum(len(node.children) - 1 for node in nodes if node.children) + 2 * len(equations.held)
-    return Search(setting, [Part(region, FIRST_STEP if forks > 4 else TESTED_STEP / 2)], Store(len(nodes)))
+    return FeederSearch(
+        setting, [PendingRegion(region, FIRST_STEP if forks > 4 else TESTED_STEP / 2)], Store(len(nodes))
+    )
 
 
-def _smaller(part: Part, error: TooLarge, budget: Budget) -> list[Part]:
+def _smaller(part: PendingRegion, error: TooLarge, budget: Budget) -> list[PendingRegion]:
     """Parts to try in place of one whose cover is too large. Where there are none, the error is raised."""
     if isinstance(error, Crowded) and part.pieces * (len(error.cuts) + 1) <= budget.parts:
         low, high = part.region.unknowns[error.node]

@@ -13,7 +13,7 @@ from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.rounding import up
 from radialflow.algebra.solving.listing.arcs import Arcs, across, loaded, over_susceptance, over_u
 from radialflow.algebra.solving.listing.cells import Cells
-from radialflow.algebra.solving.listing.cover import Intervals, Region
+from radialflow.algebra.solving.listing.cover import Intervals, SearchRegion
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.slots import Slots
 
@@ -31,7 +31,7 @@ class _Tube(NamedTuple):
         return self.centre + self.slope * (u - self.middle)
 
 
-def is_empty(equations: Equations[Disc], region: Region) -> bool:
+def is_empty(equations: Equations[Disc], region: SearchRegion) -> bool:
     """True only if the region that a cover left has no solution."""
     nodes = equations.nodes
     lines = {k: cells for (k, kind), cells in region.cells.items() if kind == "line"}

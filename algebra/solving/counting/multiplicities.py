@@ -18,11 +18,21 @@ from radialflow.algebra.arithmetic.rounding import DISC_SLIP
 from radialflow.algebra.solving.counting.arrays import batches, keys, picked
 from radialflow.algebra.solving.counting.jobs import Jobs, Members, Surveyed, turning
 from radialflow.algebra.solving.counting.pieces import NEAR_FOLDS, Uncountable
+from radialflow.algebra.solving.counting.survey import CALM_SUM
 from radialflow.algebra.solving.counting.trunk import Combinations
 from radialflow.algebra.solving.listing.slots import distinct, spread
 
-MAX_SUMS, BATCH_PAIRS, MAX_PAIRS = 1_000_000, 200_000, 200_000_000
-# Where more than a few pairs are open, their zones are tried with these shares of what lies below the key.
+MAX_SUMS, MAX_ROWS = 1_000_000, 4_000_000  # of one half, and of one batch; they bound the memory
+BATCH_PAIRS, MAX_PAIRS = 200_000, 200_000_000  # of the open pairs: at once, and in one batch
+# The proof rests on this. Each lateral's sum takes one DISC_SLIP, and these more pay for the turn, for the
+# bounds in `_rows`, and for the comparisons with the radii.
+FURTHER_SLIPS = 8
+# The sums of one job are grouped by their radius, in this many steps of a factor 4.
+RADIUS_GROUPS = 16
+MAX_SLOPE = (
+    2  # of the lines that bound a group. Any slope is sound, and a small one keeps the rounding small.
+)
+# Where more than a few pairs are open, their strips are tried with these shares of what lies below the key.
 FEW, SHORTER = 200, (0.15, 0.025, 0.004, 0)
 
 
@@ -44,7 +54,7 @@ class Half(NamedTuple):
 @dataclass(frozen=True)
 class Batch:
     """Row i pairs the sum left[i] with sums of the right half: those from ends[1, i] to ends[2, i] have a
-    positive spare, and those outside ends[0, i] to ends[3, i] a negative one."""
+    positive mismatch, and those outside ends[0, i] to ends[3, i] a negative one."""
 
     star: Surveyed
     jobs: Jobs
@@ -73,7 +83,7 @@ class Batch:
         before = self._calm[self.ends[2, row]] - (totals[row] - ranks)
         return self.left[row], self._calm.searchsorted(before, "right") - 1
 
-    def margin(
+    def open_pairs(
         self, check: Callable[[], None], thorough: bool = True
     ) -> Iterator[tuple[Array, Array, Array]]:
         """The pairs that the rows leave open, if they have one solution or may have: both sums, and which."""
@@ -92,31 +102,31 @@ class Batch:
             i, j, positive = i[keep], j[keep], positive[keep]
             rest = np.flatnonzero(~positive)
             count = np.ones(len(i), int)
-            count[rest] = self._on_shorter_zones(i[rest], j[rest]) if thorough else -1
+            count[rest] = self._on_shorter_strips(i[rest], j[rest]) if thorough else -1
             yield i[count != 0], j[count != 0], count[count != 0] > 0
 
-    def _on_shorter_zones(self, left: Array, right: Array) -> Array:
-        """For each pair 1 or 0 solutions, or −1. A zone is only as long as the pair's own sections need."""
+    def _on_shorter_strips(self, left: Array, right: Array) -> Array:
+        """For each pair 1 or 0 solutions, or −1. A strip is only as long as the pair's own sections need."""
         star, job = self.star, self.halves[0].job[left]
         count, which, chosen = np.full(len(job), -1), np.arange(len(job)), self.chosen(left, right)
-        (calm, high), key = star.zones(self.jobs), star.keys(self.jobs)
+        (calm, high), key = star.strips(self.jobs), star.keys(self.jobs)
         which = which[(key - calm > high - key)[job]]
         for share in SHORTER if len(which) > FEW else ():
             low = np.minimum(key - share * (key - calm), key)
             c, inner, outer = star.circle(self.jobs.choice, low, high)
-            y, level, full, zone = c[job[which]], 0.0 * which, which >= 0, Disc.between(low, high)
-            for side, span, members, own in zip(
-                star.sides, star.survey.spans, self.members, chosen, strict=True
+            y, level, full, strip = c[job[which]], 0.0 * which, which >= 0, Disc.between(low, high)
+            for side, known, members, own in zip(
+                star.sides, star.survey.calmness, self.members, chosen, strict=True
             ):
                 used, place = distinct(own[which], len(members.job))
                 section, mine = members.section[used], members.job[used]
                 y, level = (
-                    y + side.at(section, zone[mine])[place],
-                    level + span.levels(section, low[mine])[place],
+                    y + side.at(section, strip[mine])[place],
+                    level + known.levels(section, low[mine])[place],
                 )
-                full = full & (span.low[section] < low[mine])[place]
+                full = full & (known.low[section] < low[mine])[place]
             positive, negative = y.most < inner[job[which]], y.least > outer[job[which]]
-            done = (positive | negative) & (~full | (level < 0.999))
+            done = (positive | negative) & (~full | (level < CALM_SUM))
             count[which[done]], which = (positive & full)[done], which[~done]
         return count
 
@@ -132,26 +142,27 @@ class Batch:
         """What pairs of sums were made of."""
         chosen = zip(self.members, self.chosen(left, right), strict=True)
         sections = np.array([members.section[own] for members, own in chosen], np.int32).T
-        job, spans = self.halves[0].job[left], self.star.survey.spans
-        low = np.max([span.low[own] for span, own in zip(spans, sections.T, strict=True)], axis=0)
-        return Combinations(job, self.jobs.choice[job], sections, low, self.star.zones(self.jobs)[0][job])
+        job, calmness = self.halves[0].job[left], self.star.survey.calmness
+        low = np.max([known.low[own] for known, own in zip(calmness, sections.T, strict=True)], axis=0)
+        return Combinations(job, self.jobs.choice[job], sections, low, self.star.strips(self.jobs)[0][job])
 
 
 def batch_of(star: Surveyed, jobs: Jobs) -> Batch:
     """The rows of some jobs. It raises `TooLarge` if they have too many sums."""
     members, total = star.members(jobs), len(jobs.choice)
-    c, inner, outer = star.circle(jobs.choice, *star.zones(jobs))
+    c, inner, outer = star.circle(jobs.choice, *star.strips(jobs))
     turn = Disc(turning(_typical(c.mid, outer, members)))
     # From here on floats are added without bounds on their rounding, and this widening pays for all of it.
-    slip = DISC_SLIP * (len(members) + 8)
+    slip = DISC_SLIP * (len(members) + FURTHER_SLIPS)
     inner, outer = inner * (1 - slip), outer * (1 + slip)
     turned = [Disc(turn.mid) * c, *(Disc(turn.mid[m.job]) * m.y for m in members)]
     turned = [Disc(y.mid, y.rad * (1 + slip) + slip * y.size) for y in turned]
-    floors = np.full((len(members), total), np.inf)
-    for floor, m, y in zip(floors, members, turned[1:], strict=True):
-        np.minimum.at(floor, m.job, y.mid.real - y.rad)
-    # What the members' Re y may exceed their floors by, in all.
-    room = outer - (turned[0].mid.real - turned[0].rad) - floors.sum(axis=0)
+    least = np.full((len(members), total), np.inf)
+    for row, m, y in zip(least, members, turned[1:], strict=True):
+        np.minimum.at(row, m.job, y.mid.real - y.rad)
+    # A sum can be inside the circle only if Re(c + Σ y) ≤ outer. So with least[j] the least Re y of lateral
+    # j, Σ (Re y − least[j]) is at most this room, and a partial sum that passes it is dropped.
+    room = outer - (turned[0].mid.real - turned[0].rad) - least.sum(axis=0)
     if not (np.isfinite(np.concatenate([y.rad for y in turned])).all() and np.isfinite(outer).all()):
         raise Uncountable("a voltage near the source may be zero")
     alive, halves = np.flatnonzero(room >= 0), []
@@ -160,7 +171,7 @@ def batch_of(star: Surveyed, jobs: Jobs) -> Batch:
         half, left = Half(alive, start.mid, start.rad, np.ones(len(alive), bool), []), room[alive]
         for j in laterals:
             m, y = members[j], turned[j + 1]
-            half, left = _extended(half, left, j, m._replace(y=y), y.mid.real - y.rad - floors[j, m.job])
+            half, left = _extended(half, left, j, m._replace(y=y), y.mid.real - y.rad - least[j, m.job])
         halves.append(half)
     return _rows(star, jobs, members, halves[0], halves[1], inner, outer)
 
@@ -204,7 +215,7 @@ def _rows(
 ) -> Batch:
     """Each sum of the left half against each group of the right, whose sums have one job and like radii."""
     scale = np.log2(np.fmax(b.radius / (outer - inner)[b.job], 1)) // 2
-    group = b.job * 16 + np.minimum(scale, 15).astype(int)
+    group = b.job * RADIUS_GROUPS + np.minimum(scale, RADIUS_GROUPS - 1).astype(int)
     order = np.argsort(b.y.real)
     # Small integers are sorted in linear time.
     order = order[np.argsort(group[order].astype(np.min_scalar_type(group.max(initial=0))), kind="stable")]
@@ -214,12 +225,10 @@ def _rows(
     number = np.arange(len(first)).repeat(last + 1 - first)
     # Within a group, Im y is within `lowest` and `highest` of slope·Re y.
     chord = b.y[last] - b.y[first]
-    slope = np.clip(np.nan_to_num(chord.imag / chord.real), -2, 2)
+    slope = np.clip(np.nan_to_num(chord.imag / chord.real), -MAX_SLOPE, MAX_SLOPE)
     rest = b.y.imag - slope[number] * b.y.real
     lowest, highest = np.minimum.reduceat(rest, first), np.maximum.reduceat(rest, first)
-    left, g = spread(
-        b.job[first].searchsorted(a.job), b.job[first].searchsorted(a.job, "right"), 4 * MAX_SUMS
-    )
+    left, g = spread(b.job[first].searchsorted(a.job), b.job[first].searchsorted(a.job, "right"), MAX_ROWS)
     x, radius = a.y.real[left], a.radius[left] + np.maximum.reduceat(b.radius, first)[g]
     near, far = np.maximum(inner[a.job[left]] - radius, 0), outer[a.job[left]] + radius
     below, above, slope = a.y.imag[left] + lowest[g], a.y.imag[left] + highest[g], slope[g]
@@ -233,7 +242,7 @@ def _rows(
         return np.sqrt(np.maximum(near**2 - large**2, 0)), np.sqrt(np.maximum(far**2 - small**2, 0))
 
     inside, outside = low, high = narrowed(-far, far)
-    for _ in range(2):
+    for _ in range(2):  # Each round narrows the range of Im y, and a third gains little.
         more, less = narrowed(low, high)
         low, high = np.maximum(low, more), np.minimum(high, less)
     ranks, ends = keys(number, b.y.real), np.empty((4, len(g)), int)

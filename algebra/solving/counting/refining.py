@@ -15,19 +15,26 @@ import numpy as np
 from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.rounding import DISC_TINY
 from radialflow.algebra.solving.counting.arrays import chained, exact, hulls, picked
-from radialflow.algebra.solving.counting.curves import Builder, Curve
+from radialflow.algebra.solving.counting.curves import Builder, SubtreeCurve
 from radialflow.algebra.solving.counting.junction import pairs
 from radialflow.algebra.solving.counting.laterals import Cuts, Lateral, cuts_around, linked
 from radialflow.algebra.solving.counting.sections import Sections, sections_of
-from radialflow.algebra.solving.counting.traces import Stretch, descend
+from radialflow.algebra.solving.counting.traces import LOG_ERROR, Stretch, descend
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.slots import spread
 
-# One step divides the tolerance of a steep stretch, or of a flat one, by this. A few steep ones get more.
+# One step divides the tolerance of a steep stretch, or of a flat one, by this. Where n stretches are steep,
+# they get FLAT_GAIN/(1 + n)³ if that is more, since few stretches are cheap.
 STEEP_GAIN, FLAT_GAIN, STEPS = 70, 1e5, 2
+NEAR_AIM = 1.5  # A piece whose tolerance is within this factor of the aim takes no further step.
+# Tips of siblings that are within TANGLED tolerances of each other are refined by these factors in turn.
+TANGLED, UNTANGLING = 10, (1e-3, 1e-6)
+# A box is widened, so that the new curve goes on past both cuts: by this share of its width, and by a share
+# of its size that is the error of a trace plus this many tolerances.
+WIDER_WIDTH, WIDER_TOLERANCES = 0.03, 30
 
 
-def sharpened(
+def refined(
     lateral: Lateral,
     stretch: Stretch,
     aims: tuple[float, float],
@@ -40,38 +47,43 @@ def sharpened(
     Each leaves out what has turned out to be flat, which is most of it.
     """
     for _ in range(STEPS):
-        finer, fresh = _refined(lateral, stretch, aims, equations, check)
+        finer, fresh = _refined_once(lateral, stretch, aims, equations, check)
         lateral, pieces = finer, finer.curve.pieces
-        index = np.flatnonzero(fresh & (pieces.dv.rad > DISC_TINY) & (finer.tolerances > 1.5 * aims[0]))
+        index = np.flatnonzero(
+            fresh & (pieces.deta.rad > DISC_TINY) & (finer.tolerances > NEAR_AIM * aims[0])
+        )
         stretch = finer.curve.whole(index)
     return lateral
 
 
-def untangled(
-    siblings: dict[int, Curve], tolerance: float, equations: Equations[Disc], check: Callable[[int], None]
-) -> list[Curve]:
-    """The curves, with finer pieces where their tips have about one v, which would blur their sum."""
+def with_tips_apart(
+    siblings: dict[int, SubtreeCurve],
+    tolerance: float,
+    equations: Equations[Disc],
+    check: Callable[[int], None],
+) -> list[SubtreeCurve]:
+    """The curves, with finer pieces where their tips have about one η, which would blur their sum."""
     laterals = [
         Lateral(top, equations.nodes[top].parent, curve, np.full(curve.pieces.total, tolerance))
         for top, curve in siblings.items()
     ]
     summed = len(laterals) > 1 and not equations.pv[laterals[0].node]
-    for aim in (tolerance * 1e-3, tolerance * 1e-6) if summed else ():
+    for aim in [tolerance * factor for factor in UNTANGLING] if summed else ():
         tips = []
         for lateral in laterals:
             own = lateral.curve.whole(np.flatnonzero(lateral.curve.pieces.direction == 0))
-            margin = 1 + 10 * lateral.tolerances[own.first]
+            margin = 1 + TANGLED * lateral.tolerances[own.first]
             tips.append(own._replace(low=own.low / margin, high=own.high * margin))
         for j, own in enumerate(tips):
             others = chained([*tips[:j], *tips[j + 1 :]])
             near = np.sort(others.low).searchsorted(own.high) > np.sort(others.high).searchsorted(own.low)
             if near.any():
                 stretch = picked(own, near)
-                laterals[j] = sharpened(laterals[j], stretch, (aim, aim), equations, check)
+                laterals[j] = refined(laterals[j], stretch, (aim, aim), equations, check)
     return [lateral.curve for lateral in laterals]
 
 
-def _refined(
+def _refined_once(
     lateral: Lateral,
     stretch: Stretch,
     aims: tuple[float, float],
@@ -81,18 +93,18 @@ def _refined(
     """One step, and which pieces are new."""
     old, same = lateral.curve, (lateral, np.zeros(len(lateral.tolerances), bool))
     entries, exits = cuts_around(old.pieces, stretch)
-    # Below a pv node a curve is made only at the known v, so the cuts need not be on it.
-    if not (total := len(entries.v)) or equations.pv[lateral.node]:
+    # Below a pv node a curve is made only at the known η, so the cuts need not be on it.
+    if not (total := len(entries.eta)) or equations.pv[lateral.node]:
         return same
     box, piece = spread(entries.piece, exits.piece + 1, np.inf)
     low, high = old.layer.trace.low[piece], old.layer.trace.high[piece]
     for cuts, sign in ((entries, 1), (exits, -1)):
-        mine, rising = piece == cuts.piece[box], sign * old.pieces.dv.mid[piece] > 0
-        low, high = np.where(mine & rising, cuts.v[box], low), np.where(mine & ~rising, cuts.v[box], high)
+        mine, rising = piece == cuts.piece[box], sign * old.pieces.deta.mid[piece] > 0
+        low, high = np.where(mine & rising, cuts.eta[box], low), np.where(mine & ~rising, cuts.eta[box], high)
     limits = descend(old.layer, Stretch(box, piece, piece, low, high), equations.pv, total)
     firsts = np.flatnonzero(np.diff(box, prepend=-1))
     limits[lateral.node] = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
-    steep = np.logical_or.reduceat(old.pieces.dv.rad[piece] > DISC_TINY, firsts)
+    steep = np.logical_or.reduceat(old.pieces.deta.rad[piece] > DISC_TINY, firsts)
     coarsest = np.maximum.reduceat(lateral.tolerances[piece], firsts)
     finest = np.minimum.reduceat(lateral.tolerances[piece], firsts)
     tolerance = np.where(steep, *aims)
@@ -103,7 +115,7 @@ def _refined(
     tolerances = np.where(steep, coarsest * (tolerance / coarsest) ** (1 / steps), coarsest / FLAT_GAIN)
     tolerances = np.minimum(np.maximum(tolerances, tolerance), finest)
     for k, (low, high) in limits.items():
-        margin = 0.03 * (high - low) + (1e-11 + 30 * tolerances) * np.abs(high)
+        margin = WIDER_WIDTH * (high - low) + (LOG_ERROR + WIDER_TOLERANCES * tolerances) * np.abs(high)
         limits[k] = low - (margin if equations.pv[k] else np.minimum(margin, 0.5 * low)), high + margin
     new = Builder(equations, limits, {}, tolerances, check).curve(lateral.top)
     if not new.pieces.total:
@@ -111,10 +123,10 @@ def _refined(
     side = sections_of(new.pieces)
     entry, leave = (_located(old, cuts, new, side, equations.pv) for cuts in (entries, exits))
     # The new strand may run the other way. It must lead from the entry to the exit, in the old direction.
-    rising, strand = old.pieces.dv.mid[entries.piece] > 0, (~new.pieces.joined).cumsum()
+    rising, strand = old.pieces.deta.mid[entries.piece] > 0, (~new.pieces.joined).cumsum()
     first = side.place[np.where(rising, entry.last, entry.first)]
-    last = side.place[np.where(old.pieces.dv.mid[exits.piece] > 0, leave.first, leave.last)]
-    ahead = np.where((new.pieces.dv.mid[first] > 0) == rising, 1, -1)
+    last = side.place[np.where(old.pieces.deta.mid[exits.piece] > 0, leave.first, leave.last)]
+    ahead = np.where((new.pieces.deta.mid[first] > 0) == rising, 1, -1)
     # Two cuts on one branch whose pieces overlap make a single piece.
     single = np.flatnonzero(
         (side.opens.real[entry.first] == side.opens.real[leave.first]) & ((last - first) * ahead <= 0)
@@ -122,7 +134,7 @@ def _refined(
     entry.first[single] = leave.first[single] = np.minimum(entry.first, leave.first)[single]
     entry.last[single] = leave.last[single] = np.maximum(entry.last, leave.last)[single]
     onward, last[single] = (last - first) * ahead > 0, first[single]
-    onward[single] = ((exits.v - entries.v) * old.pieces.dv.mid[entries.piece] > 0)[single]
+    onward[single] = ((exits.eta - entries.eta) * old.pieces.deta.mid[entries.piece] > 0)[single]
     good = np.flatnonzero(entry.found & leave.found & (strand[first] == strand[last]) & onward)
     ends = picked((_End(entries, *entry[1:], first), _End(exits, *leave[1:], last)), good)
     return _spliced(lateral, new, side, *ends, ahead[good], tolerances[good])
@@ -147,39 +159,45 @@ class _End(NamedTuple):
     piece: Array
 
 
-def _located(old: Curve, cuts: Cuts, new: Curve, side: Sections, pv: Array) -> _Located:
+def _located(old: SubtreeCurve, cuts: Cuts, new: SubtreeCurve, side: Sections, pv: Array) -> _Located:
     """Where cut b is on the new curve in box b.
 
     The point is in the box, so it is on that curve. All sections there but one branch must be ruled out.
     """
-    total = len(cuts.v)
+    total = len(cuts.eta)
     box, section = chained([*pairs(np.arange(total), side.box)])
-    near = (side.low[section] <= cuts.v[box]) & (cuts.v[box] <= side.high[section])
+    near = (side.low[section] <= cuts.eta[box]) & (cuts.eta[box] <= side.high[section])
     box, section = box[near], section[near]
-    v = cuts.v[box]
-    first, last = side.meeting(section, v, v)
+    eta = cuts.eta[box]
+    first, last = side.meeting(section, eta, eta)
     possible = np.ones(len(box), bool)
     if (i := np.flatnonzero(np.bincount(box, minlength=total)[box] > 1)).size:
         number, piece = np.arange(len(i)), cuts.piece[box[i]]
         ends = side.in_curve(first[i], last[i])
-        theirs = descend(new.layer, Stretch(number, *ends, v[i], v[i]), pv, len(i))
+        theirs = descend(new.layer, Stretch(number, *ends, eta[i], eta[i]), pv, len(i))
         for k, (low, high) in descend(
-            old.layer, Stretch(number, piece, piece, v[i], v[i]), pv, len(i)
+            old.layer, Stretch(number, piece, piece, eta[i], eta[i]), pv, len(i)
         ).items():
             if k in theirs:
                 possible[i] &= ~((high < theirs[k][0]) | (theirs[k][1] < low))
     alone = possible & (np.bincount(box[possible], minlength=total)[box] == 1)
-    i = np.flatnonzero(alone & side.covers(section, v, v))
+    i = np.flatnonzero(alone & side.covers(section, eta, eta))
     located = _Located(
         np.zeros(total, bool), np.zeros(total, int), np.zeros(total, int), exact(np.zeros(total, complex))
     )
     located.found[box[i]], located.first[box[i]], located.last[box[i]] = True, first[i], last[i]
-    located.y[box[i]] = side.at(section[i], exact(v[i]))
+    located.y[box[i]] = side.at(section[i], exact(eta[i]))
     return located
 
 
 def _spliced(
-    lateral: Lateral, new: Curve, side: Sections, entry: _End, leave: _End, ahead: Array, tolerances: Array
+    lateral: Lateral,
+    new: SubtreeCurve,
+    side: Sections,
+    entry: _End,
+    leave: _End,
+    ahead: Array,
+    tolerances: Array,
 ) -> tuple[Lateral, Array]:
     """Old and new stretches in turn, and which pieces are new."""
     old = lateral.curve
@@ -199,14 +217,14 @@ def _spliced(
     for after, end, inner in ((sizes.cumsum()[:-1:2], entry, 0), (sizes.cumsum()[1::2], leave, -1)):
         # A part of a piece keeps its tangents. The innermost new piece takes in all that may hold the cut.
         for before_cut, after_cut, value in (
-            (pieces.v1, pieces.v0, exact(end.cuts.v)),
+            (pieces.eta1, pieces.eta0, exact(end.cuts.eta)),
             (pieces.y1, pieces.y0, end.y),
         ):
             before_cut[after - 1] = value
             after_cut[after] = value
         pieces.joined[after], place = True, after + inner
-        sign = np.sign(pieces.dv.mid[place])
-        for tangents, own in ((pieces.dv, side.pieces.dv), (pieces.dy, side.pieces.dy)):
+        sign = np.sign(pieces.deta.mid[place])
+        for tangents, own in ((pieces.deta, side.pieces.deta), (pieces.dy, side.pieces.dy)):
             whole = hulls(own, end.first, end.last)
             tangents[place] = Disc(sign * whole.mid, whole.rad)
         pieces.length[place] = side.length(end.first, end.last)
