@@ -5,8 +5,9 @@ SOURCES := $(sort $(shell find network algebra numeric papers checker workbench 
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --config-settings editable_mode=strict
 
-# Two workers fill two cores, so each keeps to one thread.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+# Two workers fill two cores, so each keeps to one thread. Many tests start a process, and without cached
+# bytecode each would compile sympy and scipy anew.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2
 
 .PHONY: demo test slow lint setup lab docs verify notebooks wheel bench
 

@@ -4,6 +4,7 @@ A test of a limit passes its own. A test that runs the command in another proces
 """
 
 import math
+from collections import Counter
 
 import pytest
 
@@ -15,3 +16,14 @@ def no_default_time_limits():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(DefaultTimeout, "seconds", math.inf)
         yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`slow_after(n)` keeps the first n cases of a test in `make test`. The rest go to `make slow`."""
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("slow_after"):
+            seen[item.function] += 1
+            if seen[item.function] > mark.args[0]:
+                item.add_marker(pytest.mark.slow)

@@ -61,6 +61,7 @@ def budgets(monkeypatch, **values):
         monkeypatch.setattr(census, name, Budget(*value))
 
 
+@pytest.mark.slow
 def test_parts_and_single_precision_boxes_lose_no_solution(monkeypatch):
     budgets(monkeypatch, SHORT=(10, 1, 0), WHOLE=(3000, 10**6, 10**9))
     for module, name, value in [
@@ -141,6 +142,7 @@ def test_samples_are_uniform():
         star.sample(-1)
 
 
+@pytest.mark.slow
 def test_a_path_of_a_thousand_buses():
     n = 1000
     lines = [(k, k + 1, 0.0005, 0.0004) for k in range(n)]

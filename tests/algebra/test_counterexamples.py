@@ -74,6 +74,7 @@ def test_an_error_in_the_predicate_names_the_network():
     assert "Line('0', '1'" in error.value.__notes__[0]
 
 
+@pytest.mark.slow
 def test_the_default_refutes_one_solution_above_half_the_slacks_voltage():
     def at_most_one(network):
         found = solve(network, v_min=network.buses[0].v / 2)

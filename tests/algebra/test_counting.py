@@ -78,6 +78,7 @@ def assert_same_solutions(found, expected):
         assert sorted(distances.argmin(axis=1)) == list(range(len(expected)))
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("name", SMALL_TREES)
 def test_counts_equal_msolves(name, monkeypatch):
     result, expected = by_counting(small_tree(name), monkeypatch), SMALL_TREES[name]["vm_of_buses_2_to_n"]
@@ -89,6 +90,7 @@ def test_counts_equal_msolves(name, monkeypatch):
     assert np.ravel(found) == pytest.approx(np.ravel(sorted(expected)), abs=1e-6)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 36))]
 )
@@ -112,6 +114,7 @@ def test_counted_solutions_are_the_listed_ones(seed, monkeypatch):
     assert lowest(result) == pytest.approx(lowest(listed), abs=1e-9) and result.sorted_above == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
 def test_a_busbar_has_the_listed_count(seed, monkeypatch):
     """Its lines have all angles, and its leaves' folds lie close together where most solutions are."""
@@ -170,6 +173,7 @@ def count_of_star(leaves, r0):
     return sum(math.comb(leaves, k) * side.count_roots(1, sympy.oo) for k, side in enumerate(sides))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("leaves", "r0"), [(20, Fraction(1, 20)), (9, Fraction(93, 100)), (6, Fraction(3, 2))]
 )
@@ -178,6 +182,7 @@ def test_a_star_has_the_count_of_its_closed_form(leaves, r0, monkeypatch):
     assert result.complete and result.count == result.at_most == count_of_star(leaves, r0)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("side", [-1, 1])
 def test_two_solutions_appear_just_past_a_fold(side, monkeypatch):
     """With two of seven leaves low, (1 + 2r)t² − 10t + 1 + 5r has a double root where 10r² + 7r = 24."""
@@ -186,6 +191,7 @@ def test_two_solutions_appear_just_past_a_fold(side, monkeypatch):
     assert result.complete and result.count == count_of_star(7, r0) == (58 if side < 0 else 16)
 
 
+@pytest.mark.slow
 def test_a_double_root_is_not_counted(monkeypatch):
     """With none of three leaves low, t² − 10t + 1 + 3r has a double root at r = 8."""
     result = by_counting(star(3, 8), monkeypatch)
@@ -217,6 +223,7 @@ def test_a_zero_at_a_dropped_bus_is_not_counted(deep, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_huge_count_is_indexed_and_sampled(tmp_path):
     """With all 30 leaves shorted, bus 1 is still above 0.4, far from any fold. So all 2³⁰ exist."""
     lines = [(0, 1, Fraction(1, 20), 0), *((1, k, 1 + Fraction(k, 100), 0) for k in range(2, 32))]
@@ -236,6 +243,7 @@ def test_a_huge_count_is_indexed_and_sampled(tmp_path):
         rf.certify(result, tmp_path / "proof.json")
 
 
+@pytest.mark.slow
 def test_the_listed_solutions_come_first_and_once(monkeypatch):
     network = tree(0)
     listed = list(rf.solve(network))
@@ -247,6 +255,7 @@ def test_the_listed_solutions_come_first_and_once(monkeypatch):
     assert_same_solutions(list(result), listed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entries", [0, 10**6])
 def test_counted_feeders_make_a_product(entries, monkeypatch):
     parts = [tree(0, 7, "a"), tree(6, 8, "b"), tree(12, 3, "c")]
@@ -316,6 +325,7 @@ def test_a_window_is_kept_to(monkeypatch):
     assert 1 < rf.solve(network, v_min=edge).count == (expected >= edge).sum() < len(expected)
 
 
+@pytest.mark.slow
 def test_the_command_counts(tmp_path):
     rf.save(star(20, Fraction(1, 20)), tmp_path / "star")
     answer = json.loads(run("solve", str(tmp_path / "star"), "--json", "--limit", "2").stdout)

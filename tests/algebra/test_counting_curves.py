@@ -92,6 +92,7 @@ def assert_holds(lateral, equations, seed):
     return np.median((drawn.rad / np.abs(y[point]))[holds])
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_curve_holds_every_state(seed, tolerance):
@@ -101,6 +102,7 @@ def test_a_curve_holds_every_state(seed, tolerance):
     assert assert_holds(lateral.with_exact_tips(), equations, seed) < 30 * tolerance
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(4))
 def test_finer_pieces_leave_the_same_strands(seed):
     equations = comb(seed)

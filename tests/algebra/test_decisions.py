@@ -60,6 +60,7 @@ def planted(seed):
     return sympy.expand(vanishing() ** 2 + draw.randint(0, 2) * vanishing() ** 2 + draw.randint(0, 3) * g), g
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(
     "seed", [*range(12), *(pytest.param(n, marks=pytest.mark.slow) for n in range(12, 50))]
 )

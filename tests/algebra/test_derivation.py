@@ -76,6 +76,7 @@ NETWORKS = {
 }
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("name", NETWORKS)
 def test_each_step_follows_from_those_before(name, form):
@@ -158,6 +159,7 @@ def test_a_fixed_voltage_and_a_contradiction_take_one_step():
     assert step.polynomials == (1,) and "no solution" in repr(step)
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     rf.save(small_tree("lossless-9"), tmp_path / "case")
     options = ("--steps", "--json", "--form", "alpha-beta", "--vary", "3:p", "--lossless")

@@ -58,6 +58,7 @@ def test_degree_and_number_of_resultants_on_every_shape(buses):
         assert result.derivation.resultants == sum(max(parents.count(k) - 1, 0) for k in feeder)
 
 
+@pytest.mark.slow_after(30)
 @pytest.mark.parametrize("seed", range(40))
 def test_the_spine_and_the_matrices_agree(seed):
     network = varied(seed, 4)
@@ -68,6 +69,7 @@ def test_the_spine_and_the_matrices_agree(seed):
             assert result.coefficients == _by_matrices(network, forest.index[bus.name])
 
 
+@pytest.mark.slow
 def test_the_modular_characteristic_polynomial_agrees_with_interpolated_norms():
     network = tree([0, 1, 2, 2, 1, 5], 3)
     k = rooted(network).index["6"]
@@ -120,6 +122,7 @@ def test_two_laterals_at_their_noses_make_one_fourfold_solution():
     assert sorted(round(s.reactive_power(1)[0]) for s in found) == [0, 4]
 
 
+@pytest.mark.slow
 def test_a_continuum_is_explained():
     """Behind the resonant capacitor, V1 = 1 holds with any phase of V2."""
     buses = [Bus(0, "slack"), Bus(1), Bus(2, "pv", v=1)]
@@ -232,6 +235,7 @@ def test_a_long_elimination_stops_at_its_limit_or_an_interrupt(monkeypatch):
     assert [child.poll() for child in children] == [-signal.SIGKILL] * 2
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     radialflow.save(small_tree("tap-15"), tmp_path / "case")
     answer = json.loads(run("eliminate", tmp_path / "case", "--bus", 5, "--json").stdout)

@@ -116,6 +116,7 @@ def test_overflow_and_division_by_zero_mean_anything():
         assert (disc.low, disc.high, disc.least) == (-np.inf, np.inf, 0)
 
 
+@pytest.mark.slow_after(7)
 @pytest.mark.parametrize("seed", range(90))
 def test_a_chain_of_lines_maps_every_point_of_a_cell_into_a_cell(seed):
     rng = random.Random(seed)

@@ -45,6 +45,7 @@ def test_an_envelope_contains_ten_thousand_power_flows(name):
     assert_contains(result, spread, 10_000)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", CASES)
 def test_each_bound_is_nearly_attained_by_a_power_flow_within_the_ranges(name):
     network, spread, result = solved(name)
@@ -137,6 +138,7 @@ def largest(found, line, field):
     return float(values.get(field, currents * voltages).max())
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("field", ["i_max", "angle_max_deg", "s_max", "i_end_max"])
 @pytest.mark.parametrize("seed", [0, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_limit_of_a_line_is_decided_on_both_sides(seed, field):

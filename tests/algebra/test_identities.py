@@ -74,6 +74,7 @@ def test_the_equations_behind_a_yes_vanish_at_real_solutions(name):
             assert np.allclose(np.array(state)[:, first:], np.array(true)[:, first:], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_loss_balance_of_a_real_feeder():
     network = load("case33bw")
     demand = -sum(bus.p for bus in network.buses[1:])
@@ -85,6 +86,7 @@ def test_the_loss_balance_of_a_real_feeder():
     assert identity(network, balance).holds
 
 
+@pytest.mark.slow
 def test_msolves_eliminant_vanishes():
     name = min(SMALL_TREES, key=lambda k: len(SMALL_TREES[k].get("eliminant_of_last_bus") or range(999)))
     network, coefficients = small_tree(name), SMALL_TREES[name]["eliminant_of_last_bus"]
@@ -98,6 +100,7 @@ def test_an_identity_must_hold_on_the_low_solution_too():
     assert identity(NUMERIC, lambda n: n.voltage(2) - high).witness.vm["2"] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_an_error_below_the_balls_is_undecided_and_never_a_yes():
     with pytest.raises(Undecided, match="no proof"):
         identity(NUMERIC, lambda n: im(n.voltage(2)) + Fraction(1, 10**40))

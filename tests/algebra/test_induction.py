@@ -34,6 +34,7 @@ def linear(b):
     return b.u_slack - 2 * b.above(b.r * b.below(b.p) + b.x * b.below(b.q))
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("name", THEOREMS)
 def test_the_shipped_theorems_are_exact(name):
     found = pickle.loads(pickle.dumps(theorem(name)))
@@ -113,6 +114,7 @@ def test_the_condition_of_solvability_and_the_high_solution_on_a_numeric_tree():
     assert others and all(high.vm[bus] >= other.vm[bus] for other in others for bus in high.vm)
 
 
+@pytest.mark.slow
 def test_a_step_that_fails_is_shown_and_strengthening_mends_it():
     found = ask(lambda b: b.u <= b.u_parent, loads)
     assert found.holds is None and not found and found.failure.step == "line"
@@ -140,6 +142,7 @@ def test_each_kind_of_step_can_fail(claim, given, step):
     assert not found and found.failure.step == step
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(
     ("claim", "given"),
     [
@@ -159,6 +162,7 @@ def test_false_claims_get_a_tree(claim, given):
         assert mismatch(solution.network, solution.voltage) < 1e-7
 
 
+@pytest.mark.slow
 def test_a_tree_with_no_solution_refutes_nothing():
     # In a solution, u_parent ≥ u + 2rP + r²P²/u ≥ 4rP. The claim does not show that it needs one.
     assert ask(lambda b: 4 * b.r * b.p <= b.u_slack, loads).holds is None

@@ -81,6 +81,7 @@ def test_the_error_is_a_bound_and_is_sharp(tolerance):
     assert found.error / 5 < worst <= found.error <= tolerance
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(k, marks=pytest.mark.slow) for k in range(6, 24))]
 )
@@ -108,6 +109,7 @@ def test_the_proofs_agree_with_the_exact_curve(seed):
             assert all(abs(a - b) < 2e-40 for a, b in zip(ours, theirs, strict=True))
 
 
+@pytest.mark.slow
 def test_a_second_solution_is_never_proved_away():
     """The curve turns where |V| = 1/2."""
     for v_min, single in ((0.2, False), (0.499, False), (0.9, True)):
@@ -149,6 +151,7 @@ def test_a_notebook_typesets_a_small_subtree():
     )
 
 
+@pytest.mark.slow
 def test_pv_buses_without_reactive_limits_on_a_real_feeder():
     network = FEEDER.with_bus(18, kind="pv", v=1, p=0.05, q=0)
     phi = rf.transfer(network, 2)
@@ -210,6 +213,7 @@ def test_a_path_turns_where_its_parametrisation_does(leaf, monkeypatch):
     assert expected and list(map(float, phi.turning_points)) == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_values_to_any_precision_and_the_series():
     phi = pickle.loads(pickle.dumps(rf.transfer(FEEDER, 2)))
     (far,), (whole,) = phi.vm(1, 18, digits=60), phi.at(1, digits=60)
@@ -279,6 +283,7 @@ def test_refusals(call, error, message):
         call(rf.transfer(FEEDER, 2))
 
 
+@pytest.mark.slow
 def test_the_command():
     (found,) = json.loads(run("transfer", "case33bw", "--bus", 2, "--at", 1, "--json").stdout)["values"]
     assert [found[key] for key in ("p", "q", "vm")] == pytest.approx(

@@ -54,6 +54,7 @@ def test_where_there_is_no_collapse():
         rf.margin(rf.load("case33bw"), timeout=1e-9)
 
 
+@pytest.mark.slow
 def test_command():
     answer = json.loads(run("margin", "case33bw", "--json").stdout)
     assert answer["lower"] < 3.6221841 < answer["upper"]
@@ -66,6 +67,7 @@ def test_a_start_is_searched_for_where_newton_has_none():
     assert [rf.solve(network.scaled(end)).count for end in (result.lower, result.upper)] == [2, 0]
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("case", "seed"),
     [("case85", 1), ("case69", 3), ("case85", 4), ("case69", 12), ("case94pi", 32), ("case94pi", 41)],
@@ -121,6 +123,7 @@ def test_bad_directions(direction, message):
         rf.margin(network, **direction)
 
 
+@pytest.mark.slow
 def test_a_direction_on_the_command_line():
     answer = json.loads(run("margin", "case33bw", "--load", "18=1,0.5", "--json").stdout)
     network = rf.load("case33bw")

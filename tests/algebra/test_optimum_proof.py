@@ -29,6 +29,7 @@ def walk(steps):
             yield from walk(step.steps if isinstance(step, Scale) else step.below + step.above)
 
 
+@pytest.mark.slow
 def test_recorded_proofs_hold_in_fractions():
     kinds = set()
     for problem in (*map(random_problem, (*range(25), 50, 82)), (concave_star(3), "cost")):

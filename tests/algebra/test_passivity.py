@@ -21,6 +21,7 @@ def ranges_of(network, least=0.0):
     )
 
 
+@pytest.mark.slow
 def test_every_bound_holds_on_planted_solutions():
     checked = 0
     for seed in range(300):

@@ -178,6 +178,7 @@ def test_the_lock_is_what_keeps_the_digits():
         solution.refine(300)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", CALLS)
 def test_a_result_depends_on_no_thread_and_no_precision_of_the_callers(name):
     alone = CALLS[name]()
@@ -189,6 +190,7 @@ def test_a_result_depends_on_no_thread_and_no_precision_of_the_callers(name):
         assert found == alone
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", CALLS)
 def test_no_two_threads_can_wait_for_each_other(name, monkeypatch):
     assert not crossed_locks(CALLS[name], monkeypatch)

@@ -30,6 +30,7 @@ def ask(*arguments, **options):
     return prove(*arguments, **options)
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize(
     ("network", "claim", "given"),
     [
@@ -91,6 +92,7 @@ def test_without_symbols_every_solution_counts():
     assert not ask(NUMERIC, lambda n: n.u(2) > Rational(1, 25)).holds
 
 
+@pytest.mark.slow
 def test_existence():
     def some(network, claim, given=None):
         found = ask(network, claim, given, exists=True)
@@ -147,6 +149,7 @@ def test_the_hypotheses_behind_a_proof_hold_at_real_solutions(name):
             assert abs(gap) < 1e-6 if isinstance(law, Eq) else gap >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 10))])
 def test_no_false_bound_on_a_seeded_tree_is_proved_and_no_true_one_refuted(seed):
     draw = random.Random(seed)
@@ -183,6 +186,7 @@ def test_lindistflow_bounds_a_real_feeder_at_every_loading():
     assert found.holds and found.method == "identity"
 
 
+@pytest.mark.slow
 def test_the_quantities_are_those_of_the_branch_model_with_every_kind_of_bus_and_line():
     buses = [Bus(1, "slack", v=1.05), Bus(2, p=-0.2, g_shunt=0.1, b_shunt=0.3), Bus(3, "pv", v=1, p=0.1)]
     lines = [Line(2, 1, 0.1, 0.2, b=0.3, tap=0.9), Line(2, 3, 0.2, 0.1, b=0.1, tap=1.1), Line(4, 5, 0, 0.1)]
@@ -208,6 +212,7 @@ def test_the_quantities_are_those_of_the_branch_model_with_every_kind_of_bus_and
     assert ask(network, near, exists=True).holds
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("bits", [2, 500])
 def test_answers_do_not_depend_on_the_callers_precision(bits):
     tiny = Rational(1, 10**9)

@@ -48,6 +48,7 @@ def test_the_regions_of_a_path_of_four_buses_have_the_counts_that_solve_proves()
         assert proved.complete and proved.count == region.count
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("vary", "advice"), [("18:p", "at most 4 of them"), ("1:p", "slack bus")])
 def test_draw_refuses_before_it_imports_what_is_slow(vary, advice, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")

@@ -26,6 +26,7 @@ def top_of(network):
     return feeders(nodes_of(rooted(network)))[0]
 
 
+@pytest.mark.slow_after(12)
 @pytest.mark.parametrize("seed", [*range(30), 44])
 def test_every_bus_agrees_with_the_matrices(seed):
     for top in feeders(nodes_of(rooted(varied(seed, 5)))):
@@ -35,6 +36,7 @@ def test_every_bus_agrees_with_the_matrices(seed):
                 assert roots.eliminant(node) == eliminant_under(top, source, ("u", node.index))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("parents", "bus"), [([0, 1, 2, 3, 1, 5], 1), ([0, 1, 2, 2, 1, 5, 5], 7)])
 def test_large_laterals_agree_with_the_norms(parents, bus):
     network = tree([*parents, bus]).with_line(bus, bus := len(parents) + 1, r=0, x=0, tap=1.05)
@@ -76,6 +78,7 @@ def test_the_resultant_is_macaulays(parents, pv):
     assert abs(system._resultant()) == abs(macaulay(quadrics) * change.det() ** 2**m)
 
 
+@pytest.mark.slow
 def test_a_long_feeder_with_few_loads_has_the_solutions_that_solve_finds():
     """Unloaded junctions, chains and stubs, a pv bus and a capacitor."""
     network = tree([0, 1, 2, 3, 4, 2, 6, 7, 7, 9, 1, 11, 12, 12, 5, 15], 2).scaled(0.3)
@@ -90,6 +93,7 @@ def test_a_long_feeder_with_few_loads_has_the_solutions_that_solve_finds():
         assert any(one.vm == pytest.approx(s.vm) and one.va_deg == pytest.approx(s.va_deg) for s in found)
 
 
+@pytest.mark.slow
 def test_real_roots_agree_with_descartes():
     """Two equal leaves repeat some complex roots, and the last bus is behind an ideal transformer."""
     lines = [(k, k + 1, 0.01, 0.02) for k in range(7)] + [(6, 8, 0.001, 0), (6, 9, 0.001, 0), (7, 10, 0, 0)]

@@ -56,6 +56,7 @@ def test_one_line_gives_the_catalan_numbers():
         found.u(2).error(2.5)
 
 
+@pytest.mark.slow
 def test_case33bw():
     network = rf.load("case33bw")
     found = rf.series(network, 40)
@@ -68,6 +69,7 @@ def test_case33bw():
     assert abs(pade.at(3.5) - true) < 1e-6 < abs(found.u(18).at(3.5) - true) <= found.u(18).error(3.5)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(8))
 def test_enclosures_hold_the_top_solution_of_solve(seed):
     network = mixed(seed)
@@ -84,6 +86,7 @@ def test_enclosures_hold_the_top_solution_of_solve(seed):
         assert abs(found.loss.at(factor) - top.loss) <= found.loss.error(factor) + 1e-12
 
 
+@pytest.mark.slow_after(7)
 @pytest.mark.parametrize("seed", range(30))
 def test_every_quantity_on_trees_with_pv_buses_shifts_and_switches(seed):
     network = varied(seed)
@@ -223,6 +226,7 @@ def test_a_bad_order(order):
         rf.series(LINE, order)
 
 
+@pytest.mark.slow
 def test_the_command():
     answer = json.loads(run("series", "case33bw", "--order", 3, "--json").stdout)
     expected = [1, -0.161064223, -0.004446176, -0.000620982]

@@ -51,6 +51,7 @@ def test_small_trees_give_exactly_msolves_solutions(name, enclosures_only):
         assert mismatch(network, solution.voltage) < 1e-8 and solution.residual < 1e-8
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("case", [case for case in RADIAL_CASES if case not in LARGE])
 def test_real_feeders_are_proved_complete(case):
     network = rf.load(case)
@@ -62,6 +63,7 @@ def test_real_feeders_are_proved_complete(case):
     assert all(a >= b - 1e-10 for a, b in pairwise(lowest))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LARGE)
 def test_large_feeders_within_a_window(case):
     result = rf.solve(rf.load(case), v_min=0.7)
@@ -81,6 +83,7 @@ def test_a_planted_solution_is_found_once(seed, features, enclosures_only):
     assert sum(distance(solution, voltages) <= solution.radius for solution in result) == 1
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("digits", [3, 8, 12, 15, 17, 40])
 def test_around_the_nose(digits):
     gap = Fraction(1, 10**digits)
@@ -103,6 +106,7 @@ def test_enclosures_claim_nothing_at_the_nose(gap, enclosures_only):
     assert "multiple solution" in result.undecided[0] and "at bus 2" in result.undecided[0]
 
 
+@pytest.mark.slow
 def test_simple_solutions_are_kept_beside_a_double_root(enclosures_only):
     # Each lateral is at its own nose when V2 = 1, which makes that point singular.
     network = Network.from_lines(
@@ -121,6 +125,7 @@ def test_a_lateral_exactly_at_its_turning_point(enclosures_only):
     assert result.complete and abs(solution.refine(40)["3"] - 0.5) < 1e-40
 
 
+@pytest.mark.slow
 def test_a_continuum_is_not_called_complete():
     # The reactances cancel, so bus 3 has the slack's voltage whatever its reactive power is.
     network = Network(
@@ -243,6 +248,7 @@ def test_bad_options(options):
         rf.solve(two_bus(0.1), **options)
 
 
+@pytest.mark.slow
 def test_command():
     text = run("solve", "case33bw")
     assert text.returncode == 0 and "Proved complete: exactly 16 real solutions" in text.stdout

@@ -68,6 +68,7 @@ def test_three_buses_against_phasors():
     assert pickle.loads(pickle.dumps(result)).coefficients == result.coefficients
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("parents", "terms"), [([0, 1, 2], 8999), ([0, 1, 1], 19512)])
 def test_four_buses_with_every_parameter_a_symbol(parents, terms):
     assert specialises(generic(parents), 4)
@@ -82,6 +83,7 @@ def test_pv_buses_taps_and_shunts(seed):
     assert all(specialises(network, bus.name, seed) for bus in network.buses)
 
 
+@pytest.mark.slow
 def test_the_tower_takes_a_pv_bus_with_children_and_an_unloaded_junction():
     held = tree([0, 1, 2, 2]).with_bus(2, kind="pv", v=A, q=0)
     unloaded = tree([0, 1, 1, 1]).with_bus(1, p=0, q=0).with_line(0, 1, x=A)
@@ -90,6 +92,7 @@ def test_the_tower_takes_a_pv_bus_with_children_and_an_unloaded_junction():
         assert specialises(network, bus)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "network",
     [
@@ -136,6 +139,7 @@ def test_what_is_too_large_is_refused_with_its_size(parents):
         rf.eliminate(generic(parents), len(parents) + 1)
 
 
+@pytest.mark.slow_after(9)
 @pytest.mark.parametrize("seed", range(20))
 def test_resultants_by_primes_agree_with_flints_subresultants(seed):
     """Sparse polynomials have remainders that skip degrees, and a common factor makes the resultant zero."""

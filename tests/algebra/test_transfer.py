@@ -67,6 +67,7 @@ def test_invertibility_is_decided_at_the_exact_threshold():
     assert [complex(b.at(1)) for b in transfer(network, 2).branches] == [-0.5, -0.5]
 
 
+@pytest.mark.slow
 def test_the_branches_of_a_junction_are_the_solutions_of_solve_and_are_continuous():
     network = tree([0, 1, 1], 5).with_line(0, 1, b=0.1, tap=1.05)
     phi = transfer(network, 1)
@@ -84,6 +85,7 @@ def test_the_branches_of_a_junction_are_the_solutions_of_solve_and_are_continuou
     assert not phi.invertible
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("buses", [2, 3])
 def test_formulas_with_every_parameter_a_symbol(buses):
     numbers = tree(range(buses - 1))
@@ -107,6 +109,7 @@ def test_formulas_with_every_parameter_a_symbol(buses):
         assert min(abs(complex(formula.xreplace(values)) - expected) for formula in phi.radicals) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_quartic_in_radicals():
     network = tree([0, 1])
     phi = transfer(network, 1)
@@ -115,6 +118,7 @@ def test_a_quartic_in_radicals():
     assert all(min(abs(x + s.injection["0"]) for x in values) < 1e-6 for s in solve(network).solutions)
 
 
+@pytest.mark.slow
 def test_the_optimum_of_the_worked_example_beats_a_sweep_of_power_flows():
     result = exact_opf(BECK, "loss")
     assert result.status == "optimal"
@@ -173,6 +177,7 @@ def test_refusals():
         transfer(BECK, 3).branches[0].at(0.01)
 
 
+@pytest.mark.slow
 def test_the_command():
     answer = json.loads(run("transfer", "case33bw", "--bus", 18, "--json").stdout)
     assert answer["degree"] == 2 and answer["invertible"] and r"\sqrt" in answer["latex"]

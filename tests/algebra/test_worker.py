@@ -29,6 +29,7 @@ worker.detached(exec, sys.argv[1], {"path": sys.argv[2]})
 NEVER = 600  # Only a failing test waits this long.
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 @pytest.mark.parametrize("watcher", ["kernel", "process"])
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])

@@ -32,6 +32,7 @@ def certified(tmp_path):
     return claim
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("name", SMALL_TREES)
 def test_small_trees_have_the_solutions_of_msolve(name, certified):
     network, expected = small_tree(name), SMALL_TREES[name]["vm_of_buses_2_to_n"]
@@ -41,6 +42,7 @@ def test_small_trees_have_the_solutions_of_msolve(name, certified):
         assert any(all(abs(float(v) - vm[int(bus) - 2]) < 1e-8 for bus, v in row.items()) for vm in expected)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(12))
 def test_networks_with_every_feature(seed, certified):
     network, objective = random_problem(seed, 5)
@@ -53,6 +55,7 @@ def test_networks_with_every_feature(seed, certified):
         assert (claim[end] and float(claim[end])) == pytest.approx(getattr(optimum, end), rel=1e-14)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("case", ["case4_dist", "case16am", "case18", "case33bw"])
 def test_the_margin_is_matpowers(case, certified):
     network = rf.load(case)
@@ -94,6 +97,7 @@ def test_an_envelope(certified):
         certified(rf.envelope(small_tree("pv-3"), 0.2))
 
 
+@pytest.mark.slow
 def test_identities_and_inductions(certified, tmp_path):
     r, x, p, q = sympy.symbols("r x p q", positive=True)
     line = Network.from_lines([(1, 2, r, x)], {2: (p, q)})
@@ -112,6 +116,7 @@ def test_identities_and_inductions(certified, tmp_path):
         rf.certify(rf.prove(line, lambda n: 4 * n.u(2) >= 1), tmp_path / "false.json")
 
 
+@pytest.mark.slow
 def test_a_result_with_no_certificate_says_why_and_writes_nothing(tmp_path):
     from radialflow.algebra.theorems.verdicts import Verdict
 
@@ -130,6 +135,7 @@ def test_a_result_with_no_certificate_says_why_and_writes_nothing(tmp_path):
         rf.certify(rf.solve(LINE), tmp_path / "absent" / "proof.json")
 
 
+@pytest.mark.slow
 def test_the_command_checks_a_gzipped_file(tmp_path):
     rf.certify(rf.solve(LINE), path := tmp_path / "proof.json.gz")
     done = run("check", path, "--json")

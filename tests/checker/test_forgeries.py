@@ -169,6 +169,7 @@ def forged(source, edits, folder):
     return outcome(altered(stored(source) if isinstance(source, str) else source, edits), folder)
 
 
+@pytest.mark.slow_after(29)
 @pytest.mark.parametrize(("source", "edits", "failure"), FORGERIES, ids=[case[2] for case in FORGERIES])
 def test_a_forgery_fails_at_the_expected_step(source, edits, failure, tmp_path):
     status, text, _ = forged(source, edits, tmp_path)
@@ -183,6 +184,7 @@ def test_the_line_with_an_angle_limit_is_valid_until_it_is_forged(tmp_path):
     assert outcome(ANGLED, tmp_path).status == 0
 
 
+@pytest.mark.slow
 def test_every_test_of_the_checker_has_a_forgery(tmp_path):
     patterns = []
     for path in (ROOT / "checker").glob("*.py"):
@@ -209,6 +211,7 @@ FALSE_CLAIMS = {
 }
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", NAMES)
 def test_no_seeded_change_to_the_evidence_gets_a_false_claim_accepted(name, tmp_path):
     rng, others = random.Random(name), [stored(other)["evidence"] for other in NAMES if other != name]

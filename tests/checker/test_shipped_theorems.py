@@ -8,6 +8,7 @@ import pytest
 import radialflow as rf
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", ["falling-voltage", "lindistflow", "power-balance"])
 def test_a_single_induction_is_certified(name, tmp_path):
     rf.certify(rf.theorem(name), whole := tmp_path / "whole.json")
@@ -15,6 +16,7 @@ def test_a_single_induction_is_certified(name, tmp_path):
     assert rf.check(whole).valid and whole.read_bytes() == part.read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("solvability", 4), ("high-solution", 3)])
 def test_the_refusal_names_parts_that_are_certified(name, count, tmp_path):
     advice = f"certify(theorem({name!r}).proofs[i], path) for i from 0 to {count - 1} "

@@ -124,6 +124,7 @@ def test_data_files_that_hold_no_single_case(tmp_path):
         rf.load(tmp_path / "a.mat")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*looks like")
 def test_a_damaged_data_file_is_read_or_refused_with_our_error(tmp_path):
     path, random, outcomes = tmp_path / "a.mat", Random(5), 0
@@ -204,6 +205,7 @@ def test_overwriting_is_asked_for_and_keeps_other_files(tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["buses.csv", "lines.csv", "mine.txt"]
 
 
+@pytest.mark.slow
 def test_command(tmp_path):
     target = tmp_path / "out.m"
     assert run("convert", "case4_dist", target).returncode == 0

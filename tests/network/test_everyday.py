@@ -120,6 +120,7 @@ def test_results_name_the_version_and_the_network(capsys):
     assert (answer["version"], answer["digest"]) == (rf.__version__, rf.load("case4_dist").scaled(2).digest)
 
 
+@pytest.mark.slow
 def test_the_list_of_cases_gives_the_credit_that_other_commands_leave_out(capsys):
     listed = printed(capsys, "cases").out
     assert (

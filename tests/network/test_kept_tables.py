@@ -250,6 +250,7 @@ def test_a_date_in_an_xls_file_is_not_a_number():
     assert "row 1: r_ohm: 'a date'" in refusal("a.xls" + SINGLE + B)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "rows",
     [
@@ -467,6 +468,7 @@ def test_a_format_that_is_not_read_is_named(name, content, named):
     assert re.search(named, refusal(saved(content, name) if content else name))
 
 
+@pytest.mark.slow
 def test_a_mutated_table_or_script_is_read_or_refused_with_our_error():
     random, outcomes = Random(11), 0
     forms = [*((form, SINGLE) for form in BARE.values()), *((form, NAMED) for form in SCRIPTS.values())]
@@ -487,6 +489,7 @@ def test_a_mutated_table_or_script_is_read_or_refused_with_our_error():
     assert 10 < outcomes < 200
 
 
+@pytest.mark.slow
 def test_solve_runs_on_bare_tables():
     done = run("solve", "bare_loads.txt", "--lines", "bare_lines.txt", *(NAMED + B).split(), "--json")
     assert min(json.loads(done.stdout)["solutions"][0]["vm"].values()) == pytest.approx(0.991664, abs=5e-7)

@@ -30,6 +30,7 @@ def test_there_are_29_radial_cases():
     assert len(set(RADIAL_CASES)) == 29
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("case", RADIAL_CASES)
 def test_every_radial_case(case, tmp_path, recwarn):
     network = rf.load(case)
@@ -187,6 +188,7 @@ def test_faults_come_together_with_their_rows(read):
     ]
 
 
+@pytest.mark.slow
 def test_a_mutated_file_is_read_or_refused_with_our_error(read):
     random = Random(7)
     text = (

@@ -124,6 +124,7 @@ def test_symbols():
         network.subs({"y": 1})
 
 
+@pytest.mark.slow
 @seeded(25)
 @given(networks())
 def test_pickle_and_networkx_round_trips(network):

@@ -47,6 +47,7 @@ def test_all_that_closed_switches_join():
     assert not rf.load(net).line(2, 3).switch
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("loaded", [2, 3])
 def test_joined_buses_of_different_rated_voltage(loaded):
     net = substation(21)
@@ -56,6 +57,7 @@ def test_joined_buses_of_different_rated_voltage(loaded):
     assert f"a base of {18 + loaded} kV" in assert_as_runpp(net)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "options", [{}, {"voltage_depend_loads": False}, {"calculate_voltage_angles": False}]
 )

@@ -29,6 +29,7 @@ OPTIMA = {
 }
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_optimum_of_each_kind_of_field(name, tmp_path):
     network = rf.load(CASES / name)
@@ -44,6 +45,7 @@ def test_the_optimum_of_each_kind_of_field(name, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_dispatch_is_in_the_result():
     answer = json.loads(
         run(
@@ -101,6 +103,7 @@ def written(tables, path, more=""):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_cases_have_pypowers_optimum(seed, tmp_path):
     tables = random_case(Random(seed))
@@ -151,6 +154,7 @@ def random_net(pp, random):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_nets_have_pandapowers_optimum(seed):
     pp = pytest.importorskip("pandapower")
@@ -202,6 +206,7 @@ def test_what_is_not_held_stops_an_optimum_and_nothing_else(statement, named, on
         rf.save(network, tmp_path / "again.m")
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("table", "column", "value", "named"),
     [

@@ -76,6 +76,7 @@ def test_example_networks_as_objects_and_as_json(name, tmp_path):
     assert_matches_runpp(net, rf.load(net), rf.load(tmp_path / "net.json"))
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -148,6 +149,7 @@ def test_other_json(tmp_path, text, cause):
         rf.load(tmp_path / "net.json")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*looks like")
 def test_mutated_json_is_read_or_refused_with_our_error(built, tmp_path):
     random, outcomes = Random(2), 0

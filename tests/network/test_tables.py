@@ -263,6 +263,7 @@ def test_files_past_the_size_limit(tmp_path):
             rf.load(tmp_path / name)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*looks like")
 @seeded(40)
 @given(networks())
@@ -277,6 +278,7 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     assert (tmp_path / "lines.csv").read_text() == "from,to,r,x\n'=A1,'@x,0.1,0.1\n'@x,'+1,0.1,0.1\n"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*looks like")
 def test_a_mutated_table_is_read_or_refused_with_our_error(write):
     random, outcomes = Random(3), 0
@@ -293,6 +295,7 @@ def test_a_mutated_table_is_read_or_refused_with_our_error(write):
     assert 10 < outcomes < 450
 
 
+@pytest.mark.slow
 def test_the_33_bus_feeder_as_a_paper_prints_it(write):
     case, ohms = rf.load("case33bw"), F("12.66") ** 2 / 10
     rows = [

@@ -11,6 +11,7 @@ def set_points(network):
     return np.array([complex(bus.p, bus.q) for bus in network.buses])
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("case", ["case33bw", "case18", "case4_dist", "case70da"])
 def test_matches_matpower_and_marks_the_overloaded(case, monkeypatch):
     monkeypatch.setattr(batch, "BLOCK", 2)

@@ -80,6 +80,7 @@ def test_the_four_cases(weights, voltages, case, opened, solves):
     assert exchange.cost == pytest.approx(costs_by_flow(network, cost)[opened])
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("seed", range(30))
 def test_theorem_3_at_equal_voltages_algorithm_1_is_optimal(seed):
     rng = random.Random(seed)
@@ -173,6 +174,7 @@ def test_theorem_4_fails_as_printed_and_holds_repaired():
     assert curve.repaired.ratio == pytest.approx(0.1 / 0.0101, rel=0.01)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(6))
 def test_the_repaired_bound_on_random_lines(seed):
     curve = exchange_curve(random_line(random.Random(seed), spread=0.01), weights=(1, 1.01), points=9)
@@ -188,6 +190,7 @@ def test_at_equal_voltages_the_configurations_lie_on_the_curve():
     assert curve.printed.bound == curve.repaired.bound == 0
 
 
+@pytest.mark.slow
 def test_figure_6():
     curve = exchange_curve(load("sce56"), points=21)
     total = [p0 + f for p0, f in zip(curve.p0, curve.f, strict=True)]

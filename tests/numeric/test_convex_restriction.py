@@ -40,6 +40,7 @@ def test_the_result_depends_on_the_start():
     assert (other.status, other.value) == ("feasible", approx(0.808252, abs=1e-6))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("objective", "value", "bound", "status"),
     [

@@ -35,6 +35,7 @@ def test_gives_the_highest_of_msolves_solutions(name):
     assert mismatch(network, point.voltage) < 1e-10
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("case", ["case33bw", "case4_dist", "case18"])
 def test_converges_up_to_the_nose_and_not_past_it(case):
     network, nose = rf.load(case), float(MATPOWER[case]["loadability"])
@@ -92,12 +93,14 @@ def test_a_pv_bus_behind_a_pure_resistance():
     assert mismatch(network, rf.flow(network).voltage) < 1e-10
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("load", [0.1, 0.249])
 def test_a_path_of_ten_thousand_buses(load):
     network = Network.from_lines([(k, k + 1, "0.0001", 0) for k in range(10_000)], {10_000: load})
     assert rf.flow(network).vm["10000"] == pytest.approx(0.5 + math.sqrt(0.25 - load), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_command():
     answer = json.loads(run("flow", "case33bw", "--json").stdout)
     assert answer["vm"]["18"] == pytest.approx(0.9130904793610577, abs=1e-9)

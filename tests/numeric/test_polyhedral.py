@@ -40,6 +40,7 @@ def edge_of(region, rng, centre):
     return dict(zip(names, boundary(contains, inside, direction * 1e-2), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("v0", [1, 0.5, 1.05, 4])
 @pytest.mark.parametrize("delta", [0.2, 1e-4])
 def test_on_the_boundary_a_solution_lies_in_the_discs(v0, delta):
@@ -55,6 +56,7 @@ def test_on_the_boundary_a_solution_lies_in_the_discs(v0, delta):
     assert 0.8 < max(used) <= 1
 
 
+@pytest.mark.slow
 def test_on_the_boundary_every_limit_holds():
     worst = []
     for seed in range(24):
@@ -85,6 +87,7 @@ def test_the_cone_is_the_dense_condition():
         assert (left / (delta * abs(c))).max() == approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_areas_in_the_plane_of_figure_1():
     network, s1 = Network.from_lines([(0, 1, 0.01, 0.001), (1, 2, 0.01, 0.001)]), 3 + 3j * 0.19**0.5 / 0.9
     regions = [PrintedRestriction(network, delta=0.1)]
@@ -131,6 +134,7 @@ def test_the_region_of_wang_holds_a_solution_within_its_radius():
             assert max(abs(v[name] - centre.voltage[name]) for name in v) <= region.radius(s)
 
 
+@pytest.mark.slow
 def test_the_printed_algorithm():
     most, least = (printed_opf(three_node(), objective, delta=0.1) for objective in ("max-load", "min-load"))
     assert (most.value, least.value) == approx((8.9099, -10.9154), abs=5e-5)
@@ -140,6 +144,7 @@ def test_the_printed_algorithm():
     assert "Iterate 2 is not feasible" in line_6.message and violation(three_node(), line_6.point) < 1e-9
 
 
+@pytest.mark.slow
 def test_three_node():
     most = polyhedral_opf(three_node(), "max-load")
     assert most.values[3] == approx(8.9954, abs=1e-4)
@@ -160,6 +165,7 @@ def test_two_nodes():
     assert (none.status, none.value, none.bound) == ("undecided", None, approx(-0.0447))
 
 
+@pytest.mark.slow
 def test_hosting_capacity_of_case69():
     case, sites = load("case69").with_bus(1, p_min=None, p_max=None), ("27", "65")
     network = case
@@ -177,6 +183,7 @@ def test_hosting_capacity_of_case69():
     assert [result.point.injection[name].real for name in sites] == approx(local.x, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_start_is_found_when_the_set_points_break_a_limit():
     network = load("case33bw").with_bus(18, v_min=0.95, q_min=-1, q_max=1)
     result = polyhedral_opf(network, "loss")
@@ -189,6 +196,7 @@ def test_the_limit_on_iterations_is_reported():
     assert (result.status, result.converged, len(result.iterates)) == ("feasible", False, 2)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(12))
 def test_the_global_optimum_is_bracketed(seed):
     rng, objective = np.random.default_rng(seed), OBJECTIVES[seed % 6]
@@ -200,6 +208,7 @@ def test_the_global_optimum_is_bracketed(seed):
     assert sense * best.value <= sense * result.value + 1e-7
 
 
+@pytest.mark.slow
 def test_the_convex_restriction_is_above_the_global_optimum():
     for seed in range(6):
         rng, objective = np.random.default_rng(seed), ("loss", "cost", "min-load")[seed % 3]

@@ -38,6 +38,7 @@ def feeder(ends, sign):
     return Network(buses, [rated, Line(2, 3, 0.04, 0.03)])
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("ends", [(1, 2), (2, 1)])
 @pytest.mark.parametrize("sign", [1, -1])
@@ -54,6 +55,7 @@ def test_the_feasible_slack_voltages_end_at_the_rating(field, ends, sign):
         assert min(abs(float(end) - edge) for end in span) < 1e-7
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("ends", [(1, 2), (2, 1)])
 @pytest.mark.parametrize("objective", ["max-load", "min-load"])
@@ -78,6 +80,7 @@ def test_a_rating_bounds_the_transfer(field, ends, objective):
         assert relaxed.bound <= best + 1e-7
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("ends", [(1, 2), (2, 1)])
 @pytest.mark.parametrize("objective", ["max-load", "min-load"])
@@ -111,6 +114,7 @@ def test_reconfiguration_holds_a_capability_curve_and_sets_the_generators():
     assert "capability" in best.limits.held and best.network.bus(3).load == ring.bus(3).load
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("field", FIELDS)
 def test_parallel_lines_reach_their_rating_when_the_first_does(field):
     first, second = Line(1, 2, 0.05, 0.08, b=0.06, **{field: 0.4}), Line(2, 1, 0.1, 0.02, b=0.01)

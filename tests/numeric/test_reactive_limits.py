@@ -11,11 +11,13 @@ import radialflow as rf
 CASE = ROOT / "tests/data/cases/q_limit.m"
 
 
+@pytest.mark.slow
 def test_a_generator_past_its_limit_is_named():
     assert "past its reactive limit at bus 3 (q = 0.199283, limit 0.02)" in run("flow", CASE).stdout
     assert "reactive limit at bus 3" in json.loads(run("flow", CASE, "--json").stdout)["notes"][0]
 
 
+@pytest.mark.slow
 def test_limits_are_enforced_on_request():
     done = run("flow", CASE, "--enforce-q-limits", "--json")
     answer = json.loads(done.stdout)

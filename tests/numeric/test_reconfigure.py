@@ -136,6 +136,7 @@ def test_case33bw_by_exchange():
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
 
 
+@pytest.mark.slow
 def test_case33bw_is_shown_optimal():
     result = reconfigure(load("case33bw"), "global")
     assert (result.status, open_rows(result)) == ("optimal", [7, 9, 14, 32, 37])
@@ -156,6 +157,7 @@ def test_without_scip_the_search_reaches_the_best_known_loss(case, best_known, m
     assert result.limits.ignored and "p_max" in {breach.field for breach in result.limits.broken}
 
 
+@pytest.mark.slow
 def test_a_start_outside_the_limits_is_brought_inside():
     network = load("case70da")
     assert min(flow(network).vm.values()) < 0.9
@@ -165,6 +167,7 @@ def test_a_start_outside_the_limits_is_brought_inside():
     assert "voltage" in result.limits.held and (result.limits.dropped, result.limits.broken) == (0, ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exchange", "global"])
 def test_limits_that_cannot_hold_are_dropped_and_named(method):
     network = load("case16ci")  # it asks for |V| = 1 at the load bus 4, and overloads a substation
@@ -187,6 +190,7 @@ def test_a_binding_limit_is_held_unless_ignored(method):
     assert [breach[:2] for breach in ignored.limits.broken] == [("line 1-0", "i_max")]
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("method", ["exchange", "global"])
 def test_controls_become_the_set_points_of_the_result(method):
     network = load("sce56")
@@ -233,6 +237,7 @@ def test_bad_options(options, message):
         reconfigure(meshed(0, "loads"), **options)
 
 
+@pytest.mark.slow
 def test_nothing_to_reconfigure():
     done = run("reconfigure", "case69")
     assert done.returncode == 2 and "has no open line" in done.stderr and "Traceback" not in done.stderr

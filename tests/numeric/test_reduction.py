@@ -78,6 +78,7 @@ def test_the_plain_method_converges_with_order_four(bus, exact):
     assert -np.diff(np.log2(errors)) == pytest.approx(4, abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_junctions_splines_converge_to_the_exact_transfer_function():
     exact, (adaptive,) = transfer(WORKED, 2), reduce_tree(WORKED).transfer(2)
     ((low, high),) = exact.domain
@@ -120,6 +121,7 @@ def test_wide_limits_give_every_solution_that_solve_proves(name):
         assert all(mismatch(network, point.voltage) < 1e-7 for point in points)
 
 
+@pytest.mark.slow_after(13)
 @pytest.mark.parametrize("seed", range(25))
 def test_random_trees_agree_with_solve(seed):
     """They have pv buses anywhere, twin laterals, shunts, charging, taps and shifts."""

@@ -153,6 +153,7 @@ def test_infeasible_and_unbounded_relaxations():
     assert (result.status, result.bound) == ("undecided", None)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("trouble", ["AlmostPrimalInfeasible", "MaxIterations", "NumericalError", "raises"])
 def test_a_failing_solver_is_never_infeasibility(monkeypatch, trouble):
     def fail(*_, **__):

@@ -29,6 +29,7 @@ def share_used(actual, middle, radius):
     return (np.abs(actual - x - 1j * y) / (radius.value + 1e-9)).max()
 
 
+@pytest.mark.slow
 def test_at_extreme_points_the_power_flow_is_in_its_discs_and_holds_every_limit():
     used = []
     for seed in range(18):
@@ -53,6 +54,7 @@ def test_at_extreme_points_the_power_flow_is_in_its_discs_and_holds_every_limit(
     assert all(0.5 < most <= 1 for most in np.max(used, axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "v0", "facets"), [(16, 4, 16), (22, 1, None)])
 def test_the_method_moves_along_a_limit_to_the_optimum(seed, v0, facets):
     rng, size = np.random.default_rng(seed), 4 + seed % 11
@@ -63,6 +65,7 @@ def test_the_method_moves_along_a_limit_to_the_optimum(seed, v0, facets):
     assert max(violation(network, point) for point in result.iterates) < 1e-7
 
 
+@pytest.mark.slow
 def test_a_step_on_a_long_feeder_is_solved():
     """With Clarabel's default regularisation, the factors of this program are too inaccurate."""
     network = long_feeder(0, 1500, 0.9)
@@ -72,6 +75,7 @@ def test_a_step_on_a_long_feeder_is_solved():
     assert problem.minimised(point) < problem.minimised(start) - 1e-3
 
 
+@pytest.mark.slow
 def test_least_loss_with_wide_ranges_is_attained_in_few_solves(monkeypatch):
     calls, solve = [], CLARABEL.solve_via_data
     monkeypatch.setattr(CLARABEL, "solve_via_data", lambda *a, **k: calls.append(1) or solve(*a, **k))

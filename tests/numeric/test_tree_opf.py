@@ -51,6 +51,7 @@ def test_the_five_bus_example():
     assert best.slack_voltage == (pytest.approx((0.998900530, 1.002283978), abs=1e-9),)
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_named_objectives_match_a_scan(objective):
     network = WORKED.with_bus(1, cost=3, cost_quadratic=2, cost_fixed=1).with_bus(4, cost=5, b_shunt=0.1)
@@ -88,6 +89,7 @@ def current(point):
     return abs(point.voltage["4"] - point.voltage["2"]) / abs(0.04 + 0.06j)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("network", "quantity"),
     [

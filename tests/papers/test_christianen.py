@@ -49,6 +49,7 @@ def test_the_printed_matrices_give_the_set_of_the_numeric_layer():
     assert set(answers) == {True, False}
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("facets", [None, 4, 16])
 def test_the_polyhedral_method_keeps_to_condition_c(facets):
     lines = [(0, 1, 0.02, 0.01), (1, 2, 0.01, 0.05), (1, 3, 0.06, 0.02)]

@@ -105,6 +105,7 @@ def test_every_proved_entry_has_a_false_variant():
     assert list(verdicts.values()).count("proved") >= 30
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("paper", "label"), VARIANTS)
 def test_the_statement_is_proved_and_its_false_variants_are_not(paper, label, monkeypatch):
     claims = import_module(f"radialflow.papers.{ledger.PAPERS[paper]}").PAPER.claims

@@ -30,6 +30,7 @@ def command(capsys, *arguments):
     return end.value.code, capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_case33bw_agrees(capsys):
     status, text = command(capsys, "case33bw", "--json")
     answer = json.loads(text)
@@ -44,6 +45,7 @@ def test_case33bw_agrees(capsys):
     assert all(row["seconds"] > 0 for row in answer["rows"][:-1])
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", ["pv-3", "shunt-4", "series-capacitor-5", "tap-7", "lossless-9"])
 def test_every_feature_agrees(name):
     result = pickle.loads(pickle.dumps(compare(small_tree(name))))
@@ -111,6 +113,7 @@ def test_a_feeder_with_generators_is_judged_by_the_proved_optimum():
     assert found["power flow", "spline adaptive"].verdict == "agrees"
 
 
+@pytest.mark.slow
 def test_a_maximum_is_judged_in_its_own_sense(monkeypatch):
     network = LINE.with_bus(2, p_min=-3, p_max=0, q_min=-0.2, q_max=0)
     assert compare(network, "max-load").agree
@@ -129,6 +132,7 @@ def at_slack(v):
     return lambda result: replace(result, point=point, value=point.loss, bound=None)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("function", "spoil", "network", "method", "complaint"),
     [

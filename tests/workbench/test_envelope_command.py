@@ -40,6 +40,7 @@ def test_json_and_a_picture(run, tmp_path):
     assert heaviest["18"] == [-0.0108, -0.0048] and "<svg" in (tmp_path / "a.svg").read_text()
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("options", "status", "text"),
     [

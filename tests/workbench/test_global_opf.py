@@ -75,6 +75,7 @@ def check(result, optimum):
         assert objective_value(result.point, result.objective) == pytest.approx(result.value, rel=1e-9)
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("name", KNOWN)
 def test_known_optima(name):
     build, optimum = KNOWN[name]
@@ -82,6 +83,7 @@ def test_known_optima(name):
     check(rf.opf(network, "global", objective), optimum)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", NESTA)
 def test_published_cases(name):
@@ -114,6 +116,7 @@ def against_other_methods(seed, methods):
         assert other.status != "infeasible" or result.status == "infeasible"
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("seed", range(100, 125))
 def test_no_method_passes_the_bound(seed):
     against_other_methods(seed, ("local", "socp", "tree"))
@@ -229,6 +232,7 @@ def test_the_local_method_takes_a_start():
     assert none.status == "undecided" and "method global" in none.message
 
 
+@pytest.mark.slow
 def test_the_polyhedral_method_starts_from_the_local_point(monkeypatch):
     monkeypatch.setattr("radialflow.numeric.bracket.polyhedral_opf._first_point", lambda *_: None)
     result = rf.opf(kocuk2(1)[0], "polyhedral", "cost")

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 
 import networkx
 import pytest
@@ -36,6 +37,7 @@ SUBPACKAGES = {
 EXCEPTIONS = {"algebra/arithmetic/algebraic.py": {"printing"}}
 
 
+@cache
 def imported(source):
     names = []
     for node in ast.walk(ast.parse(source)):

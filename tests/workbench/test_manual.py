@@ -93,7 +93,7 @@ def test_only_public_names_are_used(page):
 
 
 def test_the_table_lists_every_name_and_command(capsys):
-    table = text_of(ROOT / "docs/api.md").partition("## Extras")[0]
+    table = text_of(ROOT / "docs/api.md").partition("\n## ")[0]
     rows = re.findall(r"^\| (`.*?)\|(.*?)\|", table, re.MULTILINE)
     names, commands = (re.findall(r"`(\w+)`", " ".join(column)) for column in zip(*rows, strict=True))
     assert sorted(names) == sorted(rf.__all__)

@@ -100,6 +100,7 @@ def test_the_nose_of_one_line_is_its_parabola():
     assert factor.max() == pytest.approx(0.25 / 0.16, rel=3e-3)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", ["heavy-6", "pv-3"])
 def test_nose_curves_cross_any_load_as_often_as_it_has_solutions(name):
     network = small_tree(name)
@@ -119,6 +120,7 @@ def test_nose_curves_leave_other_feeders_out_and_end_at_their_collapse():
     assert ax.get_xlim()[1] < 1.8
 
 
+@pytest.mark.slow
 def test_a_slice_between_its_relaxation_and_a_restriction():
     network = LINE.with_bus(2, p=0, v_min=0.8, v_max=1.1)
     disc = rf.PolyhedralRestriction(network, radii=0.1, facets=None)
@@ -137,6 +139,7 @@ def test_a_slice_between_its_relaxation_and_a_restriction():
     assert relaxed[clear & (v > 1.1)].any()
 
 
+@pytest.mark.slow
 def test_a_slice_with_a_pv_bus(monkeypatch):
     monkeypatch.setattr(outlines, "FIRST_GRID", 7)
     buses = [Bus(1, "slack"), Bus(2, "pv", v=1), Bus(3, "pv", v=1)]
@@ -146,6 +149,7 @@ def test_a_slice_with_a_pv_bus(monkeypatch):
     assert shaded(ax, [(0.9, 0.4), (-0.9, -0.4), (1.1, 0), (0, -0.6)]).tolist() == [True, True, False, False]
 
 
+@pytest.mark.slow
 def test_a_slice_in_the_angles_shows_the_relaxations_gap():
     result = rf.opf(three_bus(), "convex")
     ax = plots.feasible_angles(three_bus(), [0.6, 0.05], window=((0.2, 0.9), (-0.05, 0.3)))
@@ -174,6 +178,7 @@ def test_transfer_and_density_errors_fall_with_d():
     assert xy(plots.convergence(study), "transfer").tolist() == [[8, 32], study["transfer"]]
 
 
+@pytest.mark.slow
 def test_a_branch_that_the_splines_window_cuts_shows_no_false_error():
     error = plots.transfer(small_tree("pv-3"), 4, [None])[2]
     assert np.nanmax(xy(error, "adaptive")[1]) < 1e-6
@@ -209,6 +214,7 @@ def named_pictures():
     yield plots.solution_counts(discriminant(symbolic), ((-1, 1), (-1, 1))), [a, c]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_every_picture(monkeypatch):
     monkeypatch.setattr(outlines, "FIRST_GRID", 3)
     monkeypatch.setattr(outlines, "FINE", 0.1)
@@ -263,6 +269,7 @@ def command(capsys, *arguments):
     return end.value.code, *capsys.readouterr()
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("name", "file", "start"),
     [

@@ -29,6 +29,7 @@ def test_opf_names_what_it_does_not_know():
     assert refused.returncode == 2 and "choose from tree" in refused.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status"),
     [

@@ -37,6 +37,7 @@ def test_each_sample_has_the_count_of_its_draw(tmp_path):
     assert bars == Counter(expected)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("vary", "share"), [("loads", 0.5), ("impedances", 0.5), ("both", (1 + np.log(4)) / 4)]
 )

@@ -27,6 +27,7 @@ def test_a_pv_bus_is_measured_but_has_no_tolerance():
     assert found.error < 1e-7 and found.tolerance is None
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("network", [rf.load("case33bw"), tree([0, 1]).with_line(0, 1, b=0.2)])
 def test_the_picture_shows_no_false_error(network):
     for bus in network.buses[1:]:

@@ -19,6 +19,7 @@ from radialflow.studies.tree_method import density_study, impedance_study, pertu
 BOUNDED = WORKED.with_bus(1, v_max=1.1, cost=2, cost_quadratic=1)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("objective", ["stability", "slack-power", "cost"])
 def test_the_local_solver_agrees_with_the_tree_method(objective):
     network = BOUNDED.with_line(2, 3, tap=1.02, shift_deg=5, b=0.05).with_bus(2, g_shunt=0.03)
@@ -58,6 +59,7 @@ def test_perturbed_loads_are_seeded_and_within_the_papers_range():
     assert perturbed(WORKED, 0, 0).bus(4) == WORKED.bus(4)
 
 
+@pytest.mark.slow
 def test_perturbations_are_solved_by_both_methods(monkeypatch):
     # PYPOWER would spend 150 iterations on each infeasible draw.
     monkeypatch.setattr("pypower.api.ppoption", partial(ppoption, PDIPM_MAX_IT=20))

@@ -45,6 +45,7 @@ def test_executors_give_the_same_rows_and_survive_a_failure(executor, tmp_path):
     assert resumed.rows == ((3, 1), (2, 1), (1, 3)) and len((tmp_path / "q").read_text().splitlines()) == 4
 
 
+@pytest.mark.slow_after(1)
 def test_executors_call_a_repeated_sample_each_time(executor):
     draw = "divmod(__import__('random').getrandbits(100), 7)"
     assert len(set(rf.sweep(eval, [draw] * 4, "ab", executor=executor).rows)) == 4

@@ -75,6 +75,7 @@ def test_every_call_that_can_run_long_takes_a_timeout():
     assert without == {*QUICK.split(), "opf"}  # `opf` takes it among its options.
 
 
+@pytest.mark.slow_after(5)
 @pytest.mark.parametrize("name", CALLS)
 def test_none_is_no_limit(name, racing_clock):
     assert CALLS[name](timeout=None) is not None
