@@ -11,7 +11,6 @@ and P = Q = 0 at a slack. Every solution of the power flow satisfies these. On a
 holds where every u > 0, since V[parent]/ratio = V·(u + z·(P − iQ))/u gives the phasors one by one.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache
@@ -20,7 +19,7 @@ import numpy as np
 
 from radialflow.network.forest import Forest
 from radialflow.network.generators import POWERS, Offer, offers
-from radialflow.network.limits import Limit, limits_of
+from radialflow.network.limits import limits_by_bus, rating_limits
 from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import (
     Range,
@@ -155,12 +154,8 @@ def _output(program: Program, bus: str, offer: Offer, named: bool, power: float)
 
 def _limits(program: Program, forest: Forest) -> None:
     """All limits but those of |V| and of the sources' own ranges."""
-    limits, by_bus = limits_of(forest), defaultdict[int, dict[str, Limit]](dict)
-    for limit in limits:
-        by_bus[limit.k][limit.quantity] = limit
     # Certificates name variables by their number, so the order in which they are made must stay.
-    for k, bus in enumerate(forest.buses):
-        here = by_bus[k]
+    for k, (bus, here) in enumerate(zip(forest.buses, limits_by_bus(forest), strict=True)):
         if bus.generators:  # Any other bus has these limits in its one offer.
             for letter, form in zip(POWERS, program.injections[k], strict=True):
                 span = here[letter].range if letter in here else Range(None, None)
@@ -175,7 +170,7 @@ def _limits(program: Program, forest: Forest) -> None:
             program.limits[program.flows[k][2]] = Range(None, here["current"].most ** 2)
         if "angle" in here:
             _angle(program, forest, k, f"the angle of {here['angle'].place}", here["angle"].most)
-    for limit in limits:
+    for limit in rating_limits(forest):
         if limit.rating is not None:
             _rating(program, forest, limit.rating, limit.place)
 

@@ -71,19 +71,29 @@ def limits_of(forest: Forest) -> list[Limit]:
     >>> [(x.k, x.quantity) for x in limits_of(rooted(network))]
     [(0, 'v'), (1, 'v'), (1, 'p'), (1, 'q'), (1, 'current')]
     """
-    found = []
+    return [limit for here in limits_by_bus(forest) for limit in here.values()] + rating_limits(forest)
+
+
+def limits_by_bus(forest: Forest) -> Iterator[dict[str, Limit]]:
+    """The first part of the list: for each bus, its limits and those of its line by their quantity."""
     for k, (bus, line) in enumerate(zip(forest.buses, forest.lines, strict=True)):
+        here: dict[str, Limit] = {}
         for quantity in OF_BUSES:
             low, high = span = allowed(bus, quantity)
             if low is not None or high is not None:
-                found.append(Limit(k, quantity, span, bus))
+                here[quantity] = Limit(k, quantity, span, bus)
         if line is not None and line.i_max is not None:
-            found.append(Limit(k, "current", Range(None, line.i_max / forest.current_ratio[k]), line))
+            here["current"] = Limit(k, "current", Range(None, line.i_max / forest.current_ratio[k]), line)
         # No angle is above 180°.
         if line is not None and line.angle_max_deg is not None and line.angle_max_deg < 180:
-            found.append(Limit(k, "angle", Range(None, line.angle_max_deg), line))
-    for rating in ratings(forest):
-        line = forest.lines[rating.k]
-        assert line is not None
-        found.append(Limit(rating.k, "rating", Range(None, rating.limit), line, rating))
-    return found
+            here["angle"] = Limit(k, "angle", Range(None, line.angle_max_deg), line)
+        yield here
+
+
+def rating_limits(forest: Forest) -> list[Limit]:
+    """The rest of the list: one for each rated end of a line."""
+    return [
+        Limit(rating.k, "rating", Range(None, rating.limit), line, rating)
+        for rating in ratings(forest)
+        if (line := forest.lines[rating.k]) is not None
+    ]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from radialflow.network.parts import ZERO, Bus, Generator, Value
 
 Quantity = Literal["v", "p", "q"]
 SET_POINTS = {"slack": "v", "pq": "pq", "pv": "pv"}
+_BOUNDS = {quantity: attrgetter(f"{quantity}_min", f"{quantity}_max") for quantity in "vpq"}
 
 
 class Range(NamedTuple):
@@ -47,7 +49,7 @@ def own_range(part: Bus | Generator, quantity: Quantity, kind: str) -> Range:
 
     A generator with a power factor has no set point of q to keep: its q follows its p.
     """
-    low, high = getattr(part, f"{quantity}_min"), getattr(part, f"{quantity}_max")
+    low, high = _BOUNDS[quantity](part)
     if low is None and high is None and quantity in SET_POINTS[kind] and quantity not in part.free:
         if quantity == "q" and isinstance(part, Generator) and part.q_per_p is not None:
             return _times(own_range(part, "p", kind), part.q_per_p)

@@ -37,6 +37,7 @@ from radialflow.algebra.elimination.symbolic import symbolic_nodes, symbolic_ope
 from radialflow.algebra.printing.symbols import spare
 from radialflow.algebra.printing.typesetting import Page, Typeset, plain
 from radialflow.network.clock import (
+    check_time,
     within_timeout,
 )
 from radialflow.network.errors import InputError, Refused
@@ -268,6 +269,7 @@ def _cells(polynomials: Sequence[fmpz_poly], avoid: Sequence[fmpz_poly]) -> list
     """The intervals between the real roots, each with a sample at which none of `avoid` is zero."""
     found = []
     for low, high in pairwise([None, *distinct_roots(polynomials), None]):
+        check_time()
         x = between(low, high)
         while any(f(rational(x)) == 0 for f in avoid):
             x = between(from_rational(x), high)

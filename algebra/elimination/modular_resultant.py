@@ -16,6 +16,7 @@ from flint import fmpz
 from numpy.typing import NDArray
 
 from radialflow.algebra.arithmetic.modular import chinese_remainders
+from radialflow.network.clock import check_time
 
 Terms = Mapping[tuple[int, ...], int]  # by the power of the eliminated variable, and then of the others
 Residues = NDArray[np.int64]
@@ -34,6 +35,7 @@ def modular_resultant(f: Terms, g: Terms, degrees: Sequence[int]) -> dict[tuple[
     order, points = math.lcm(*sides) ** 2, math.prod(sides) ** 2
     primes, images, supply = [], [], _primes(order)
     while bits >= 0:
+        check_time()
         if not (batch := list(islice(supply, 1 + min(COLUMNS // points, int(bits / PRIME_BITS))))):
             return None
         # The shift is any residue but 0; it keeps the points off special values such as 1.

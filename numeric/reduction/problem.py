@@ -12,7 +12,7 @@ import numpy as np
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.forest import Complexes, Forest, Reals
 from radialflow.network.generators import tied
-from radialflow.network.limits import Limit, limits_of
+from radialflow.network.limits import Limit, limits_by_bus, rating_limits
 from radialflow.network.parts import Bus
 from radialflow.network.ratings import Rating
 from radialflow.network.renamed import formerly
@@ -81,17 +81,13 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[ReductionN
     a = forest.arrays
     nodes: list[ReductionNode] = []
     unit: list[float] = []
-    limits, by_bus = limits_of(forest), [dict[str, Limit]() for _ in forest.buses]
-    for limit in limits:
-        by_bus[limit.k][limit.quantity] = limit
     rows = zip(forest.buses, forest.parent, a.z.tolist(), a.ratio.tolist(), a.shunt.tolist(), strict=True)
-    for k, (bus, parent, z, ratio, shunt) in enumerate(rows):
+    for k, ((bus, parent, z, ratio, shunt), here) in enumerate(zip(rows, limits_by_bus(forest), strict=True)):
         if generator := tied(bus):
             raise Refused(
                 f"bus {bus.name}: the q of its generator {generator.name} depends on its p, which the tree"
                 " method cannot hold; use the global or socp method"
             )
-        here = by_bus[k]
         v = _span(bus, "v", here)
         node = ReductionNode(
             bus.name, parent < 0, z, ratio, shunt, a.s.item(k), v, 0j, v, _tests(here, "current", "angle")
@@ -114,7 +110,7 @@ def nodes_of(forest: Forest, curves: Mapping[int, LeafCurve]) -> list[ReductionN
             _close(node, unit[k])
             if math.isinf(node.sweep.high - node.sweep.low) and node.direction:
                 _close(nodes[parent], unit[parent])
-    for limit in limits:
+    for limit in rating_limits(forest):
         if (rating := limit.rating) is not None:
             nodes[limit.k].ratings += (rating,)
             nodes[limit.k].limits.append((limit.label(1), _terminal(rating), 1, float(limit.most)))
