@@ -7,7 +7,7 @@ from typing import Any
 from .arithmetic import ONE, ZERO, Interval, enclosed
 from .narrowing import box_of, replayed
 from .network import RATINGS, Bus, buses_of
-from .program import FREE, SET_POINTS, Program, program_of, sources
+from .program import FREE, SET_POINTS, Program, bounds, program_of, sources
 from .reading import decimal, index, limit, number, only, quoted, require
 
 
@@ -90,14 +90,29 @@ def opf(network: dict, claim: dict, evidence: dict) -> list[str]:
 
 
 def ranges(bus: Bus, spread: Fraction) -> dict[str, tuple[Fraction, Fraction]]:
-    """What a bus allows its set points p and q, when the load moves by that share either way."""
+    """In version 1: what a bus allows its set points p and q, when the load moves by that share either way."""
     (generators, firm, allowed), found = sources(bus), {}
     consumers = [g for g in generators if bus.generators and g.consumer]
     for i, x in ((i, x) for i, x in enumerate("pq") if x in SET_POINTS[bus.kind]):
         moving = firm[i] - sum(getattr(g, x) for g in consumers if g.ranges[i] == (getattr(g, x),) * 2)
-        bounded = (getattr(bus, x + "_min"), getattr(bus, x + "_max")) != FREE
+        bounded = bounds(bus, x) != FREE
         reach = 0 if bounded and (bus.p_gen, bus.q_gen) == FREE else abs(spread * moving)
         found[x] = allowed[i][0] - reach, allowed[i][1] + reach
+    return found
+
+
+def _stated(bus: Bus, spread: Fraction, given: dict) -> dict[str, tuple[Fraction, Fraction]]:
+    """The ranges of version 2. Each must hold its set point, also when the load moves by that share."""
+    (generators, firm, _), letters = sources(bus), [x for x in "pq" if x in SET_POINTS[bus.kind]]
+    own, found = only(given.get(bus.name, {}), " ".join(letters)), {}
+    for x, load in zip(letters, firm, strict=False):
+        load -= sum(
+            getattr(g, x) for g in generators if bus.generators and g.consumer and bounds(g, x) == FREE
+        )
+        kept = bounds(bus, x) != FREE == (bus.p_gen, bus.q_gen)
+        reach, (low, high) = 0 if kept else abs(spread * load), map(number, own[x])
+        require(low + reach <= getattr(bus, x) <= high - reach, f"the range at bus {bus.name} is too narrow")
+        found[x] = low, high
     return found
 
 
@@ -120,10 +135,12 @@ def _covered(program: Program, buses: list[Bus], forms: dict, X: dict, cell: dic
 
 
 def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
-    buses, spread = buses_of(network), number(only(claim, "kind spread vm current loss")["spread"])
+    buses, spread = buses_of(network), number(only(claim, "kind spread ranges vm current loss")["spread"])
     lines = [f"With the spread {decimal(spread)}, the injections that leave their set points have the ranges"]
+    require(claim.get("ranges", {}).keys() <= {bus.name for bus in buses}, "a range is of no bus")
     for bus in buses:  # The program of the bare power flow, with the injections free in their ranges.
-        for x, (low, high) in (spans := ranges(bus, spread)).items():
+        spans = _stated(bus, spread, claim["ranges"]) if "ranges" in claim else ranges(bus, spread)
+        for x, (low, high) in spans.items():
             if not low == high == getattr(bus, x):
                 lines.append(f"  {x} at bus {quoted(bus.name)} from {decimal(low)} to {decimal(high)}")
         (bus.p_min, bus.p_max), (bus.q_min, bus.q_max) = (spans.get(x, FREE) for x in "pq")

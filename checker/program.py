@@ -34,9 +34,13 @@ def added(*ranges: Range) -> Range:
     return low, high
 
 
+def bounds(part: Bus, x: str) -> Range:
+    return getattr(part, x + "_min"), getattr(part, x + "_max")
+
+
 def stated(part: Bus, x: str, kind: str) -> Range:
     """The bounds of p, q or v. With none, the set point, unless it is free or that kind of bus has none."""
-    ends = getattr(part, x + "_min"), getattr(part, x + "_max")
+    ends = bounds(part, x)
     return (getattr(part, x),) * 2 if ends == FREE and x in SET_POINTS[kind] and x not in part.free else ends
 
 

@@ -60,7 +60,7 @@ def index(value: Any, size: int) -> int:
 def only(part: dict, names: str) -> dict:
     """An object with no other keys, so that it says nothing that goes unchecked."""
     unknown = sorted(part.keys() - names.split())
-    require(not unknown, f"version 1 has no field {unknown[:1]} there")
+    require(not unknown, f"the format has no field {unknown[:1]} there")
     return part
 
 
@@ -82,8 +82,8 @@ def read(path: str | PathLike[str]) -> dict:
     keys = {"version", "network", "claim", "evidence"}
     if not isinstance(found, dict) or set(found) - {"producer"} != keys:
         raise NoCertificate("it is not an object with the keys version, network, claim and evidence")
-    if type(found["version"]) is not int or found["version"] != 1:
-        raise NoCertificate("its version is not 1, the only one that this checker knows")
+    if type(found["version"]) is not int or found["version"] not in (1, 2):
+        raise NoCertificate("its version is not 1 or 2, the only ones that this checker knows")
     return found
 
 

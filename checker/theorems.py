@@ -113,6 +113,7 @@ def induction(network: dict, claim: dict, evidence: dict) -> list[str]:
     return [
         f"Take any tree with no shunt or tap, whose slack has the squared voltage {source} > 0. Every other",
         f"bus consumes {p} + i{q} behind its line {r} + i{x}. The names below belong to such a bus.",
+        *["Suppose that the tree has a power flow solution. The conclusions rest on that."] * bool(flows),
         *(
             "In a solution it has |V|² = {} and draws {} + i{}, with |I|² = {}.".format(*map(lifted, f))
             for f in flows

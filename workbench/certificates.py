@@ -49,7 +49,8 @@ if TYPE_CHECKING:
         | Proof
     )
 
-VERSION = 1
+# A claim with one of these needs version 2. Any other is written in version 1, which older checkers read.
+OF_VERSION_2 = {"ranges"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,7 +118,11 @@ def certify(result: Certifiable, path: str | os.PathLike[str], *, timeout: float
             network, claim, evidence = _parts(result)
     except (Refused, Undecided) as reason:
         raise type(reason)(f"this result has no certificate: {reason}") from None
-    whole = {"version": VERSION, "producer": f"radialflow {__version__}", "claim": claim}
+    whole: dict[str, Any] = {
+        "version": 2 if OF_VERSION_2 & claim.keys() else 1,
+        "producer": f"radialflow {__version__}",
+        "claim": claim,
+    }
     whole |= {"network": network and canonical(network), "evidence": evidence}
     data = json.dumps(whole, separators=(",", ":")).encode() + b"\n"
     data = gzip.compress(data, 6, mtime=0) if path.suffix.lower() == ".gz" else data

@@ -96,6 +96,11 @@ def of_envelope(result: Envelope) -> Parts:
     claim = {
         "kind": "envelope",
         "spread": str(max(given.scaled) - 1),
+        "ranges": {
+            bus.name: {x: [*map(str, given.ranges[x, k])] for x in "pq" if (x, k) in given.ranges}
+            for k, bus in enumerate(forest.buses)
+            if bus.kind != "slack"
+        },
         "loss": band(result.loss, box.low[program.goal], box.high[program.goal]),
         "vm": {
             bus.name: band(result.vm[bus.name], *roots(j))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from radialflow.network.errors import InputError, Refused, listing
 from radialflow.network.forest import Reals
 from radialflow.network.generators import POWERS, tied
 from radialflow.network.model import Network, rooted
-from radialflow.network.ranges import SET_POINTS, allowed
+from radialflow.network.parts import Bus, Generator
+from radialflow.network.ranges import SET_POINTS, allowed, firm_load
 from radialflow.network.values import exact
 
 
@@ -75,6 +76,20 @@ class Injections:
                 f"a generator ties q to p at bus {listing(names)}; the envelope takes every p and q within"
                 " their two ranges, so it is wider than what the generators can reach"
             )
+        index = rooted(self.network).index
+        outside = [
+            f"{x} at bus {bus.name}"
+            for bus in self.network.buses
+            for x in POWERS
+            if (x, index[bus.name]) in self.ranges
+            and allowed(bus, x).clip(getattr(bus, x)) != getattr(bus, x)
+        ]
+        if outside:
+            yield (
+                f"the set point of {listing(outside)} is not within its own bounds or power factor."
+                " A power flow holds it all the same, so the range is stretched to it,"
+                " and `limits_hold` passes over that"
+            )
         kept = [
             bus.name
             for bus in self.network.buses
@@ -89,7 +104,11 @@ class Injections:
 
 
 def injections(network: Network, spread: Any) -> Injections:
-    """All that `allowed` permits with the loads scaled by 1 ± spread, each p and q on its own."""
+    """All that `allowed` permits with the loads scaled by 1 ± spread, and the set points too.
+
+    Each p and q ranges on its own. A power flow holds a set point even where an OPF may not, as when it is
+    outside its bounds or off its generator's power factor. So the range is stretched to hold it.
+    """
     try:
         share = exact(spread)
     except ValueError as error:
@@ -107,9 +126,22 @@ def injections(network: Network, spread: Any) -> Injections:
             elif ends[0] > ends[1] or ends[-2] > ends[-1]:
                 raise InputError(f"bus {bus.name}: its limits and those of its generators leave no {x}")
             else:
+                ends += [_set_point(bus, x, factor) for factor in scaled]
                 ranges[str(x), k] = min(ends), max(ends)
     if endless:
         raise Refused(
             f"an envelope needs both ends of every range, but one is missing for {listing(endless)}"
         )
     return Injections(network, scaled, ranges)
+
+
+def _set_point(bus: Bus, x: Literal["p", "q"], factor: Fraction) -> Fraction:
+    """What a power flow holds at a load factor. A load with bounds of its own keeps its set point."""
+
+    def bounded(part: Bus | Generator) -> bool:
+        return getattr(part, f"{x}_min") is not None or getattr(part, f"{x}_max") is not None
+
+    if bus.p_gen is None and bus.q_gen is None and bounded(bus):
+        return Fraction(getattr(bus, x))
+    moving = firm_load(bus, x) - sum(getattr(g, x) for g in bus.generators if g.consumer and not bounded(g))
+    return Fraction(getattr(bus, x) - (factor - 1) * moving)

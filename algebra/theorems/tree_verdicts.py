@@ -64,6 +64,8 @@ class Induction(Written):
 
     def _lines(self) -> list[Line]:
         lines = _notation(self.tree)
+        if self.tree.flows:  # also where only a hint speaks of a solution
+            lines.append("Suppose that the tree has a power flow solution.")
         if self.tree.hypotheses:
             lines += ["Suppose that at every bus but the slack", [series(map(stated, self.tree.hypotheses))]]
         lines += ["Then at every such bus", *([stated(claim)] for claim in self.claims)]

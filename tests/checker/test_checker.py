@@ -63,7 +63,7 @@ NO_CERTIFICATES = {
     "cannot be read": [b"", b"\xff\xfe", b"{", b"\x1f\x8b", gzip.compress(b"{}")[:-9], b"[NaN]", b"[0.5]"],
     "a key twice": [edited({})[:-1] + b', "claim": {}}'],
     "not an object with": [b"[]", b"{}", edited({"remark": "proved stable too"})],
-    "version is not 1": [edited({"version": 2}), edited({"version": True})],
+    "version is not 1": [edited({"version": 3}), edited({"version": True})],
     "levels of nesting": [b"[" * 100_000, b'["\\"",' + b"[" * 200],
     "brackets and escapes": [gzip.compress(b"]" * 10_000_001, 1), gzip.compress(b"\\" * 10_000_001, 1)],
     "commas and quotation marks": [gzip.compress(b'"' * 20_000_001, 1)],

@@ -119,6 +119,8 @@ FORGERIES = [
     (ANGLED, angle("30", "0.5"), "may break an angle limit"),
     (ANGLED, angle("80", "0.5"), "a cotangent is wrong"),
     (ANGLED, angle("80", "-0.5"), "a cotangent is wrong"),
+    ("envelope", {"claim.ranges": {"1": {"p": ["0", "0"], "q": ["0", "0"]}}}, "is too narrow"),
+    ("envelope", {"claim.ranges": {"none": {}}}, "is of no bus"),
     ("envelope", {"evidence.pivots.0": GONE}, "do not solve for the state"),
     ("envelope", {"evidence.pivots.0.1": 6}, "do not solve for the state"),
     ("envelope", {"evidence.cell.split.1": "99"}, "outside its range"),

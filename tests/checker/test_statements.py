@@ -65,7 +65,9 @@ def test_the_checker_states_the_program_of_the_model(seed):
 def test_an_envelope_ranges_over_the_q_of_a_power_factor():
     expected = {"p": (Fraction("-0.45"), Fraction("-0.25")), "q": (Fraction("0.05"), Fraction("0.1"))}
     assert ranges(buses_of(canonical(TIED))[1], Fraction("0.1")) == expected
-    assert {x: tuple(injections(TIED, 0.1).ranges[x, 1]) for x in "pq"} == expected
+    # The set points are outside those ranges, and an envelope holds them too.
+    stretched = {"p": (Fraction("-0.55"), expected["p"][1]), "q": (0, expected["q"][1])}
+    assert {x: tuple(injections(TIED, 0.1).ranges[x, 1]) for x in "pq"} == stretched
 
 
 @pytest.mark.parametrize(
@@ -137,3 +139,14 @@ def test_the_growth_and_the_ranges_are_part_of_the_theorem(tmp_path):
     text = rf.certify(rf.margin(line, load={2: 3}, generation={2: 1}), tmp_path / "a.json").text
     assert "bus 2: p by -2 and q by 0" in text
     assert "p at bus 2 from -0.15 to -0.1\n" in rf.certify(rf.envelope(line, 0.2), tmp_path / "a.json").text
+
+
+def test_a_theorem_says_that_it_assumes_a_solution(tmp_path):
+    """The claim names no solution, and is false of a tree with none. Only the hint brings one in."""
+    found = rf.prove_for_trees(
+        lambda b: 4 * b.r * b.p <= b.u_slack,
+        lambda b: [b.r >= 0, b.x >= 0, b.p >= 0, b.q >= 0],
+        invariant=lambda b: [b.P >= 0, b.Q >= 0, b.u <= b.u_slack],
+    )
+    for text in (str(found), rf.certify(found, tmp_path / "proof.json").text):
+        assert found.holds and "Suppose that the tree has a power flow solution." in text
