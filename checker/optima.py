@@ -90,7 +90,7 @@ def opf(network: dict, claim: dict, evidence: dict) -> list[str]:
 
 
 def ranges(bus: Bus, spread: Fraction) -> dict[str, tuple[Fraction, Fraction]]:
-    """In version 1: what a bus allows its set points p and q, when the load moves by that share either way."""
+    """In version 1: what a bus allows its p and q, when the load moves by that share either way."""
     (generators, firm, allowed), found = sources(bus), {}
     consumers = [g for g in generators if bus.generators and g.consumer]
     for i, x in ((i, x) for i, x in enumerate("pq") if x in SET_POINTS[bus.kind]):
