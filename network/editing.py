@@ -2,8 +2,9 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import fields, replace
+from fractions import Fraction
 from typing import Any, TypeVar
 
 from radialflow.network.errors import InputError
@@ -19,10 +20,12 @@ from radialflow.network.generators import (
 from radialflow.network.parts import COST_ONLY, Bus, Generator, Line, Summed, Value, rewritten
 from radialflow.network.ranges import Range, allowed, firm_load, own_range, supply_range
 from radialflow.network.validation import bus_faults, generator_faults, wrong_sums
-from radialflow.network.values import is_symbolic, unrounded
+from radialflow.network.values import exact, is_symbolic, unrounded
 
 Key = TypeVar("Key")
 _SUMS = {*LIMITS, *COSTS, "p_gen", "q_gen", "free"}
+IMPLAUSIBLE_POWER = 20  # per unit. No usual base is so far below the power of one bus.
+_DWARFS = 10  # no study puts ten times the whole feeder's power at one bus
 
 
 def check_fields(part: Bus | Line | Generator, changes: dict[str, Any]) -> None:
@@ -88,6 +91,40 @@ def changed_bus(bus: Bus, changes: dict[str, Any]) -> Bus:
     if any(bus_faults(merged)):
         return merged  # for validation to report
     return _merged(bus, new, _SUMS & set(changes), "with_bus")
+
+
+def doubt_sizes(
+    buses: Mapping[str, Bus], changes: Mapping[str, Mapping[str, Any]], base_mva: Fraction | None
+) -> None:
+    """Warn of a new power that looks like kW: it is large per unit, and dwarfs all that the buses had.
+
+    A large limit may stand for none, so it is doubted only away from the slack and where kW have a meaning.
+    """
+    sizes = [
+        (_size(own[field]), name, field)
+        for name, own in changes.items()
+        for field in ((*POWERS, *LIMITS) if base_mva and buses[name].kind != "slack" else POWERS)
+        if field in own
+    ]
+    size, name, field = max(sizes, default=(0, "", ""))
+    if size < IMPLAUSIBLE_POWER:
+        return
+    total = sum(_size(bus.p) + _size(bus.q) for bus in buses.values())
+    if size > _DWARFS * total and (total or base_mva):
+        meant = f"; for kW, divide by {float(1000 * base_mva):g}" if base_mva else ""
+        warnings.warn(
+            f"bus {name}: {field} = {changes[name][field]} looks like kW, but powers are per unit, and"
+            f" those of all the buses came to {total:.3g}{meant}",
+            stacklevel=3,
+        )
+
+
+def _size(value: Any) -> float:
+    """0 for a symbol, and for a faulty value, which validation reports."""
+    try:
+        return abs(float(exact(value)))
+    except ValueError:
+        return 0
 
 
 def as_replaced(bus: Bus) -> Bus:

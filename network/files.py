@@ -18,20 +18,20 @@ from radialflow.network.formats.mat_cases import read_mat, stored_cases
 from radialflow.network.formats.matlab import CaseFile, interpret
 from radialflow.network.formats.matpower import from_tables
 from radialflow.network.formats.matpower_text import case_text
-from radialflow.network.formats.options import Options, Source, base, listed, source
-from radialflow.network.formats.pandapower_tables import from_json, from_object
-from radialflow.network.formats.plausibility import doubts
+from radialflow.network.formats.options import Options, Source, checked_options, listed, source
+from radialflow.network.formats.pandapower_tables import Net, from_json, from_object
+from radialflow.network.formats.plausibility import IN_TABLES, doubts
 from radialflow.network.formats.scripts import code, is_matpower, stored_grids
 from radialflow.network.formats.text import read_bytes, read_text
-from radialflow.network.formats.units import converted_case, parse_units
+from radialflow.network.formats.units import converted_case
 from radialflow.network.formats.writing import write_file, write_folder
 from radialflow.network.model import Network, rooted
 from radialflow.network.ratings import as_current
-from radialflow.network.values import BusName, Number, bus_name
+from radialflow.network.values import BusName, Number
 
 _CASE_SUFFIXES = (".m", ".mat", ".json")
 _IF_SO = {
-    "tables": "If so, give the units with --units (units=), such as ohm,kW, or in the columns' headers",
+    "tables": IN_TABLES,
     "matpower": "If the case was left in ohms and kW, say so with --units ohm,kW (units=)",
     "other": "If so, convert the values",
 }
@@ -43,6 +43,8 @@ def load(
     lines: str | os.PathLike[str] | None = None,
     columns: str | Sequence[str] | None = None,
     line_columns: str | Sequence[str] | None = None,
+    generators: str | os.PathLike[str] | None = None,
+    generator_columns: str | Sequence[str] | None = None,
     units: str | Sequence[str] | None = None,
     base_kv: Number | None = None,
     base_mva: Number | None = None,
@@ -53,11 +55,13 @@ def load(
 ) -> Network:
     """Read a case by its name, a table or a folder of tables, a MATPOWER file, or a pandapower net.
 
-    Most options are for tables. `lines` is the table of lines where it is not beside that of the
-    buses. `"feeder.m:Nodes"` picks one of a file's matrices or sheets. `columns` and `line_columns`
-    name the columns in order, in place of any header, and `units` those of columns that state none.
+    Most options are for tables. `lines` and `generators` are those tables, where they are not beside that
+    of the buses. `"feeder.m:Nodes"` picks one of a file's matrices or sheets, and `"feeder.m:P,Q"` puts
+    vectors side by side. `columns`, `line_columns` and `generator_columns` name the columns in order, in
+    place of any header, and `units` those of columns that state none.
     `base_kv` (line to line) and `base_mva` convert ohms and kW; `slack` is a bus or a list of buses;
-    `ties` lists open lines, as in "8-21,9-15"; `encoding` names a legacy code page.
+    `encoding` names a legacy code page. In any format, `ties` lists lines to open, as in "8-21,9-15",
+    and "auto" opens one line of each loop and of each path between two slacks.
 
     With `ratings="current"`, each line's rating becomes a limit on the current in its impedance.
     Values that look like ohms or kW in place of per unit give a warning.
@@ -69,20 +73,19 @@ def load(
         raise InputError(f"expected a path, a case's name or a pandapower net, not {type(case).__name__}")
     if ratings not in ("power", "current"):
         raise InputError(f"ratings must be 'power' or 'current', not {ratings!r}")
-    slacks = slack if isinstance(slack, Iterable) and not isinstance(slack, str) else [slack]
-    options = Options(
+    options = replace(
+        checked_options(units, base_kv, base_mva, slack, ties),
         lines=None if lines is None else source(lines),
         columns=listed("--columns (columns=)", columns),
         line_columns=listed("--line-columns (line_columns=)", line_columns),
-        units=parse_units(listed("--units (units=)", units)),
-        base_kv=base("base_kv", base_kv),
-        base_mva=base("base_mva", base_mva),
-        slacks=tuple(bus_name(name).strip() for name in slacks if name is not None),
-        ties=listed("--ties (ties=)", ties),
+        generators=None if generators is None else source(generators),
+        generator_columns=listed("--generator-columns (generator_columns=)", generator_columns),
         encoding=encoding,
     )
+    if options.generator_columns and not options.generators:
+        raise InputError("--generator-columns needs --generators (generators=) to name their table")
     if isinstance(case, Mapping):
-        network, found = _finished(_read_net(case), "", options)
+        network, found = _finished(_read_net(from_object(case), "", options.ties), "", options)
     else:
         network, found = _read_file(_located(case), options)
     for doubt in found:
@@ -127,14 +130,16 @@ def _read_file(case: Source, options: Options) -> tuple[Network, list[str]]:
         network, found = read_tables(case, options)
     except InputError as error:
         raise (None if options.columns else foreign_format(path)) or error from None
-    return network, [*found, *doubts(network, _IF_SO["tables"])]
+    return network, [*found, *_doubts(network, "tables")]
 
 
 def _stated_case(case: Source, options: Options) -> Network | CaseFile | None:
     """What a file of MATPOWER, pandapower or Beck et al. holds. None if it holds tables."""
     path, suffix = case.path, "" if case.path.is_dir() else case.path.suffix.lower()
     if suffix == ".json" and not case.title:
-        return _read_net(path, options.encoding)
+        text = read_text(path, options.encoding)
+        is_net = '"_class"' in text or '"_object"' in text
+        return _read_net(from_json(text, path.name), path.stem, options.ties) if is_net else None
     as_tables = case.title or options.columns or options.line_columns
     if suffix == ".m" and not case.title and is_matpower(code(text := read_text(path, options.encoding))):
         if as_tables:
@@ -148,16 +153,18 @@ def _stated_case(case: Source, options: Options) -> Network | CaseFile | None:
     if suffix == ".mat" and not as_tables:
         top = variables(read_bytes(path), path.name)
         if stored_cases(top) or not any(len(grid.filled) > 2 for grid in stored_grids(top, path.name)):
-            return read_mat(top, path.name, path.stem)
+            return read_mat(top, path.name, path.stem, options.ties)
     return None
 
 
-def _read_net(net: Path | Mapping[str, Any], encoding: str | None = None) -> Network:
+def _read_net(net: Net, name: str, ties: Sequence[str]) -> Network:
     from radialflow.network.formats.pandapower_net import from_net  # it loads networkx
 
-    if isinstance(net, Path):
-        return from_net(from_json(read_text(net, encoding), net.name), net.stem)
-    return from_net(from_object(net))
+    return from_net(net, name, ties)
+
+
+def _doubts(network: Network, form: str) -> list[str]:
+    return list(doubts(rooted(network), network.base_mva, _IF_SO[form]))
 
 
 def _finished(case: Network | CaseFile, name: str, options: Options) -> tuple[Network, list[str]]:
@@ -167,11 +174,11 @@ def _finished(case: Network | CaseFile, name: str, options: Options) -> tuple[Ne
         "--lines": options.lines,
         "--columns": options.columns,
         "--line-columns": options.line_columns,
+        "--generators": options.generators,
         "--units": options.units and not converts,
         "--base-kv": options.base_kv and not converts,
         "--base-mva": options.base_mva and not converts,
         "--slack": options.slacks,
-        "--ties": options.ties,
     }
     if wrong := [option for option, value in given.items() if value]:
         hint = f". {_IF_SO['matpower']}" if isinstance(case, CaseFile) and "--base-kv" in wrong else ""
@@ -179,11 +186,11 @@ def _finished(case: Network | CaseFile, name: str, options: Options) -> tuple[Ne
             f"{', '.join(wrong)}: only for tables; this case states its own lines, bases and slack{hint}"
         )
     if isinstance(case, Network):
-        return case, list(doubts(case, _IF_SO["other"]))
+        return case, _doubts(case, "other")
     if converts:
         case = converted_case(case, options.units, options.base_kv, options.base_mva)
-    network = from_tables(case.tables, name, case.notes)
-    return network, list(doubts(network, _IF_SO["matpower"]))
+    network = from_tables(case.tables, name, case.notes, options.ties)
+    return network, _doubts(network, "matpower")
 
 
 def _located(case: str | os.PathLike[str]) -> Source:

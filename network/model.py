@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -42,6 +43,7 @@ from radialflow.network.values import (
 
 if TYPE_CHECKING:
     import networkx
+    import pandas
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -145,6 +147,38 @@ class Network(Report):
         return cls(buses, [Line(*row) for row in rows])
 
     @classmethod
+    def from_frames(
+        cls,
+        buses: pandas.DataFrame | None,
+        lines: pandas.DataFrame,
+        loads: pandas.DataFrame | None = None,
+        generators: pandas.DataFrame | None = None,
+        *,
+        units: str | Sequence[str] | None = None,
+        base_kv: Number | None = None,
+        base_mva: Number | None = None,
+        slack: BusName | Iterable[BusName] | None = None,
+        ties: str | Sequence[str] | None = None,
+        name: str = "",
+    ) -> Network:
+        """A network from DataFrames that have the headers and units of tables in files.
+
+        A bus may have any number of rows in `loads`, whose powers are consumed, and in `generators`.
+        Without `buses`, the buses are those of the lines. The options are those of `load`.
+        """
+        from radialflow.network.formats.frames import read_frames
+        from radialflow.network.formats.options import checked_options
+        from radialflow.network.formats.plausibility import IN_TABLES, doubts
+
+        frames = {"buses": buses, "lines": lines, "loads": loads, "generators": generators}
+        network, found = read_frames(
+            cls, frames, checked_options(units, base_kv, base_mva, slack, ties), name
+        )
+        for doubt in (*found, *doubts(rooted(network), network.base_mva, IN_TABLES)):
+            warnings.warn(doubt, stacklevel=2)
+        return network
+
+    @classmethod
     def from_networkx(cls, graph: networkx.Graph) -> Network:
         """The network whose `Bus` and `Line` fields are the node and edge attributes of `graph`."""
         from radialflow.network.formats.graphs import from_graph
@@ -185,6 +219,7 @@ class Network(Report):
     def with_bus(self, name: BusName, /, **changes: Any) -> Network:
         """A copy with some fields of one bus changed. `p` and `q` are the net injection."""
         bus = self.bus(name)
+        editing.doubt_sizes(self._by_name, {bus.name: changes}, self.base_mva)
         return replace(self, buses=_swapped(self.buses, bus, editing.changed_bus(bus, changes)))
 
     def with_buses(self, changes: PerBus[Mapping[str, object]] | None = None, /, **fields: Any) -> Network:
@@ -198,6 +233,7 @@ class Network(Report):
         Bus('3', 'pq', p=-0.2, v_min=0.9)
         """
         wanted = editing.by_part(changes, fields, lambda name: self.bus(name).name, self._by_name)
+        editing.doubt_sizes(self._by_name, wanted, self.base_mva)
         buses = []
         for bus in self.buses:
             buses.append(editing.changed_bus(bus, wanted[bus.name]) if bus.name in wanted else bus)
@@ -235,6 +271,7 @@ class Network(Report):
         (-0.4, 0.5, -0.2)
         """
         old = self.bus(bus)
+        editing.doubt_sizes(self._by_name, {old.name: fields}, self.base_mva)
         return replace(self, buses=_swapped(self.buses, old, editing.with_generator(old, name, fields)))
 
     def with_line(self, a: BusName, b: BusName, /, **changes: Any) -> Network:

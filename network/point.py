@@ -55,6 +55,11 @@ class OperatingPoint(Tabular, Report):
         return float(rooted(self.network).arrays.z.real @ np.abs(self._currents) ** 2)
 
     @property
+    def loss_with_shunts(self) -> float:
+        """`loss`, and Σ g·|V|² over the shunts, among which are iron and dielectric losses."""
+        return self.loss + float(rooted(self.network).arrays.shunt.real @ np.abs(self._v) ** 2)
+
+    @property
     def residual(self) -> float:
         """The largest mismatch in Ohm's law on a line, with the currents that the injections give.
 
@@ -148,6 +153,7 @@ class OperatingPoint(Tabular, Report):
             "vm": self.vm,
             "va_deg": self.va_deg,
             "loss": self.loss,
+            "loss_with_shunts": self.loss_with_shunts,
             "residual": self.residual,
             "notes": self.notes,
         }
@@ -159,6 +165,7 @@ class OperatingPoint(Tabular, Report):
             [
                 f"Lowest voltage {vm[lowest]:.6g} at bus {lowest};"
                 f" loss {power_text(self.loss, self.network.base_mva)}; residual {self.residual:.1e}.",
+                *shunt_remark(self),
                 *(f"Note: {note}." for note in self._past_limits()),
             ],
             ["bus", "|V|", "angle (deg)", "p", "q"],
@@ -190,6 +197,15 @@ class Phasors(NamedTuple):
     def currents(self) -> Complexes:
         """I[k] of `Forest`. At a slack: all that the bus supplies."""
         return self.point._currents
+
+
+def shunt_remark(point: OperatingPoint) -> list[str]:
+    """The sentence that goes beside a printed loss, if any shunt consumes active power."""
+    if not rooted(point.network).arrays.shunt.real.any():
+        return []
+    return [
+        f"With shunts and iron, the loss is {power_text(point.loss_with_shunts, point.network.base_mva)}."
+    ]
 
 
 def with_names(network: Network, values: Reals | Complexes) -> ByBus[Any]:

@@ -1,10 +1,34 @@
 """The text and notebook forms that all results share."""
 
+import sys
+import unicodedata
 from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
 
 SHOWN_ROWS = 40
+_SIGNS = {"−": "-", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "±": "+/-", "∞": "inf", "→": "->"}
+_SIGNS |= {"∂": "d", "√": "sqrt", "Σ": "sum", "²": "^2", "³": "^3", "λ": "lambda"}
+
+
+def legible(text: str) -> str:
+    """With each character that standard output cannot encode spelt in ASCII, so that `print` never fails.
+
+    Windows writes redirected output in a legacy code page, which lacks most signs of mathematics.
+    """
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    lacking = (c for c in set(text) if not c.encode(encoding, "ignore"))
+    return text.translate({ord(c): _in_ascii(c) for c in lacking})
+
+
+def _in_ascii(sign: str) -> str:
+    if sign in _SIGNS:
+        return _SIGNS[sign]
+    words = unicodedata.name(sign, "").split()
+    if words[:1] == ["GREEK"] and len(words) == 4:
+        return words[3].lower() if words[1] == "SMALL" else words[3].title()
+    plain = "^" * ("SUPERSCRIPT" in words) + unicodedata.normalize("NFKC", sign)
+    return plain if plain.isascii() else ascii(sign)[1:-1]
 
 
 class View(NamedTuple):
@@ -56,7 +80,7 @@ class Report:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._view().shortened().text()
+        return legible(self._view().shortened().text())
 
     def _repr_html_(self) -> str:
         return self._view().shortened().html()

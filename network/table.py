@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from radialflow.network.errors import InputError, Refused, listing
 from radialflow.network.report import Report, View
+from radialflow.network.values import GUARDED
 
 if TYPE_CHECKING:
     import pandas
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 Units = Literal["pu", "physical"]
 Row = tuple[Any, ...]
-# Text that would be taken for a formula, or for a whole number. A leading apostrophe prevents it.
-GUARDED = re.compile(r"[-=+@']|[0-9]+\.0$")
 
 
 class Tabular:

@@ -21,6 +21,8 @@ Given = TypeVar("Given", covariant=True)
 
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+# Text that would be taken for a formula, or for a whole number. A leading apostrophe prevents it.
+GUARDED = re.compile(r"[-=+@']|[0-9]+\.0$")
 _LARGEST = 10**MAX_EXPONENT
 _LONGEST = 10**MAX_DIGITS
 
@@ -130,6 +132,8 @@ class ByBus(dict[str, Entry]):
         def __getitem__(self, name: BusName) -> Entry: ...
 
     def __missing__(self, name: BusName) -> Entry:
+        if not self:
+            raise KeyError(f"this result has no such value at {bus_name(name)!r} or any bus; see its status")
         if not super().__contains__(bus_name(name)):
             raise KeyError(f"there is no bus {bus_name(name)!r}")
         return self[bus_name(name)]

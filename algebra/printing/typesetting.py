@@ -28,6 +28,7 @@ from radialflow.algebra.printing.expressions import pieces
 from radialflow.algebra.printing.inner_products import vectors_of
 from radialflow.algebra.printing.notation import WIDTH, inline, joined, name, text, width
 from radialflow.network.model import Network
+from radialflow.network.report import legible
 
 __all__ = ["Page", "PlainPage", "Typeset", "inline", "name", "plain", "text"]
 
@@ -242,6 +243,9 @@ class Typeset:
 
     def _write(self, page: Page) -> None:
         raise NotImplementedError
+
+    def __str__(self) -> str:
+        return legible(repr(self))
 
     def _sympy_(self) -> Any:
         """What `sympy.sympify` gives."""

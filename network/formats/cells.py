@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable
 
 from radialflow.network.formats.text import MINUS_SIGNS
+from radialflow.network.values import bus_name
 
 _PLAIN = str.maketrans(dict.fromkeys(MINUS_SIGNS + "—", "-") | dict.fromkeys("\u00a0\u2009\u202f'’", " "))
 _PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
@@ -20,6 +21,13 @@ _TYPED = re.compile(r"[+-]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:[eE][+-]?[0-9]+
 
 class Stored(str):
     """The text of a number that a workbook stores as a number, which is never in doubt."""
+
+
+def cell_of(value: object) -> str:
+    """A value of a DataFrame or of JSON, as a cell."""
+    if isinstance(value, str):
+        return value if isinstance(value, Stored) else value.strip()
+    return str(value).lower() if isinstance(value, bool) else Stored(bus_name(value))
 
 
 def is_number(cell: str) -> bool:

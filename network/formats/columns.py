@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from radialflow.network.parts import ONE
 
 LABEL = "label"  # the field of a column that holds nothing of the model
 SKIP = "_"  # in place of a column's name, makes it a label
+UNKNOWN = "?"  # what advice prints for a name or a unit of which it has no evidence
+POWERS = {f"{q}{role}" for q in "pq" for role in ("", "_load", "_injection", "_gen")}
 
 
 class Unit(NamedTuple):
@@ -81,17 +84,20 @@ QUANTITIES = {
 _BUS = "(bus|node)"
 _NUMBER = "(no|nr|num|number|id|name)?"
 _AT = f"(at)?(the)?(receiving|to)?(end)?{_BUS}?"
-_LOAD, _MADE, _NET = "(l|d|load|demand)", "(g|gen|generation)", "(inj|injection)"
+_LOAD, _MADE, _NET = "(l|d|loads?|demands?)", "(g|gen|generation)", "(inj|injection)"
 _OF_LINE = "(line|branch|br)?"
 _RATING = f"{_OF_LINE}(thermal)?(rate|rating|capacity|limit)"
 _P, _Q = "(p|(active|real)(power)?)", "(q|reactive(power)?)"
 
 # For each field: the pattern of its names, without spaces and punctuation, and its units.
 _FIELDS: dict[str, tuple[str, dict[str, Unit]]] = {
-    "bus": (f"{_BUS}i?{_NUMBER}", {}),
-    "from": (f"n?i|{_BUS}1|{_BUS}?(from|f|send|sending|start|parent)(end)?{_BUS}?{_NUMBER}", {}),
-    "to": (f"j|nf|{_BUS}[2j]|{_BUS}?(to|t|recv|receive|receiving|end|child)(end)?{_BUS}?{_NUMBER}", {}),
-    "kind": (f"kind|{_BUS}type", {}),
+    "bus": (f"{_BUS}i?{_NUMBER}|buses|nodes", {}),
+    "from": (f"n?i|{_BUS}1|{_BUS}?(from|f|send|sending|start|parent)(end)?({_BUS}(e?s)?)?{_NUMBER}", {}),
+    "to": (
+        f"j|nf|{_BUS}[2j]|{_BUS}?(to|t|recv|receive|receiving|end|child)(end)?({_BUS}(e?s)?)?{_NUMBER}",
+        {},
+    ),
+    "kind": (f"kind|control|{_BUS}type", {}),
     "type": ("type", {}),
     "closed": (f"closed|{_OF_LINE}status|state|inservice", {}),
     "switch": ("switch", {}),
@@ -110,8 +116,8 @@ _FIELDS: dict[str, tuple[str, dict[str, Unit]]] = {
     "base_kv": ("basekv|kvbase|(vn|vnom|vbase|basevoltage|nominalvoltage)kv", {}),
     "p": (f"{_P}?", _PER_UNIT | _ACTIVE),
     "q": (f"{_Q}?", _PER_UNIT | _REACTIVE | _IN_WATTS),
-    "p_load": (f"({_P}{_LOAD}|(load|demand){_P}?){_AT}", _PER_UNIT | _ACTIVE),
-    "q_load": (f"({_Q}{_LOAD}|(load|demand){_Q}?){_AT}", _PER_UNIT | _REACTIVE | _IN_WATTS),
+    "p_load": (f"({_P}{_LOAD}|(load|demand)s?{_P}?){_AT}", _PER_UNIT | _ACTIVE),
+    "q_load": (f"({_Q}{_LOAD}|(load|demand)s?{_Q}?){_AT}", _PER_UNIT | _REACTIVE | _IN_WATTS),
     "p_injection": (f"{_P}{_NET}|{_NET}{_P}?", _PER_UNIT | _ACTIVE),
     "q_injection": (f"{_Q}{_NET}|{_NET}{_Q}?", _PER_UNIT | _REACTIVE | _IN_WATTS),
     "p_gen": (f"{_P}{_MADE}|(gen|generation){_P}?", _PER_UNIT | _ACTIVE),
@@ -128,7 +134,7 @@ _FIELDS: dict[str, tuple[str, dict[str, Unit]]] = {
     "key": ("key", {}),
     "value": ("value", {}),
     LABEL: (
-        f"(branch|br|line|section|sl|row)?{_NUMBER}|sno|index|unnamed0|label|comments?|notes?|remarks?"
+        f"(branch|br|line|section|sl|row)?{_NUMBER}|branches|lines|sno|index|unnamed0|label|comments?|notes?|remarks?"
         "|description|conductor|(bus)?area|zone|rate[bc](mva)?",
         {},
     ),
@@ -164,6 +170,12 @@ def column(header: str) -> Heading:
     return Heading(header, LABEL if header.startswith("#") else None)
 
 
+def headings(cells: Sequence[str]) -> list[Heading]:
+    """Understand a row of headers. Beside `bus0`, `bus1` is a line's second end and not its first."""
+    ends = {"bus0": "from", "bus1": "to"} if "bus0" in cells else {}
+    return [Heading(cell, ends[cell]) if cell in ends else column(cell) for cell in cells]
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell is only a unit, as in a second header row."""
     return any(plain_name(text) in units for _, units in _FIELDS.values())
@@ -171,7 +183,7 @@ def is_unit(text: str) -> bool:
 
 def has_dimension(field: str) -> bool:
     """Whether a bare number in this field could be in a unit that no reader can tell from per unit."""
-    return any(unit.mva for unit in _FIELDS[field][1].values())
+    return any(unit.mva for unit in _FIELDS.get(field, ("", {}))[1].values())
 
 
 def unit_examples(c: Heading) -> str:

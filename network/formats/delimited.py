@@ -138,6 +138,25 @@ def _with_header(rows: list[Row], lines: Sequence[str]) -> list[Row]:
     return rows
 
 
+def captions(comments: Sequence[str], width: int) -> list[str]:
+    """A word or phrase for each column, from the last of these lines that has them and names a known one."""
+    for comment in reversed(comments):
+        text = re.sub(r"^\[(.*)\]$", r"\1", comment.strip("%#/;| \t"))
+        for words in (re.split(r"\s*[,|\t][\s|]*|\s\s+", text), text.split(), _phrases(text)):
+            if len(words) == width and sum(bool(column(word).field) for word in words) > 1:
+                return words
+    return []
+
+
+def headed_grid(text: str, name: str) -> CellGrid:
+    """The one table of a file that a program wrote, whose first line is its header."""
+    if text.count("\n") > MAX_ROWS + TITLE_ROWS:
+        raise InputError(f"{name} has {TOO_MANY_ROWS}")
+    lines = io.StringIO(text).readlines()
+    delimiter = max(_DELIMITERS, key=text.partition("\n")[0].count)
+    return CellGrid(name, list(_split(lines, 0, delimiter, name, strict=True)), delimiter=delimiter)
+
+
 def _phrases(text: str) -> list[str]:
     """Join each word to the one before it where they name one column, as in `From Bus` and `R (ohm)`."""
     phrases: list[str] = []

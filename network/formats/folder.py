@@ -10,20 +10,16 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from radialflow.network.errors import Fault, InputError, listing
-from radialflow.network.formats.cells import doubtful_marks, plain_number
+from radialflow.network.errors import InputError, listing
 from radialflow.network.formats.delimited import text_grids
-from radialflow.network.formats.grids import CellGrid
-from radialflow.network.formats.lists import TRUTH, list_cell, listed_numbers, listed_rows
+from radialflow.network.formats.lists import list_cell
 from radialflow.network.formats.options import base
 from radialflow.network.formats.records import unguard
-from radialflow.network.formats.sheets import Sheet, by_header
+from radialflow.network.formats.sheets import Sheet
 from radialflow.network.formats.text import read_text
 from radialflow.network.model import Network
-from radialflow.network.parts import GENERATOR_NUMBERS, Bus, Generator, Line
-from radialflow.network.table import GUARDED
-from radialflow.network.validation import generator_faults
-from radialflow.network.values import bus_name, exact, spell
+from radialflow.network.parts import Bus, Generator, Line
+from radialflow.network.values import GUARDED, bus_name, spell
 
 VERSION = "2"
 FILES = ("buses.csv", "lines.csv", "about.csv")  # those of every version
@@ -83,43 +79,6 @@ def read_about(sheet: Sheet, given_mva: Fraction | None) -> About:
         else:
             about.base_mva = stated
     return about
-
-
-def read_generators(grid: CellGrid) -> dict[str, list[tuple[str, Generator]]]:
-    """The generators of each bus, with their places. The columns are the fields of `Generator`, per unit."""
-    sheet = by_header(grid)
-    header = [c.header.lower() for c in sheet.columns]
-    known = [f.name for f in fields(Generator)]
-    if wrong := [repr(name[:40]) for i, name in enumerate(header) if name not in known or name in header[:i]]:
-        raise InputError(f"{grid.name}: {listing(wrong)} stands twice, or is not one of {', '.join(known)}")
-    numbers = (cell for i, name in enumerate(header) if name in GENERATOR_NUMBERS for cell in sheet.cells(i))
-    doubtful = doubtful_marks(numbers, sheet.delimiter)
-    readers: dict[str, Any] = {
-        **dict.fromkeys(GENERATOR_NUMBERS, lambda cell: exact(plain_number(cell, doubtful))),
-        **dict.fromkeys(("cost_points", "capability"), listed_rows),
-        "cost": listed_numbers,
-        "consumer": lambda cell: TRUTH.get(cell.lower(), cell),
-    }
-    generators: dict[str, list[tuple[str, Generator]]] = {}
-    found = []
-    for number, cells in sheet.rows:
-        place = f"{grid.name} row {number}"
-        try:
-            if len(cells) > len(header):
-                raise ValueError(f"{len(cells)} cells stand under {len(header)} columns")
-            values: dict[str, Any] = {
-                k: readers.get(k, str)(unguard(cell)) for k, cell in zip(header, cells, strict=False) if cell
-            }
-            bus = values.pop("bus", "")
-            values.setdefault("name", str(len(generators.get(bus, ())) + 1))
-            generator = Generator(bus, **values)
-            found += [Fault(f"{place}: {problem}") for problem in generator_faults(generator)]
-            generators.setdefault(generator.bus, []).append((place, generator))
-        except ValueError as error:
-            found.append(Fault(f"{place}: {error}"))
-    if found:
-        raise InputError(found)
-    return generators
 
 
 def replaced_files(folder: Path) -> list[str]:

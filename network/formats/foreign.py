@@ -80,6 +80,4 @@ def _of_json(text: str) -> tuple[str, str] | None:
             "a net of pandapower 1, in kW",
             "open it with pandapower.from_json, which converts it, and write it again with to_json",
         )
-    if has("u_rated", "from_node"):
-        return "power-grid-model JSON", "write its lines and loads as two tables"
     return None

@@ -1,16 +1,28 @@
-"""What the columns of a table look like. A guess is only ever proposed to the caller, never acted on."""
+"""What a table's headers and numbers are evidence of. A guess is only ever proposed, never acted on."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from statistics import median
 
 from radialflow.network.formats.cells import is_number, rough_value
-from radialflow.network.formats.columns import SKIP
+from radialflow.network.formats.columns import SKIP, UNKNOWN, column, plain_name, spelt, states_unit
 from radialflow.network.formats.grids import CellGrid
+from radialflow.network.formats.ties import closing_loops
 
-UNKNOWN = "?"
 Cells = list[str]
+KILOWATTS = 10  # a typical load this large is in kW, and a typical impedance is below it in any unit
+_ALIKE = 20  # r is within this factor of x, and P of Q, even in thin cables and at high power factors
+_WORDS = {
+    "r": r"r1?|res(ist.*)?",
+    "x": r"x1?|rea[ck]tan.*",
+    "p_load": r"p[dl]?|active|real",
+    "q_load": r"q[dl]?|reactive",
+}
+_OTHER_MEANING = (
+    r"[pq]?g|gen.*|dgs?|pv|solar|wind|inj.*|m(in|ax).*|loss.*|cap.*|nom.*|rat.*|flow.*|shunt|delta"
+)
 
 
 def cells_by_column(grid: CellGrid) -> list[Cells]:
@@ -29,40 +41,117 @@ def likely_kind(grid: CellGrid) -> str | None:
     return "buses" if listed else None
 
 
-def likely_names(grid: CellGrid, kind: str, alone: bool) -> list[str]:
-    """A name for each column that is not empty: `_` where it holds only zeros, `?` where it is unclear."""
-    columns = cells_by_column(grid)
-    values = [[rough_value(cell) or 0 for cell in cells] for cells in columns]
-    names = [
-        UNKNOWN if any(v) or not all(map(is_number, filter(None, c))) else SKIP
-        for c, v in zip(columns, values, strict=True)
+def likely_names(
+    grid: CellGrid, kind: str, alone: bool, headers: Mapping[int, str], buses: Collection[str]
+) -> dict[int, str]:
+    """By position, a name for each full column: `_` if it holds only zeros, `?` without evidence.
+
+    `headers` are the words above the columns, and `buses` those that the lines join.
+    """
+    columns = dict(zip(grid.filled, cells_by_column(grid), strict=True))
+    values = {i: [rough_value(cell) or 0 for cell in cells] for i, cells in columns.items()}
+    names = {
+        i: UNKNOWN if any(values[i]) or not all(map(is_number, filter(None, c))) else SKIP
+        for i, c in columns.items()
+    }
+    names |= _keys(columns, kind, buses)
+    wanted = [*["r", "x"] * (kind == "lines"), *["p_load", "q_load"] * (kind == "buses" or alone)]
+    free = [i for i, name in names.items() if name == UNKNOWN and any(values[i])]
+    names |= _by_headers(
+        {i: headers[i] for i in free if i in headers and not column(headers[i]).field}, wanted
+    )
+    bare = {i: values[i] for i in free if i not in headers}
+    names |= _by_values(bare, kind, alone, len(closing_loops(edges(columns, names))))
+    # Loads are mostly positive. Negative ones are injections, or generation.
+    return {i: UNKNOWN if n.startswith("p_load") and sum(values[i]) < 0 else n for i, n in names.items()}
+
+
+def edges(columns: Mapping[int, Cells], names: Mapping[int, str]) -> list[tuple[str, str]]:
+    """The pairs in the columns named from and to."""
+    at = {name: i for i, name in names.items()}
+    return list(zip(columns[at["from"]], columns[at["to"]], strict=True)) if {"from", "to"} <= set(at) else []
+
+
+def _keys(columns: Mapping[int, Cells], kind: str, buses: Collection[str]) -> dict[int, str]:
+    """The ends of lines make a tree. A column of buses names each once, and only those on a line."""
+    places = list(columns)
+    if kind == "lines":
+        at = _ends(list(columns.values()))
+        return {} if at is None else dict(zip(places, [*[SKIP] * at, "from", "to"], strict=False))
+    fitting = [
+        i
+        for i in places[:2]
+        if _names_buses(cells := columns[i])
+        and len(set(cells)) == len(cells)
+        and (set(cells) <= set(buses) if buses else i == places[0])
     ]
+    if not fitting or columns[fitting[0]] != columns[fitting[-1]]:
+        return {}
+    return {
+        i: "bus" if i == fitting[-1] else SKIP
+        for i in places
+        if i <= fitting[-1] and (i in fitting or len(set(columns[i])) == len(columns[i]))
+    }
 
-    def name(fields: Sequence[str], places: Sequence[int]) -> None:
-        free = [i for i in places if names[i] == UNKNOWN and any(values[i]) and i + len(fields) <= len(names)]
-        if at := [i for i in free if all(names[i + k] in (UNKNOWN, SKIP) for k in range(len(fields)))][:1]:
-            names[at[0] : at[0] + len(fields)] = fields
 
-    everywhere = range(len(names))
-    if kind == "lines" and (at := _ends(columns)) is not None:
-        names[: at + 2] = [*[SKIP] * at, "from", "to"]
-        # Loads are mostly whole numbers of kW, and impedances hardly ever whole.
-        decimal = [
-            i
-            for i in everywhere[:-1]
-            if 2 * sum(v % 1 != 0 for v in values[i] + values[i + 1]) > 2 * len(values[i])
-        ]
-        name(["r", "x"], [*decimal, *everywhere])
-        name(["closed"], [i for i in everywhere if set(values[i]) <= {0, 1} and median(values[i]) == 1])
-        name(["p_load", "q_load"], everywhere if alone else ())
-    elif kind == "buses" and names:
-        names[0] = "bus"
-        counts = Counter(values[1]) if len(names) > 3 else Counter()
-        name(["kind"], [1] if set(counts) <= {0, 1, 2, 3} and 1 in counts.values() else ())
-        level = [i for i in everywhere if all(0.9 <= v <= 1.1 for v in values[i])]
-        name(["v"], level if len(level) == 1 else ())
-        name(["p_load", "q_load"], [i for i in everywhere if i not in level])
-    return names
+def _by_headers(headers: Mapping[int, str], wanted: Sequence[str]) -> dict[int, str]:
+    """A header that is not known may still have a telling word or unit, as `d_P` and `Carga (kW)` do."""
+    readings = {i: dict(_readings(header, wanted)) for i, header in headers.items()}
+    in_ohms = [i for i, reading in readings.items() if set(reading) == {"r", "x"}]
+    if len(in_ohms) == 2:
+        for i, field in zip(in_ohms, "rx", strict=True):
+            readings[i] = {field: readings[i][field]}
+    counts = Counter(field for reading in readings.values() for field in reading)
+    return {i: name for i, r in readings.items() for field, name in r.items() if len(r) == counts[field] == 1}
+
+
+def _readings(header: str, wanted: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Each field that the header could stand for, and its name with the header's unit."""
+    words = re.findall("[a-z]+[0-9]*", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", header[:100]).lower())
+    tail = re.search(r"[(\[]([^()\[\]]+)[)\]]$|[\s_]([^\s_]+)$", header[:100])
+    unit = plain_name(tail[1] or tail[2]) if tail else ""
+    if any(re.fullmatch(_OTHER_MEANING, word) for word in words):
+        return
+    said = [field for field in _WORDS if any(re.fullmatch(_WORDS[field], word) for word in words)]
+    for field in wanted:
+        c = column(f"{field} ({unit})")
+        if c.field == field and c.unit:
+            if said == [field] or (not said and c.unit.physical and not c.unit.watts):
+                yield field, spelt(c)
+        elif said == [field] and not states_unit(header) and not re.search(r"[(\[/%]", header):
+            yield field, field
+
+
+def _by_values(values: dict[int, list[float]], kind: str, alone: bool, loops: int) -> dict[int, str]:
+    """For columns with no header. A pair is named only if no other two neighbours could be that pair."""
+    names = {}
+    for i, v in values.items():
+        if kind == "lines" and set(v) <= {0, 1} and v.count(0) == loops:
+            names[i] = "closed"
+        elif (
+            kind == "buses"
+            and i == 1
+            and set(v) <= {0, 1, 2, 3}
+            and 1 in Counter(v).values()
+            and len(values) > 2
+        ):
+            names[i] = "kind"
+        elif kind == "buses" and all(0.9 <= x <= 1.1 for x in v) and median(v) == 1:
+            names[i] = "v"
+    size = {i: median(abs(x) for x in v if x) for i, v in values.items() if i not in names}
+    pairs = [i for i in size if i + 1 in size and 1 / _ALIKE <= size[i] / size[i + 1] <= _ALIKE]
+    impedances = [i for i in pairs if kind == "lines" and max(size[i], size[i + 1]) < KILOWATTS]
+    loads = [i for i in pairs if kind == "buses" or (alone and size[i] >= KILOWATTS)]
+    # Beside a further column that could be a power, the pair could as well be the generation.
+    rivals = [
+        i for i in size if kind == "buses" and loads and i not in (loads[0], loads[0] + 1) and i + 1 in size
+    ]
+    if len(impedances) == 1:
+        names |= {impedances[0]: "r", impedances[0] + 1: "x"}
+    if len(loads) == 1 and not rivals and size[loads[0] + 1] < 2 * size[loads[0]]:
+        names |= {loads[0]: "p_load", loads[0] + 1: "q_load"}
+    counts = Counter(names.values())
+    return {i: name for i, name in names.items() if counts[name] == 1}
 
 
 def _names_buses(cells: Cells) -> bool:
@@ -83,23 +172,3 @@ def _ends(columns: Sequence[Cells]) -> int | None:
             hub = Counter(ends).most_common(1)[0][1]  # a column of kinds would make nearly every bus a leaf
             fitting += [at] * (hub <= 1 + len(edges) // 4 or len(set(starts)) < len(starts))
     return fitting[-1] if fitting else None
-
-
-def closing_loops(edges: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Each line that closes a loop with those above it. Authors list their tie lines last."""
-    leader: dict[str, str] = {}
-
-    def find(name: str) -> str:
-        while (above := leader.setdefault(name, name)) != name:
-            leader[name] = leader[above]
-            name = above
-        return name
-
-    closing, seen = [], set()
-    for a, b in edges:
-        if find(a) != find(b):
-            leader[find(b)] = find(a)
-        elif frozenset((a, b)) not in seen:
-            closing.append((a, b))
-        seen.add(frozenset((a, b)))
-    return closing

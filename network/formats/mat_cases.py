@@ -4,6 +4,7 @@ A stored double means its shortest decimal, as a float in a call does.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def stored_cases(top: Variables) -> dict[str, Variables]:
     }
 
 
-def read_mat(top: Variables, file: str, name: str) -> Network | CaseFile:
+def read_mat(top: Variables, file: str, name: str, ties: Sequence[str] = ()) -> Network | CaseFile:
     """The file's one case: a network of Beck et al., or the tables of a MATPOWER case."""
     cases = stored_cases(top)
     if len(cases) > 1:
@@ -40,7 +41,7 @@ def read_mat(top: Variables, file: str, name: str) -> Network | CaseFile:
         )
     [case] = cases.values()
     if "Z" in case and "ref" in case:
-        return _beck(case, name)
+        return _beck(case, name, ties)
     others = [key for key in case if key and key not in (*DATA, "version")]
     notes = [f"not part of the model: {listing(others)}"] if others else []
     tables = {key: _matrix(key, case[key]) for key in DATA if key in case}
@@ -72,7 +73,7 @@ def _matrix(name: str, array: Any) -> MatlabMatrix:
     return MatlabMatrix([[entries[i] for i in row] for row in where.reshape(array.shape).tolist() if row])
 
 
-def _beck(case: Variables, name: str) -> Network:
+def _beck(case: Variables, name: str, ties: Sequence[str]) -> Network:
     """Bus 1 is the slack, Z[i, j] is the impedance of a line, and powers are injections."""
     found: list[Fault] = []
     ref, pq, pv = (_table(case, key, width) for key, width in (("ref", 6), ("PQ", 4), ("PV", 5)))
@@ -89,7 +90,7 @@ def _beck(case: Variables, name: str) -> Network:
     impedances = _impedances(case["Z"], found)
     lines = [Line(str(i), str(j), z.real, z.imag) for (i, j), z in impedances.items()]
     places = {"buses": [place for place, _ in rows], "lines": [f"Z({i},{j})" for i, j in impedances]}
-    return assemble([bus for _, bus in rows], lines, places, found, name=name)
+    return assemble(Network, [bus for _, bus in rows], lines, places, found, ties=ties, name=name)
 
 
 def _table(case: Variables, key: str, width: int) -> NDArray[np.complex128]:

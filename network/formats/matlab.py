@@ -61,6 +61,7 @@ def interpret(source: str) -> CaseFile:
     finished = local = False
     depth = 0  # of the blocks that are open in a local function
     results = [machine.case]
+    copies: list[list[list[Token]]] = []  # for each local function: its statements, if it is an idx_ function
     for position, tokens in enumerate(statements(source)):
         words = [token.text.lower() for token in tokens[:40]]
         if words[0] == "function" and position == 0:
@@ -71,10 +72,12 @@ def interpret(source: str) -> CaseFile:
                 raise InputError(f"line {tokens[0].line}: the function must return the case as one struct")
             machine.case = results[0] if len(results) == 1 else ""
         elif words[0] == "function":
-            _check_local(tokens)
+            copies.append(_check_local(tokens))
             finished, local, depth = True, True, 1
         elif depth:  # a call to a local function is unknown, like any other, so its body cannot matter
             depth += (words[0] in _OPENING) - (words[0] in _CLOSING)
+            if copies[-1] and depth:
+                copies[-1].append(tokens)
         elif words in (["end"], ["endfunction"], ["return"]):
             if local:
                 raise InputError(f"line {tokens[0].line}: a function nested in the case's is not supported")
@@ -85,15 +88,37 @@ def interpret(source: str) -> CaseFile:
             )
         elif machine.values or words[0] not in ("clear", "close") or "=" in words:
             machine.run(tokens)
+    for head, *body in filter(None, copies):
+        _check_copy(head, body)
     return CaseFile(_fields(machine, results), list(machine.notes), machine.computed)
 
 
-def _check_local(tokens: list[Token]) -> None:
-    """A local function must not take the place of one that is evaluated or skipped here."""
+def _check_local(tokens: list[Token]) -> list[list[Token]]:
+    """A local function must not take the place of one that is evaluated or skipped here.
+
+    It may be a copy of an idx_ function. Its first statement is then returned, for `_check_copy`.
+    """
     words = [token.text.lower() for token in tokens]
     name = words[words.index("=") + 1 :][:1] if "=" in words else words[1:2]
-    if set(name) & {*FUNCTIONS, *_CONSTANTS, *COLUMNS, *_PRINTING, "pi", "define_constants"}:
+    if set(name) & {*FUNCTIONS, *_CONSTANTS, *_PRINTING, "pi", "define_constants"}:
         raise InputError(f"line {tokens[0].line}: a local function redefines {name[0]}")
+    return [tokens] if set(name) & set(COLUMNS) else []
+
+
+def _check_copy(head: list[Token], body: list[list[Token]]) -> None:
+    """A local idx_ function must only assign numbers, and return those that MATPOWER's own does."""
+    _, *results, name = (token.text for token in head if token.kind == "name")
+    words = [
+        [token.text for token in tokens]
+        for tokens in body
+        if tokens[0].text != "return" or tokens is not body[-1]
+    ]
+    values = {w[0]: w[2] for w in words if len(w) == 3 and w[1] == "="}
+    standard = [str(i) for i in COLUMNS.get(name.lower(), {}).values()][: len(results)]
+    if not standard or len(values) < len(words) or [values.get(result) for result in results] != standard:
+        raise InputError(
+            f"line {head[0].line}: a local function redefines {name}, not with MATPOWER's values"
+        )
 
 
 def _fields(machine: "_Interpreter", results: Collection[str]) -> dict[str, MatlabMatrix]:
@@ -112,9 +137,10 @@ def _fields(machine: "_Interpreter", results: Collection[str]) -> dict[str, Matl
     return tables
 
 
-def literal(source: str) -> MatlabMatrix:
-    """A matrix that is written out between brackets, and uses no variable."""
+def literal(source: str, constants: dict[str, MatlabMatrix | str]) -> MatlabMatrix:
+    """A matrix that is written out between brackets, and uses no variable but the constants."""
     machine = _Interpreter(FREE_ENTRIES + ENTRIES_PER_CHARACTER * len(source))
+    machine.values = constants
     [machine.tokens] = statements(source)
     return machine.atom(False)
 

@@ -46,7 +46,9 @@ class _Row:
         return self.values[column]
 
 
-def from_tables(tables: Mapping[str, MatlabMatrix], name: str, notes: Sequence[str] = ()) -> Network:
+def from_tables(
+    tables: Mapping[str, MatlabMatrix], name: str, notes: Sequence[str] = (), ties: Sequence[str] = ()
+) -> Network:
     """The network of a case's baseMVA, bus, gen, branch and, if present, gencost."""
     if missing := [key for key in ("baseMVA", *_FIELDS) if key not in tables]:
         raise InputError(f"this is not a MATPOWER case: it has no {', '.join(missing)}")
@@ -87,7 +89,9 @@ def from_tables(tables: Mapping[str, MatlabMatrix], name: str, notes: Sequence[s
         spell(row["name"]): kv for row in bus_rows if isinstance(kv := row["base_kv"], Fraction) and kv > 0
     }
     places = {"buses": [row.place for row in bus_rows], "lines": [row.place for row in branch_rows]}
-    return assemble(buses, lines, places, found, base_mva=base, base_kv=bases, name=name, notes=notes)
+    return assemble(
+        Network, buses, lines, places, found, ties=ties, base_mva=base, base_kv=bases, name=name, notes=notes
+    )
 
 
 def _rows(table: str, matrix: MatlabMatrix, found: list[Fault]) -> Iterator[_Row]:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from radialflow.network.errors import InputError
 from radialflow.network.formats.cells import plain_number
-from radialflow.network.formats.units import Units
-from radialflow.network.values import exact
+from radialflow.network.formats.ties import AUTO
+from radialflow.network.formats.units import Units, parse_units
+from radialflow.network.values import bus_name, exact
 
 
 class Source(NamedTuple):
@@ -27,12 +28,32 @@ class Options:
     lines: Source | None = None
     columns: tuple[str, ...] = ()
     line_columns: tuple[str, ...] = ()
+    generators: Source | None = None
+    generator_columns: tuple[str, ...] = ()
     units: Units = field(default_factory=dict)
     base_kv: Fraction | None = None
     base_mva: Fraction | None = None
     slacks: tuple[str, ...] = ()
     ties: tuple[str, ...] = ()
     encoding: str | None = None
+
+    @property
+    def given(self) -> bool:
+        """Whether the caller has said anything on how to read the tables."""
+        named = self.lines or self.columns or self.line_columns or self.slacks or set(self.ties) - {AUTO}
+        return bool(named or self.generators or self.units or self.base_kv or self.base_mva)
+
+
+def checked_options(units: Any, base_kv: Any, base_mva: Any, slack: Any, ties: Any) -> Options:
+    """From the arguments that `load` and `Network.from_frames` share."""
+    slacks = slack if isinstance(slack, Iterable) and not isinstance(slack, str) else [slack]
+    return Options(
+        units=parse_units(listed("--units (units=)", units)),
+        base_kv=base("base_kv", base_kv),
+        base_mva=base("base_mva", base_mva),
+        slacks=tuple(bus_name(name).strip() for name in slacks if name is not None),
+        ties=listed("--ties (ties=)", ties),
+    )
 
 
 def source(name: str | os.PathLike[str]) -> Source:

@@ -1,7 +1,7 @@
 """What a pandapower net means in this model. A bus is named by its index."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -20,6 +20,7 @@ from radialflow.network.formats.pandapower_branches import (
 )
 from radialflow.network.formats.pandapower_sources import controllable, generator, has_limits
 from radialflow.network.formats.pandapower_tables import Element, Net
+from radialflow.network.formats.ties import names_of
 from radialflow.network.model import Network
 from radialflow.network.parts import ZERO, Bus, Generator, Line
 from radialflow.network.ranges import Range
@@ -57,21 +58,21 @@ class _GatheredBus:
     held: bool = False  # whether a source keeps its voltage in an OPF too
 
 
-def from_net(net: Net, name: str = "") -> Network:
+def from_net(net: Net, name: str = "", ties: Sequence[str] = ()) -> Network:
     """The network that `runpp` solves with its default options and the net's own."""
     settings, tables = net
     if "bus" not in tables:
         raise InputError("this is not a pandapower net with buses")
     try:
-        reader = _Reader(settings, tables)
+        reader = _Reader(settings, tables, ties)
     except ValueError as error:
         raise InputError(f"the net: {error}") from None
     return reader.network(name or settings.name("name"))
 
 
 class _Reader:
-    def __init__(self, settings: Element, tables: dict[str, list[Element]]) -> None:
-        self.tables = tables
+    def __init__(self, settings: Element, tables: dict[str, list[Element]], ties: Sequence[str]) -> None:
+        self.tables, self.ties = tables, ties
         self.base, self.hertz = settings.number("sn_mva"), settings.number("f_hz")
         options = settings.cells.get("user_pf_options")
         self.options = Element("user_pf_options", "", options if isinstance(options, dict) else {})
@@ -135,10 +136,12 @@ class _Reader:
         }
         notes = [f"{remark} {listing(names)}" for remark, names in self.remarks.items()]
         return assemble(
+            Network,
             buses,
             [line for _, line in self.lines],
             places,
             notes=notes,
+            ties=self.ties,
             base_mva=self.base,
             base_kv={index: node.kv for index, node in self.nodes.items() if node.kv > 0},
             name=name,
@@ -148,6 +151,10 @@ class _Reader:
         if e.name(column) not in self.nodes:
             raise ValueError(f"there is no bus {e.name(column)!r}")
         return self.nodes[e.name(column)]
+
+    def is_tie(self, line: Line) -> bool:
+        """Whether the caller opens it. It is then out of service, and leaves no shunt at its buses."""
+        return not names_of(line.from_bus, line.to_bus).isdisjoint(self.ties)
 
     def other(self, e: Element) -> None:
         if e.table in _NOT_IN_THE_FLOW:
@@ -172,6 +179,7 @@ class _Reader:
             return
         ends = self.node(e), self.node(e, "element")
         line = switch_line(e, ends[0].kv, self.base, self.options.number("switch_rx_ratio", 2))
+        line = replace(line, closed=False) if self.is_tie(line) else line
         if (
             is_ideal(line)
             and all(end.element.on for end in ends)
@@ -231,8 +239,10 @@ class _Reader:
         opened = {s.name("bus") for s in switches if not s.cells.get("closed", True)}
         attached = [end.element.index not in opened for end in ends]
         # A bus that is out of service opens a line at that end, but takes a transformer out altogether.
-        working = e.on and (
-            is_line or all(end.element.on for end, a in zip(ends, attached, strict=True) if a)
+        working = (
+            e.on
+            and not self.is_tie(branch.line)
+            and (is_line or all(end.element.on for end, a in zip(ends, attached, strict=True) if a))
         )
         live = [working and a and end.element.on for end, a in zip(ends, attached, strict=True)]
         shunts = branch.shunts(*live)

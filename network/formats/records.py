@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from radialflow.network.errors import Fault, listing
 from radialflow.network.formats.cells import doubtful_marks, is_number, plain_number, rough_value
-from radialflow.network.formats.columns import LABEL, SKIP, Heading, has_dimension
+from radialflow.network.formats.columns import LABEL, POWERS, SKIP, Heading, has_dimension
 from radialflow.network.formats.grids import SPACES
 from radialflow.network.formats.sheets import LISTS, NAMES, WORDS, Sheet
 from radialflow.network.formats.units import Units, serving
 from radialflow.network.parts import ONE
-from radialflow.network.table import GUARDED
-from radialflow.network.values import bus_name, exact
+from radialflow.network.values import GUARDED, bus_name, exact
 
+_ZERO_IF_EMPTY = {*POWERS, "b", "g_shunt", "b_shunt"}
 _FAMILIES = (
     {"r", "x"},
     {f"{q}{end}" for q in "pq" for end in ("", "_min", "_max", "_load", "_gen", "_injection")},
@@ -128,7 +128,7 @@ def records(sheet: Sheet, bases: Bases, found: list[Fault]) -> list[Record]:
         cell for _, cells in sheet.rows for c, cell in zip(columns, cells, strict=False) if c.field in NAMES
     )
     tail = ".0" if all(name.removesuffix(".0").isdigit() for name in names if name) else ""
-    table, ends = [], 1 + max(i for i, c in enumerate(columns) if c.field in NAMES)
+    table, ends = [], 1 + max((i for i, c in enumerate(columns) if c.field in NAMES), default=-1)
     for number, cells in sheet.rows:
         place, values = f"{sheet.name} row {number}", dict[str, Any]()
         if len(cells) > len(columns):
@@ -162,6 +162,12 @@ def records(sheet: Sheet, bases: Bases, found: list[Fault]) -> list[Record]:
             else:
                 values.update({field: values[field] * length for field in per_km if field in values})
         table.append(Record(place, values))
+    read = {field for row in table for field in row.values} | {LABEL, None, "length"}
+    for c in (c for c in columns if table and c.field not in read):
+        if c.field in _ZERO_IF_EMPTY:
+            sheet.doubts.append(f"{sheet.name}: the column {c.header!r} is empty, and was read as 0")
+        else:
+            sheet.notes.append(f"{sheet.name}: the column {c.header!r} is empty")
     return table
 
 

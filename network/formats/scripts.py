@@ -7,22 +7,27 @@ with a warning where the script goes on to change it.
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
-from radialflow.network.errors import InputError
+from radialflow.network.errors import SHOWN_NAMES, InputError, listing
 from radialflow.network.formats.cells import Stored
-from radialflow.network.formats.grids import CellGrid
+from radialflow.network.formats.delimited import captions
+from radialflow.network.formats.grids import CellGrid, subject
 from radialflow.network.formats.mat import Variables
 from radialflow.network.formats.matlab import literal
-from radialflow.network.formats.matlab_values import Entry
+from radialflow.network.formats.matlab_values import Entry, MatlabMatrix
 from radialflow.network.input_limits import MAX_COLUMNS
 from radialflow.network.values import bus_name, spell
 
 _NAME = r"(?<![\w.])([A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)"
 _WRITTEN = re.compile(_NAME + r"[ \t]*+=[ \t]*+(?:\.\.\..*\n[ \t]*+)?(\[[^\[\]]*+\])([^;,\n\[]*+)")
 _ASSIGNED = re.compile(_NAME + r"[ \t]*+(\([^=\n]{0,200})?[-+*/]?(?<![<>~])=(?!=)")
+_SCALAR = re.compile(r"(?m)(?:^|;)[ \t]*+([A-Za-z]\w*+)[ \t]*+=([-+*/^()\w. \t]{1,100})(?=;|$)")
+_LONG = 200  # characters, or about ten rows of a feeder
 _REAL = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 _COMPLEX = re.compile(
     rf"(?<=[0-9.])(?<![eE])(?:([+-])| ([+-]) )(?:1?[ij] ?\* ?({_REAL})|({_REAL})(?: ?\* ?1?)?[ij]\b)"
@@ -53,9 +58,11 @@ def is_matpower(text: str) -> bool:
     return bool(_MATPOWER.search(text)) or all(re.search(rf"(?i)\.{f} *=", text) for f in ("basemva", "gen"))
 
 
-def script_grids(text: str, file: str) -> list[CellGrid]:
-    """From code without comments. A name that is written out twice gets `@` and its line."""
-    last_change = {match[1]: match.start() for match in _ASSIGNED.finditer(text)}
+def script_grids(source: str, file: str) -> list[CellGrid]:
+    """Each matrix and vector. A name that is written out twice gets `@` and its line."""
+    text, source_lines = code(source), source.split("\n")
+    changes = [(match[1], match.start()) for match in _ASSIGNED.finditer(text)]
+    last_change, constants = dict(changes), _constants(text, Counter(name for name, _ in changes))
     grids, failures, line, at = [], [], 1, 0
     for match in _WRITTEN.finditer(text):
         name, body, rest = match[1], match[2], match[3].strip()
@@ -63,30 +70,54 @@ def script_grids(text: str, file: str) -> list[CellGrid]:
         if not re.search("[0-9]", body):
             continue
         try:
-            matrix = literal(_COMPLEX.sub(_two_entries, body))
+            matrix = literal(_COMPLEX.sub(_two_entries, body), constants)
         except ValueError as error:
-            failures.append((len(body), f"{name} (line {line}) cannot be read: {error}"))
+            failures.append((len(body), name, f"{file}: {name} (line {line}) cannot be read: {error}"))
             continue
         rows = [(line + k - 1, row) for k, row in zip(matrix.lines, matrix.rows, strict=True)]
+        comments = _comments(source_lines, line, rows[0][0] if rows else line)
         if rest in ("'", ".'"):
             rows, rest = [(line, list(row)) for row in zip(*matrix.rows, strict=True)], ""
-        if rows and 2 <= len(rows[0][1]) <= MAX_COLUMNS:
+        if len(rows) == 1 and len(rows[0][1]) > MAX_COLUMNS:
+            rows = [(line, [entry]) for entry in rows[0][1]]
+        if rows and len(rows[0][1]) <= MAX_COLUMNS and matrix.shape != (1, 1):
             grid = CellGrid(f"{file}:{name}", [(k, [*map(_cell, row)]) for k, row in rows], name)
+            grid.comments, grid.captions = "\n".join(comments), captions(comments, len(rows[0][1]))
             if rest or last_change.get(name, 0) > match.start():
                 grid.doubts.append(
                     f"{file} goes on to change {name}. It was read as it is written out at line {line}"
                 )
             grids.append((line, grid))
-    if failures and (not grids or max(failures)[0] > 200):
-        problem = f"{file}: {max(failures)[1]}"
-        if not grids:
-            raise InputError(problem)
-        for _, grid in grids:
-            grid.notes.append(problem)
     if not grids:
-        raise InputError(f"{file} is not a MATPOWER case, and writes out no matrix of numbers")
+        nothing = f"{file} is not a MATPOWER case, and writes out no matrix of numbers"
+        raise InputError(max(failures)[2] if failures else nothing)
+    # A program builds many small matrices from its variables. One that is long, or is named as data, matters.
+    serious = [problem for size, name, problem in failures if size > _LONG or subject(name)]
+    others = dict.fromkeys(name for _, name, _ in failures)
+    unread = f"{file}: matrices that are computed were left out: {listing(others)}"
+    for _, grid in grids:
+        grid.notes += [*serious[:SHOWN_NAMES], unread] if failures else []
     counts = Counter(grid.title for _, grid in grids)
     return [replace(g, title=f"{g.title}@{line}") if counts[g.title] > 1 else g for line, g in grids]
+
+
+def _constants(text: str, assignments: Counter[str]) -> dict[str, MatlabMatrix | str]:
+    """The variables that are given one number once, and so have it wherever they are used."""
+    constants: dict[str, MatlabMatrix | str] = {}
+    for name, formula in _SCALAR.findall(text):
+        with suppress(ValueError):
+            if assignments[name] == 1 and (value := literal(f"[({formula})]", constants)).shape == (1, 1):
+                constants[name] = value
+    return constants
+
+
+def _comments(lines: list[str], opening: int, first_row: int) -> list[str]:
+    """Those just above a matrix, and between its bracket and its first row."""
+    above = takewhile(
+        lambda line: line.lstrip().startswith("%"), lines[max(opening - 9, 0) : opening - 1][::-1]
+    )
+    near = [*[*above][::-1], *lines[opening - 1 : max(first_row - 1, opening)][:9]]
+    return [comment for line in near if (comment := line.partition("%")[2][:1000].strip("% \t"))]
 
 
 def _two_entries(number: re.Match[str]) -> str:
@@ -103,7 +134,8 @@ def stored_grids(found: Variables, file: str, owner: str = "") -> Iterator[CellG
     for key, value in found.items():
         if isinstance(value, dict):
             yield from stored_grids(value, file, f"{owner}{key}.")
-        elif isinstance(value, np.ndarray) and np.isrealobj(value) and 2 <= value.shape[1] <= MAX_COLUMNS:
+        elif isinstance(value, np.ndarray) and np.isrealobj(value) and value.size > 1:
+            value = value.T if len(value) == 1 and value.size > MAX_COLUMNS else value
             rows = ([Stored(bus_name(entry)) for entry in row] for row in value.tolist())
-            if len(value):
+            if value.shape[1] <= MAX_COLUMNS:
                 yield CellGrid(f"{file}:{owner}{key}", list(enumerate(map(list[str], rows), 1)), owner + key)

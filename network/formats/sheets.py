@@ -7,18 +7,34 @@ from itertools import zip_longest
 
 from radialflow.network.errors import InputError, listing
 from radialflow.network.formats.cells import is_number, rough_value
-from radialflow.network.formats.columns import LABEL, SKIP, Heading, column, is_unit
+from radialflow.network.formats.columns import (
+    LABEL,
+    POWERS,
+    SKIP,
+    UNKNOWN,
+    Heading,
+    column,
+    is_unit,
+    plain_name,
+)
 from radialflow.network.formats.grids import KEYS, TITLE_ROWS, CellGrid, Row, is_comment, table_kind
 
 NAMES = ("bus", "from", "to")
-WORDS = ("kind", "type", "closed", "switch", "free")
-LISTS = ("unheld", "metered")
+WORDS = ("kind", "type", "closed", "switch", "free", "consumer")
+LISTS = ("unheld", "metered", "name", "cost_terms", "cost_points", "capability")  # kept as text
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|Σ)( loads?)?:?")
+# The headers of a load's shares of constant impedance and current, and of its exponents.
+_LOAD_LAW = re.compile(
+    r"zip.*|const(ant)?[zi].*|[zi](ct|c|p|q|pct|percent|share|frac.*)|(alpha|beta)[pq]?|n[pq]"
+)
 
 
 @dataclass
 class Sheet:
-    """A table of `kind` lines, buses or about. Cells are stripped; a row may be shorter than the header."""
+    """A table of `kind` lines, buses, loads, generators or about.
+
+    Cells are stripped; a row may be shorter than the header.
+    """
 
     name: str
     kind: str
@@ -28,9 +44,19 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
+    @property
+    def by_row(self) -> bool:
+        """Whether it holds only powers, so that row n must be bus n."""
+        return self.kind in ("buses", "loads") and _only_powers(self.columns)
+
     def cells(self, position: int) -> list[str]:
         """The full cells of one column."""
         return [cells[position] for _, cells in self.rows if position < len(cells) and cells[position]]
+
+
+def _only_powers(columns: Sequence[Heading]) -> bool:
+    fields = {c.field for c in columns if c.header != SKIP}
+    return bool(fields) and fields <= POWERS
 
 
 def by_header(grid: CellGrid) -> Sheet:
@@ -51,23 +77,36 @@ def by_header(grid: CellGrid) -> Sheet:
 
 def named_kind(names: Sequence[str], option: str) -> str:
     """The kind of table whose columns have these names."""
+    if UNKNOWN in names:
+        raise InputError(
+            f"{option}: replace each {UNKNOWN} by the column's name, or by {SKIP} to leave it out"
+        )
     if unknown := [repr(name[:40]) for name in names if column(name).field is None]:
         raise InputError(
             f"{option}: {listing(unknown)} is not the name of a column. Some are bus, kind, p_load, q_load,"
             " p_gen, v, from, to, r, x, b, s_max and closed, each perhaps with a unit, as in r_ohm;"
             f" {SKIP} skips a column"
         )
-    kind = table_kind([column(name) for name in names])
+    columns = [column(name) for name in names]
+    kind = "buses" if _only_powers(columns) else table_kind(columns)
     if kind not in ("lines", "buses"):
-        raise InputError(f"{option} must name the columns from and to, or the column bus and one more")
+        raise InputError(
+            f"{option} must name the columns from and to, or the column bus and one more, or only powers"
+        )
     return kind
 
 
-def by_names(grid: CellGrid, names: Sequence[str], option: str) -> Sheet:
+def by_names(grid: CellGrid, names: Sequence[str], option: str, kind: str | None = None) -> Sheet:
     """The table whose columns are `names`, whatever stands above its rows. Empty columns need no name."""
     columns = [column(name) for name in names]
     sheet = Sheet(
-        grid.name, named_kind(names, option), columns, grid.delimiter, [], [*grid.notes], [*grid.doubts]
+        grid.name,
+        kind or named_kind(names, option),
+        columns,
+        grid.delimiter,
+        [],
+        [*grid.notes],
+        [*grid.doubts],
     )
     rows = grid.rows
     if len(grid.filled) == len(names) <= grid.filled[-1]:
@@ -86,6 +125,23 @@ def by_names(grid: CellGrid, names: Sequence[str], option: str) -> Sheet:
         raise InputError(
             f"{grid.name} has {width} columns, but {option} names {len(names)}; {SKIP} skips one"
         )
+    titles = dict(enumerate(headings[-1])) if headings else dict(enumerate(grid.captions))
+    if left_out := [
+        repr(titles[i][:40]) if titles.get(i) else f"column {i + 1}"
+        for i, c in enumerate(sheet.columns)
+        if c.header == SKIP and sheet.cells(i)
+    ]:
+        sheet.notes.append(f"{sheet.name}: columns that were left out: {', '.join(left_out)}")
+    if shares := [
+        repr(title)
+        for i, title in titles.items()
+        if sheet.kind == "buses" and _LOAD_LAW.fullmatch(plain_name(title))
+        if sheet.columns[i : i + 1] == [column(SKIP)] and any(map(rough_value, sheet.cells(i)))
+    ]:
+        sheet.doubts.append(
+            f"{sheet.name}: {listing(shares)} may say how the loads depend on the voltage, which the model"
+            " cannot hold. Every load was read as a constant power"
+        )
     return sheet
 
 
@@ -98,11 +154,12 @@ def _has_data(sheet: Sheet, rows: Sequence[Row], grid: CellGrid) -> bool:
     )
     for _, cells in rows:
         ends, numbers = ([cells[i] for i in where if i < len(cells) and cells[i]] for where in (keys, values))
+        ends = ends if keys else cells
         if is_comment(cells) or not ends:
             continue
         if len(cells) > 3 and cells == [*map(str, range(len(cells)))] and grid.delimiter == ",":
             continue  # pandas numbers the columns of a table that has no header
-        if all(map(is_number, ends)) or any(
+        if all(map(is_number, filter(None, ends))) or any(
             cell.lower() in ("slack", "ref", "swing", "pq", "pv") for cell in cells
         ):
             return True
@@ -115,7 +172,7 @@ def no_header(grids: Sequence[CellGrid]) -> InputError:
     """The error for a file none of whose grids has a header."""
     name = grids[0].name if len(grids) == 1 else listing([grid.name for grid in grids])
     words = [row for grid in grids for row in grid.rows[:20] if not any(map(is_number, row[1]))]
-    message = f"{name}: no row is a header with the columns from and to, or with the column bus"
+    message = f"{name}: no row is a header with the columns from and to, or with both a bus and a quantity"
     if words:
         number, cells = max(words, key=lambda row: sum(bool(column(cell).field) for cell in row[1][:20]))
         message += f". The nearest is row {number}: {' | '.join(' '.join(c.split()) for c in cells)[:200]!r}"
@@ -158,7 +215,7 @@ def _filled(
 
 
 def _sums_the_buses(sheet: Sheet, cells: Sequence[str], keys: Sequence[int]) -> bool:
-    if not _TOTAL.fullmatch(cells[0]) or len(sheet.rows) < 2 or sheet.rows[-1][1][0] == cells[0]:
+    if not keys or not _TOTAL.fullmatch(cells[0]) or len(sheet.rows) < 2 or sheet.rows[-1][1][0] == cells[0]:
         return False
     last = keys[-1]
     return last < len(cells) and rough_value(cells[last]) == sum(

@@ -4,17 +4,15 @@ A bare P is a load in the single table, as in the papers, and an injection in a 
 the model. Where its signs suggest the other meaning, the reader asks for a header that says which.
 """
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from fractions import Fraction
 
 from radialflow.network.errors import Fault, InputError, listing
-from radialflow.network.formats.assembly import assemble
-from radialflow.network.formats.cells import rough_value
-from radialflow.network.formats.columns import LABEL, unit_examples
-from radialflow.network.formats.kinds import ASK, mark_slacks, senders, spell_kinds
-from radialflow.network.formats.lists import TRUTH, listed_numbers, listed_texts
+from radialflow.network.formats.assembly import Built
+from radialflow.network.formats.cells import is_number, rough_value
+from radialflow.network.formats.columns import LABEL, POWERS, unit_examples
+from radialflow.network.formats.grids import subject
 from radialflow.network.formats.options import Options, base
 from radialflow.network.formats.records import (
     Bases,
@@ -25,76 +23,88 @@ from radialflow.network.formats.records import (
     records,
     settle_columns,
 )
+from radialflow.network.formats.rows import AT_RECEIVING_BUS, FIELDS, TableRows, built, settle
 from radialflow.network.formats.sheets import Sheet
-from radialflow.network.generators import COSTS, LIMITS, supplied
-from radialflow.network.model import Network
-from radialflow.network.parts import BUS_NUMBERS, LINE_NUMBERS, ONE, ZERO, Bus, Generator, Line
-from radialflow.network.validation import bus_faults
+from radialflow.network.parts import Generator
 
-POWERS = {f"{q}{role}" for q in "pq" for role in ("", "_load", "_injection", "_gen")}
-_AT_RECEIVING_BUS = {*POWERS, "g_shunt", "b_shunt"}
-_OF_A_BUS = {"bus", "kind", "free", "unheld", *BUS_NUMBERS, *POWERS}
-_OF_A_LINE = {"from", "to", "closed", "switch", "length", "angle_min_deg", "metered", "unheld", *LINE_NUMBERS}
-_FLAGS = {
-    "switch": TRUTH,
-    "closed": TRUTH | {"closed": True, "on": True, "nc": True, "open": False, "off": False},
-}
 _SAY_WHICH = "name the columns P_load and Q_load for consumption, or P_injection and Q_injection"
+# In these tables a bare power can have only one meaning.
+_MEANINGS = {
+    "loads": {q: f"{q}_load" for q in "pq"},
+    "generators": {f"{q}{role}": q for q in "pq" for role in ("_gen", "_injection")} | {"cost": "cost_terms"},
+}
 
 
 def allowed_fields(kind: str, alone: bool) -> set[str]:
-    """What the columns of a table of buses or of lines may hold."""
-    return _OF_A_BUS if kind == "buses" else _OF_A_LINE | _AT_RECEIVING_BUS if alone else _OF_A_LINE
+    """What the columns of a table of that kind may hold."""
+    return FIELDS[kind] | AT_RECEIVING_BUS if kind == "lines" and alone else FIELDS[kind]
+
+
+def as_kind(sheet: Sheet, kind: str) -> Sheet:
+    """A table with a column of buses, as one of loads, or of generators with any of their fields."""
+    own = {f.name for f in fields(Generator)} if kind == "generators" else set()
+    named = [c._replace(field=c.header.lower()) if c.header.lower() in own else c for c in sheet.columns]
+    meanings = _MEANINGS[kind]
+    return replace(
+        sheet, kind=kind, columns=[c._replace(field=meanings.get(c.field or "", c.field)) for c in named]
+    )
+
+
+def unknown_columns(sheet: Sheet) -> list[str]:
+    """The headers that have no meaning in a table of its kind."""
+    known = {*allowed_fields(sheet.kind, alone=True), LABEL, "type", "angle", "base_kv"}
+    return [repr(c.header[:40]) for c in sheet.columns if c.header and c.field not in known]
+
+
+def is_saved(sheet: Sheet | None) -> bool:
+    """Whether a table of buses begins as `save` writes it, and is per unit."""
+    columns = sheet.columns if sheet else []
+    physical = any(c.unit and c.unit.physical for c in columns)
+    return [c.header for c in columns[:2]] == ["bus", "kind"] and not physical
+
+
+def stands_alone(tables: Mapping[str, Sheet]) -> bool:
+    """Whether the table of lines must hold the loads too."""
+    loaded = any(c.field in POWERS for c in tables["lines"].columns)
+    return "buses" not in tables and "loads" not in tables and (loaded or "generators" not in tables)
 
 
 def from_sheets(
-    bus_sheet: Sheet | None,
-    line_sheet: Sheet,
+    make: Callable[..., Built],
+    tables: Mapping[str, Sheet],
     options: Options,
     name: str,
     notes: Sequence[str] = (),
-    generators: Mapping[str, Sequence[tuple[str, Generator]]] = {},
-) -> tuple[Network, list[str]]:
-    """The network, and what to warn of.
-
-    Without a sheet of buses, each line's row also holds the power at its receiving bus.
-    `generators` has those of each bus, each with its place in a file.
-    """
-    sheets = [sheet for sheet in (bus_sheet, line_sheet) if sheet]
+) -> tuple[Built, list[str]]:
+    """The network of a sheet of lines and any of buses, loads and generators; and what to warn of."""
+    sheets, alone = [tables[kind] for kind in FIELDS if kind in tables], stands_alone(tables)
     used = {kind for sheet in sheets for kind in settle_columns(sheet, options.units)}
+    saved = is_saved(tables.get("buses")) and not options.columns
     bases = Bases(stated_base(sheets, options), options.base_mva)
     if problems := [
-        Fault(f"{s.name}: {p}") for s in sheets for p in _header_problems(s, sheets, bases, options)
+        Fault(f"{s.name}: {p}") for s in sheets for p in _header_problems(s, sheets, alone, bases, options)
     ]:
         raise InputError(problems)
-    found: list[Fault] = []
-    notes = [*notes, *(note for sheet in sheets for note in sheet.notes), *_unit_notes(sheets, options, used)]
-    bus_rows = records(bus_sheet, bases, found) if bus_sheet else []
-    line_rows = records(line_sheet, bases, found)
-    _open_ties(line_rows, options.ties, found)
-    lines = [_line(row, found, notes) for row in line_rows]
-    sources = options.slacks or senders([(x.from_bus, x.to_bus) for x in lines if x.closed])
-    if bus_sheet is None:
-        bus_rows = _receiving_buses(line_rows, found)
-    else:
-        spell_kinds(bus_rows, sources, bus_sheet.name, found, notes)
-    slacks = options.slacks
-    if all(row.values.get("kind") != "slack" for row in bus_rows):
-        if bus_sheet:
-            bus_rows += _unlisted_buses(bus_rows, line_rows, bus_sheet.name, notes)
-        slacks = slacks or _source(sources, bus_rows, bus_sheet or line_sheet, found, notes)
-    mark_slacks(bus_rows, slacks, found)
-    bare_is_load = _bare_is_load(sheets, bus_rows, found, notes)
-    buses = [_bus(row, bare_is_load, generators) for row in bus_rows]
-    names = {bus.name for bus in buses} if generators else ()
-    found += [
-        Fault(f"{at[0][0]}: there is no bus {bus!r}") for bus, at in generators.items() if bus not in names
+    rows = TableRows((tables.get("buses") or tables.get("loads") or sheets[0]).name)
+    read = {sheet.kind: records(sheet, bases, rows.found) for sheet in sheets}
+    rows.notes = [
+        *notes,
+        *(note for sheet in sheets for note in sheet.notes),
+        *_unit_notes(sheets, options, used),
     ]
-    places = {"buses": [row.place for row in bus_rows], "lines": [row.place for row in line_rows]}
-    network = assemble(
-        buses, lines, places, found, base_mva=bases.mva, base_kv=bases.kv, name=name, notes=notes
-    )
-    return network, [*(doubt for sheet in sheets for doubt in sheet.doubts), *_doubts(sheets, network)]
+    rows.buses, rows.lines, rows.loads, rows.generators = (read.get(kind, []) for kind in FIELDS)
+    for sheet in (sheet for sheet in sheets if sheet.by_row):
+        _number_rows(read[sheet.kind], rows.lines, sheet.name, rows.notes)
+    lines = settle(rows, options, alone)
+    if _bare_is_load(sheets, alone, rows.buses, rows.found, rows.notes):
+        for _, values in rows.buses:
+            values.update({f"{q}_load": values.pop(q) for q in "pq" if q in values})
+    if not saved and any(is_number(row.values.get("cost_terms", "")) for row in rows.generators):
+        rows.doubts.append(
+            "a generator's cost of one number is a constant; for a price, write 0 and then the price"
+        )
+    network = built(make, rows, lines, options, name, bases.kv, saved)
+    return network, [*_doubts(sheets), *rows.doubts]
 
 
 def stated_base(sheets: Sequence[Sheet], options: Options) -> Fraction | None:
@@ -117,13 +127,17 @@ def stated_base(sheets: Sequence[Sheet], options: Options) -> Fraction | None:
     return kv
 
 
-def _header_problems(sheet: Sheet, sheets: list[Sheet], bases: Bases, options: Options) -> Iterator[str]:
-    alone = len(sheets) == 1
-    required = ["bus"] if sheet.kind == "buses" else ["from", "to", "r", "x"]
+def _header_problems(
+    sheet: Sheet, sheets: list[Sheet], alone: bool, bases: Bases, options: Options
+) -> Iterator[str]:
+    required = ["from", "to", "r", "x"] if sheet.kind == "lines" else [] if sheet.by_row else ["bus"]
     yield from column_problems(sheet, allowed_fields(sheet.kind, alone), required)
-    for c in lacking_units(sheet, alone, options.units):
+    physical = any(c.unit and c.unit.physical for s in sheets for c in s.columns)
+    for c in lacking_units(sheet, physical if sheet.kind == "generators" else alone, options.units):
         yield f"the column {c.header!r} needs a unit: add one of {unit_examples(c)}, or give --units (units=)"
     yield from missing_bases(sheet, bases)
+    if sheet.kind in _MEANINGS:
+        return
     by_field = {c.field: c for c in sheet.columns}
     if alone and POWERS.isdisjoint(by_field):
         yield "it has no column of loads; if another file has the buses, give that, and this one as --lines"
@@ -148,88 +162,44 @@ def _unit_notes(sheets: list[Sheet], options: Options, used: set[str]) -> Iterat
         yield f"no column took {listing(idle)} from --units, which is only for columns that state no unit"
 
 
-def _doubts(sheets: list[Sheet], network: Network) -> Iterator[str]:
+def _doubts(sheets: list[Sheet]) -> Iterator[str]:
     """A table that is read without a fault may still not be the network that its owner means."""
+    yield from (doubt for sheet in sheets for doubt in sheet.doubts)
     columns = [c for sheet in sheets for c in sheet.columns]
-    for fields, others, example in (({"r", "x"}, POWERS, "ohm"), (POWERS, {"r", "x"}, "kW")):
-        bare = [c.header for c in columns if c.field in fields and c.unit is None]
+    for some, others, example in (({"r", "x"}, POWERS, "ohm"), (POWERS, {"r", "x"}, "kW")):
+        bare = [c.header for c in columns if c.field in some and c.unit is None]
         if len(bare) > 1 and any(c.field in others and c.unit and c.unit.physical for c in columns):
             yield (
                 f"the columns {listing(bare)} state no unit and were read as per unit, although others"
                 f" are not. Say which it is with --units {example} or --units pu (units=)"
             )
-    saved = [c.header for c in sheets[0].columns[:2]] == ["bus", "kind"]
-    states = ("p", "q", "p_min", "p_max", "g_shunt", "b_shunt", "free", "generators")
-    fed = (bus for bus in network.buses if bus.kind != "slack")
-    if not saved and not any(bus.kind == "pv" or getattr(bus, f) for bus in fed for f in states):
-        yield f"no bus has a load or generation: is {sheets[0].name} the table of loads?"
 
 
-def _open_ties(lines: list[Record], ties: Sequence[str], found: list[Fault]) -> None:
-    unseen = dict.fromkeys(ties)
-    wanted = set(ties)
-    for _, values in lines if ties else ():
-        ends = values.get("from", ""), values.get("to", "")
-        for name in wanted.intersection(("-".join(ends), "-".join(ends[::-1]))):
-            values["closed"] = "open"
-            unseen.pop(name, None)
-    found += [Fault(f"--ties (ties=): the table has no line {name}") for name in unseen]
-
-
-def _receiving_buses(lines: list[Record], found: list[Fault]) -> list[Record]:
-    """Copy each row's powers to a record of its receiving bus."""
-    buses: dict[str, Record] = {}
-    for place, values in lines:
-        powers = {field: values[field] for field in _AT_RECEIVING_BUS.intersection(values)}
-        for name in (values[end] for end in ("from", "to") if end in values):
-            if name not in buses:
-                buses[name] = Record(place, {"bus": name, "kind": "pq"})
-        if "to" in values and any(powers.values()):
-            name = values["to"]
-            if not _AT_RECEIVING_BUS.isdisjoint(buses[name].values):
-                found.append(Fault(f"{place}: bus {name} already has a load, from {buses[name].place}"))
-            buses[name] = Record(place, buses[name].values | powers)
-    return list(buses.values())
-
-
-def _unlisted_buses(buses: list[Record], lines: list[Record], table: str, notes: list[str]) -> list[Record]:
-    """A table of loads, unlike one that marks its slack, need not list every bus."""
-    listed = {row.values.get("bus") for row in buses}
-    added: dict[str, Record] = {}
-    for place, values in lines:
-        for name in (values[end] for end in ("from", "to") if end in values):
-            if name not in listed and name not in added:
-                added[name] = Record(place, {"bus": name})
-    if added:
-        notes.append(f"{table} does not list these buses, which have no load and no limits: {listing(added)}")
-    return list(added.values())
-
-
-def _source(
-    sources: Sequence[str], buses: list[Record], sheet: Sheet, found: list[Fault], notes: list[str]
-) -> tuple[str, ...]:
-    """The slack, where there is no choice: the one bus that never receives, if it has no load or kind."""
-    if len(sources) != 1:
-        which = f"buses {listing(sources)} are never receiving buses" if sources else "no bus only sends"
-        found.append(Fault(f"{sheet.name}: {ASK}; {which}"))
-    elif sheet.kind == "buses":
-        stated = next(row.values for row in buses if row.values.get("bus") == sources[0])
-        if any(stated.get(field) for field in ("kind", *POWERS)):
-            found.append(
-                Fault(f"{sheet.name}: no slack feeds the buses; mark one in a column 'kind', or {ASK}")
-            )
-        notes.append(
-            f"bus {sources[0]} is the slack, as the one bus that never receives; --slack names another"
+def _number_rows(table: list[Record], lines: list[Record], name: str, notes: list[str]) -> None:
+    """Row n is bus n, if the lines number their buses from 0 or 1 and there is a row for each."""
+    ends = {row.values.get(end) for row in lines for end in ("from", "to")}
+    first = 0 if "0" in ends else 1
+    names = [str(k) for k in range(first, first + len(table))]
+    if ends != set(names):
+        raise InputError(
+            f"{name} has no column bus, so it needs one row for each bus, and buses that are numbered in turn"
+            f" from 0 or 1. It has {len(table)} rows, and the lines have {len(ends)} buses"
         )
-    return tuple(sources[:1])
+    for row, bus in zip(table, names, strict=True):
+        row.values["bus"] = bus
+    notes.append(
+        f"{name} has no column bus, so its rows were read as buses {names[0]} to {names[-1]} in turn"
+    )
 
 
-def _bare_is_load(sheets: list[Sheet], buses: list[Record], found: list[Fault], notes: list[str]) -> bool:
+def _bare_is_load(
+    sheets: list[Sheet], alone: bool, buses: list[Record], found: list[Fault], notes: list[str]
+) -> bool:
     """Ask where most values of a bare P would be generation, unless the table is named for its loads.
 
     The per-unit files of `save` are beyond doubt.
     """
-    sheet, alone = sheets[0], len(sheets) == 1
+    sheet = sheets[0]
     bare = next((c for c in sheet.columns if c.field == "p"), None)
     own = any(c.field == "kind" for c in sheet.columns) and not any(
         c.unit and c.unit.physical for s in sheets for c in s.columns
@@ -239,7 +209,7 @@ def _bare_is_load(sheets: list[Sheet], buses: list[Record], found: list[Fault], 
         return alone
     if own and not any(note.startswith(f"{sheet.name}: among the kinds") for note in notes):
         return False
-    if not alone and re.search(r"(?i)load(?!.?flow)|demand", re.split(":| sheet ", sheet.name)[-1]):
+    if not alone and subject(sheet.name) == "loads":
         notes.append(
             f"{sheet.name}: {bare.header!r} was read as a load, as the table's name and its signs say"
         )
@@ -247,53 +217,3 @@ def _bare_is_load(sheets: list[Sheet], buses: list[Record], found: list[Fault], 
     meaning = "a load, but is mostly negative" if alone else "an injection, but is mostly positive"
     found.append(Fault(f"{sheet.name}: the column {bare.header!r} would be {meaning}; {_SAY_WHICH}"))
     return alone
-
-
-def _bus(row: Record, bare_is_load: bool, generators: Mapping[str, Sequence[tuple[str, Generator]]]) -> Bus:
-    values = row.values
-    for q in "pq":
-        if bare_is_load and q in values:
-            values[q + "_load"] = values.pop(q)
-        if q + "_injection" in values:
-            values[q] = values.pop(q + "_injection")
-        elif q not in values:
-            values[q] = values.get(q + "_gen", ZERO) - values.pop(q + "_load", ZERO)
-    if "unheld" in values:
-        values["unheld"] = listed_texts(values["unheld"])
-    name = values.pop("bus", "")
-    own = tuple(generator for _, generator in generators.get(name, ()))
-    bus = Bus(name, values.pop("kind"), **values)
-    if not own:
-        return bus
-    # A row may give only the load, and leave the sums to be worked out. `save` writes them all.
-    if {"p_gen", "q_gen", "free", *LIMITS, *COSTS}.isdisjoint(values) and not any(bus_faults(bus)):
-        return supplied(bus, own, (-bus.p, -bus.q))
-    return replace(bus, generators=own)
-
-
-def _line(row: Record, found: list[Fault], notes: list[str]) -> Line:
-    values = {field: value for field, value in row.values.items() if field in _OF_A_LINE}
-    for flag, words in _FLAGS.items():
-        if flag in values:
-            values[flag] = words.get(values[flag], values[flag])
-    if values.get("tap") == 0:
-        values["tap"] = ONE
-        notes.append("a tap of 0 stands for a line with no transformer, as in MATPOWER")
-    if values.get("s_max") == 0:
-        del values["s_max"]
-        notes.append("a rating of 0 stands for no limit, as in MATPOWER")
-    if "angle_min_deg" in values:  # MATPOWER's pair of limits, which include the shift
-        low, high, shift = (
-            values.pop("angle_min_deg"),
-            values.pop("angle_max_deg", 360),
-            values.get("shift_deg", 0),
-        )
-        if (low or high) and (low > -360 or high < 360):
-            values["angle_max_deg"] = high - shift
-            if low + high != 2 * shift:
-                found.append(Fault(f"{row.place}: the model holds only symmetric limits on the angle"))
-    for field, read in (("metered", listed_numbers), ("unheld", listed_texts)):
-        if field in values:
-            values[field] = read(values[field])
-    ends = values.pop("from", ""), values.pop("to", "")
-    return Line(*ends, values.pop("r", None), values.pop("x", None), **values)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from radialflow.network.errors import InputError
-from radialflow.network.formats.columns import QUANTITIES, Unit, plain_name
+from radialflow.network.formats.columns import QUANTITIES, UNKNOWN, Unit, plain_name
 from radialflow.network.formats.matlab import CaseFile
 from radialflow.network.formats.matlab_values import MatlabMatrix
 from radialflow.network.values import spell
@@ -37,6 +37,8 @@ def parse_units(names: Sequence[str]) -> Units:
     units: dict[str, tuple[str, Unit]] = {}
     kinds = QUANTITIES | {REST: {"pu": Unit(), "perunit": Unit()}}
     for name in names:
+        if name == UNKNOWN:
+            raise InputError(f"--units (units=): replace each {UNKNOWN} by a unit, such as ohm, kW, MW or pu")
         key = plain_name(name)
         kind = next((kind for kind, known in kinds.items() if key in known), None)
         if kind is None or name in ("mW", "MΩ", "Mohm"):

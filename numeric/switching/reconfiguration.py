@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from radialflow.network import clock
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network
+from radialflow.network.point import shunt_remark
 from radialflow.network.renamed import formerly
 from radialflow.network.report import Report, View, json_of, power_text, view_of
 from radialflow.numeric.powerflow import flow
@@ -92,6 +93,7 @@ class Reconfiguration(Report):
         summary = [
             f"Open {', '.join(map(spelt, self.open))}: {verdict}.",
             f"Loss {power(self.loss)}; as given, {power(self.initial_loss)}.",
+            *(shunt_remark(flow(self.network)) if any(bus.g_shunt for bus in self.network.buses) else []),
             *([f"Lower bound {power(self.bound)}; gap {self.gap:.3%}."] if self.bound is not None else []),
             *view_of(self.limits).summary,
             *([self.message] if self.message else []),

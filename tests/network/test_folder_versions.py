@@ -86,8 +86,8 @@ def test_generators_written_by_hand(tmp_path):
         ("about", "generators,4", "generators,5", "5 generators, but generators.csv has 4"),
         ("generators", "'2.0,'3.0", "9,'3.0", "row 5: there is no bus '9'"),
         ("generators", "0.5 1; 1 4", "0.5 1; 1", "row 3: generator 1: cost_points"),
-        ("generators", "1/3", "x", "row 2: 'x' is not a finite number"),
-        ("generators", "q_per_p", "pf", "'pf' stands twice, or is not one of"),
+        ("generators", "1/3", "x", "row 2: p_max: 'x' is not a finite number"),
+        ("generators", "q_per_p", "pf", "the column 'pf' is not known"),
     ],
 )
 def test_a_damaged_folder_is_refused(tmp_path, name, old, new, cause):

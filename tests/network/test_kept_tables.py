@@ -115,8 +115,9 @@ def test_what_would_mislead_gets_a_warning(arguments, warning):
 
 def test_what_was_assumed_is_noted():
     assert "'Q (kW)' is reactive" in load("q_in_kw.csv" + B).notes[0]
-    unlisted, slack = load("loads_only.csv --lines lines_ok.csv" + B).notes
+    unlisted, slack, read = load("loads_only.csv --lines lines_ok.csv" + B).notes
     assert unlisted.endswith("no load and no limits: 1") and slack.startswith("bus 1 is the slack")
+    assert read == "read 4 buses and 3 lines, with a load of 1320 kW and 590 kvar"
     assert "no column took MW" in load("spaces.txt --units MW" + B).notes[0]
 
 
@@ -322,7 +323,7 @@ def test_matrices_in_a_data_file():
         (text([*row[:2], *row[4:], *row[2:4], 0] for row in ROWS), "a.txt"),
         (text([*ROWS, [3, 4, 2.5, 2.5, 0, 0]]), "a.txt"),
         ("bus,P (kW),Q (kVAr)\n" + text(LOADS, ","), "a.txt --lines lines_ok.csv"),
-        ("index,d_P,d_Q,owner\n" + text(LOADS, ",", ",7\n"), "a.txt --lines lines_ok.csv"),
+        ("index,d_P,d_Q,owner\n" + text(LOADS, ",", ",0\n"), "a.txt --lines lines_ok.csv"),
         ("de,a,R (ohm),X (ohm),P (kW),Q (kVAr)\n" + text(ROWS, ","), "a.txt"),
         (
             text([k, 1 if k == 1 else 3, 0, 0, p, q, 1, 0] for k, p, q in LOADS),
@@ -341,8 +342,8 @@ def test_the_options_that_end_a_refusal_read_the_table(content, arguments):
 def test_advice_never_drops_a_quantity_unasked():
     header = "from,to,R (ohm),X (ohm),P (kW),Q (kVAr),PV (kW),owner\n"
     *_, remarks, advice = refusal(saved(header + text(ROWS, ",", ",50,7\n")) + B).splitlines()
-    assert "q_kvar,?,_" in advice and "leave out 'owner'" in remarks
-    assert "'?' is not the name of a column" in refusal("a.txt " + advice)
+    assert "q_kvar,?,?" in advice and "('PV (kW)', 'owner')" in remarks
+    assert "replace each ? by the column's name" in refusal("a.txt " + advice)
     assert "these options" not in refusal(saved(Path("spaces.txt").read_text().replace("650", "6S0")) + B)
 
 

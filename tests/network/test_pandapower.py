@@ -137,8 +137,8 @@ def test_a_meshed_net_is_refused(net):
     ("text", "cause"),
     [
         ("{", "not valid JSON"),
-        ("[1]", "not a net"),
-        ("{}", "not a pandapower net"),
+        ("[1]", "no row is a header"),
+        ("{}", "Network.from_frames"),
         ("[" * 10**5, "too deep"),
     ],
     ids=range(4),

@@ -213,7 +213,8 @@ def test_loads_and_injections_cannot_be_confused(write, tmp_path):
 
 def test_volts_amperes_and_siemens(write):
     write("from,to,r_ohm,x_ohm,B (µS),Imax (A),status\n1,2,1,1,200,100,Closed\n1,2,1,1,,,open", "lines.csv")
-    network = rf.load(write("bus,type,V (kV),cap_kvar\n1,ref,10.5\n2,pq,,300", "buses.csv"), **BASES)
+    with pytest.warns(UserWarning, match="no bus has a load"):
+        network = rf.load(write("bus,type,V (kV),cap_kvar\n1,ref,10.5\n2,pq,,300", "buses.csv"), **BASES)
     assert (network.bus(1).v, network.bus(2).b_shunt, network.lines[0].b) == (F("1.05"), F("0.15"), F("0.01"))
     assert float(network.lines[0].i_max) == pytest.approx(100 / (2e6 / (3**0.5 * 1e4)))
     assert [line.closed for line in network.lines] == [True, False]

@@ -1,6 +1,7 @@
 """`radialflow reconfigure`."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from radialflow.network import Network
 
 
-@takes_case
+@partial(takes_case, opens_loops=True)
 def command(
     network: "Network",
     method: Annotated[

@@ -84,6 +84,13 @@ def _read(
         str | None,
         typer.Option(metavar="LIST", help="The columns of the lines, such as _,from,to,r_ohm,x_ohm."),
     ] = None,
+    generators_file: Annotated[
+        str | None, typer.Option("--generators", metavar="FILE", help="A table of generators.")
+    ] = None,
+    generator_columns: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="The columns of the generators, such as bus,p_kw,q_kvar."),
+    ] = None,
     units: Annotated[
         str | None, typer.Option(metavar="LIST", help="The units of columns that state none, such as ohm,kW.")
     ] = None,
@@ -98,7 +105,8 @@ def _read(
         typer.Option("--slack", metavar="BUS", help="A table's slack bus; repeat for several."),
     ] = None,
     ties: Annotated[
-        str | None, typer.Option(metavar="LIST", help="A table's lines that are open, such as 8-21,9-15.")
+        str | None,
+        typer.Option(metavar="LIST", help="Lines to open, such as 8-21,9-15; auto opens one of each loop."),
     ] = None,
     ratings: Annotated[
         Ratings, typer.Option(help="Whether a line's rating limits its power at both ends, or its current.")
@@ -117,6 +125,8 @@ def _read(
             lines=lines_file,
             columns=columns,
             line_columns=line_columns,
+            generators=generators_file,
+            generator_columns=generator_columns,
             units=units,
             ties=ties,
             ratings=ratings.value,
@@ -144,10 +154,11 @@ def warnings_printed() -> Iterator[None]:
         print(f"Warning: {printable(message)}", file=sys.stderr)
 
 
-def takes_case(command: Callable[..., None]) -> Callable[..., None]:
+def takes_case(command: Callable[..., None], opens_loops: bool = False) -> Callable[..., None]:
     """Replace a command's first parameter, the network, by the parameters of `_read`.
 
     Annotate that parameter as "Network", in quotes, and import the class only for type checking.
+    With `opens_loops`, a case need not be radial as it is given.
     """
 
     def parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -158,6 +169,8 @@ def takes_case(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**given: Any) -> None:
+        if opens_loops:
+            given["ties"] = f"{given['ties']},auto" if given["ties"] else "auto"
         network = _read(**{p.name: given.pop(p.name) for p in reading})
         token = _case.set(network)
         try:
@@ -212,9 +225,8 @@ def _cited(answer: dict[str, Any]) -> dict[str, Any]:
 
 def show(result: Report, as_json: bool, status: int = 0) -> None:
     """Print a result whole, and end the command with `status`."""
-    from radialflow.network.report import json_of, view_of
+    from radialflow.network.report import json_of, legible, view_of
 
     text = json.dumps(_cited(json_of(result)), allow_nan=False) if as_json else view_of(result).text()
-    encoding = sys.stdout.encoding or "utf-8"  # a legacy code page may lack a bus's name, or a sign
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(legible(text))
     raise typer.Exit(status)
