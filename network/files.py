@@ -88,7 +88,7 @@ def load(
         network, found = _finished(_read_net(from_object(case), "", options.ties), "", options)
     else:
         network, found = _read_file(_located(case), options)
-    for doubt in found:
+    for doubt in dict.fromkeys(found):
         warnings.warn(doubt, stacklevel=2)
     return as_currents(network) if ratings == "current" else network
 

@@ -130,7 +130,8 @@ def _tables(
         g
         for g in grids
         if g is not lines
-        and len(g.rows) > 1 < len(g.filled) + bool(g.header)
+        and len(g.rows) > 1
+        and (g.header or len(g.filled) > 1)
         and (g.header or ["buses"])[0] == "buses"
         if subject(g.name) in ("buses", "loads")
         or (options.lines and len(grids) == 1)
@@ -253,7 +254,7 @@ def _remarks(
     spare = [g for grids in files.values() for g in grids if (g.path, g.title) not in used]
     left_out = [repr(header[:40]) for table in tables.values() for header in table.left_out]
     left_out += [
-        g.title or g.name
+        g.title if g.title and not g.delimiter else _spelling(g, True)
         for g in spare
         if g.name not in [sheet.name for sheet in others] and (g.header or [""])[0] != "about"
     ]
@@ -279,7 +280,12 @@ def _sources(
         or any(
             len(other.filled) == len(grid.filled) or (other.header and subject(other.name) != "generators")
             for other in files[grid.path]
-            if other not in grids and not (other.header and grid.header and subject(other.name) == "loads")
+            if other not in grids
+            and not (
+                other.header
+                and subject(other.name) in ("loads", "generators")
+                and subject(grid.name) in ("buses", "lines")
+            )
         )
         for grid in grids
     )

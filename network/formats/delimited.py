@@ -142,6 +142,7 @@ def captions(comments: Sequence[str], width: int) -> list[str]:
     """A word or phrase for each column, from the last of these lines that has them and names a known one."""
     for comment in reversed(comments):
         text = re.sub(r"^\[(.*)\]$", r"\1", comment.strip("%#/;| \t"))
+        text = re.sub(r" \([^()]*,[^()]*\)$", "", text)  # a legend, as in `Type (1-PQ, 2-PV)`
         for words in (re.split(r"\s*[,|\t][\s|]*|\s\s+", text), text.split(), _phrases(text)):
             if len(words) == width and sum(bool(column(word).field) for word in words) > 1:
                 return words

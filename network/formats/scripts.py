@@ -27,6 +27,9 @@ _NAME = r"(?<![\w.])([A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)"
 _WRITTEN = re.compile(_NAME + r"[ \t]*+=[ \t]*+(?:\.\.\..*\n[ \t]*+)?(\[[^\[\]]*+\])([^;,\n\[]*+)")
 _ASSIGNED = re.compile(_NAME + r"[ \t]*+(\([^=\n]{0,200})?[-+*/]?(?<![<>~])=(?!=)")
 _SCALAR = re.compile(r"(?m)(?:^|;)[ \t]*+([A-Za-z]\w*+)[ \t]*+=([-+*/^()\w. \t]{1,100})(?=;|$)")
+_SLACK_VOLTAGE = re.compile(
+    r"(?i)(?<!\w)([uv]_?(?:slack|source|ref|sub)|slack_?(?:bus_?)?v(?:oltage)?) *+= *+([0-9]++\.?[0-9]*+)"
+)
 _LONG = 200  # characters, or about ten rows of a feeder
 _REAL = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 _COMPLEX = re.compile(
@@ -95,7 +98,10 @@ def script_grids(source: str, file: str) -> list[CellGrid]:
     serious = [problem for size, name, problem in failures if size > _LONG or subject(name)]
     others = dict.fromkeys(name for _, name, _ in failures)
     unread = f"{file}: matrices that are computed were left out: {listing(others)}"
+    voltages = [f"{name} = {value[:20]}" for name, value in _SLACK_VOLTAGE.findall(text) if float(value) != 1]
+    unused = f"{file} sets {listing(voltages)}, which was not read. Only a column v gives the slack's voltage"
     for _, grid in grids:
+        grid.doubts += [unused] if voltages else []
         grid.notes += [*serious[:SHOWN_NAMES], unread] if failures else []
     counts = Counter(grid.title for _, grid in grids)
     return [replace(g, title=f"{g.title}@{line}") if counts[g.title] > 1 else g for line, g in grids]

@@ -109,7 +109,7 @@ def by_names(grid: CellGrid, names: Sequence[str], option: str, kind: str | None
         [*grid.doubts],
     )
     rows = grid.rows
-    if len(grid.filled) == len(names) <= grid.filled[-1]:
+    if 0 < len(grid.filled) == len(names) <= grid.filled[-1]:
         sheet.columns = [column(SKIP)] * (grid.filled[-1] + 1)
         for position, c in zip(grid.filled, columns, strict=True):
             sheet.columns[position] = c

@@ -103,10 +103,12 @@ def contents(grids: Sequence[CellGrid]) -> str:
     return listing([f"{g.title or 'one table'} ({len(g.rows)} by {len(g.filled) or 1})" for g in grids])
 
 
-def table_files(folder: Path, widely: bool = True) -> list[Path]:
-    """The files whose endings are those of tables."""
+def table_files(folder: Path, widely: bool = True, also: str = ".csv") -> list[Path]:
+    """The files whose endings are those of tables, or `also` this one."""
     try:
-        return sorted(p for p in folder.iterdir() if p.suffix.lower() in _SUFFIXES + _OTHER_SUFFIXES * widely)
+        return sorted(
+            p for p in folder.iterdir() if p.suffix.lower() in (also, *_SUFFIXES, *_OTHER_SUFFIXES * widely)
+        )
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
 
@@ -145,7 +147,7 @@ def relatives(path: Path) -> list[Path]:
     with suppress(InputError):
         return [
             p
-            for p in table_files(path.parent)
+            for p in table_files(path.parent, also=path.suffix.lower())
             if p != path and any(re.fullmatch(f, p.stem.lower()) for f in forms)
         ]
     return []

@@ -3,11 +3,15 @@
 The losses are those of an independent sweep.
 """
 
+import json
 import shlex
 import shutil
 import warnings
+from contextlib import suppress
 from pathlib import Path
+from random import Random
 
+import pandas as pd
 import pytest
 from support import ROOT
 
@@ -197,3 +201,57 @@ def test_a_local_index_function_with_other_values_is_refused(folder, old, new):
     folder("local-idx")
     folder(local_m=Path("local.m").read_text().replace(old, new))
     assert "redefines idx_bus" in refusal("local.m")
+
+
+def test_lines_in_a_file_of_the_same_ending_are_proposed(folder):
+    folder(loaddata3_m="1 0 0\n2 400 150\n3 900 300", linedata3_m=LINES)
+    assert kilowatts(load("loaddata3.m" + advice("loaddata3.m"))) == 13.337
+
+
+def test_a_legend_is_no_caption_and_a_slack_voltage_is_not_passed_over(folder):
+    folder("generator-matrix")
+    folder(grid_m="g.Uslack = 1.05;\n" + Path("grid.m").read_text().replace("Type", "Type (1-PQ, 2-PV)"))
+    with pytest.warns(UserWarning, match=r"sets Uslack = 1.05, which was not read"):
+        assert kilowatts(load("grid.m" + advice("grid.m").replace("?", "_"))) == 13.401
+
+
+@pytest.mark.slow
+def test_a_mutated_layout_is_read_or_refused_with_our_error(tmp_path):
+    warnings.simplefilter("ignore")
+    random, read = Random(24), 0
+    shutil.copytree(ROOT / "tests/data/tables", tmp_path, dirs_exist_ok=True)
+    files = sorted(p for p in tmp_path.rglob("*.*") if p.suffix in (".csv", ".m", ".json"))
+    for _ in range(600):
+        file = random.choice(files)
+        text = whole = file.read_text(encoding="utf-8")
+        for _ in range(random.randint(1, 3)):
+            at = random.randrange(len(text) + 1)
+            text = (
+                text[:at] + random.choice(["", *'\n ,;%-0[]{}="']) + text[at + random.choice([0, 1, 3, 30]) :]
+            )
+        file.write_text(text, encoding="utf-8")
+        with suppress(InputError):
+            bases = random.choice([{}, {"base_mva": 10}, {"base_kv": 11, "base_mva": 10}])
+            read += bool(rf.load(file.parent if file.suffix == ".csv" else file, **bases))
+        file.write_text(whole, encoding="utf-8")
+    assert 10 < read < 400
+
+
+@pytest.mark.parametrize("file", ["a.json", pytest.param("a.xlsx", marks=pytest.mark.slow)])
+def test_four_tables_in_one_file(folder, file):
+    folder()
+    tables = {
+        "Buses": [{"id": k} for k in (1, 2, 3)],
+        "Lines": [
+            {"from": a, "to": a + 1, "r_ohm": r, "x_ohm": x} for a, r, x in ((1, 0.5, 0.3), (2, 0.7, 0.4))
+        ],
+        "Loads": [{"bus": 2, "p_kw": 400, "q_kvar": 150}, {"bus": 3, "p_kw": 1000, "q_kvar": 300}],
+        "Generators": [{"bus": 3, "p_kw": 100}],
+    }
+    if file == "a.json":
+        Path(file).write_text(json.dumps(tables))
+    else:
+        with pd.ExcelWriter(file) as book:
+            for name, records in tables.items():
+                pd.DataFrame(records).to_excel(book, sheet_name=name, index=False)
+    assert kilowatts(load(file + advice(file))) == 13.337
