@@ -4,29 +4,24 @@ import re
 import shlex
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from radialflow.network.errors import InputError, listing, printable
-from radialflow.network.formats.cells import is_number
-from radialflow.network.formats.columns import LABEL, POWERS, SKIP, UNKNOWN, Heading, column, headings, spelt
-from radialflow.network.formats.delimited import captions
-from radialflow.network.formats.grids import TITLE_ROWS, CellGrid, subject
-from radialflow.network.formats.guesses import likely_kind, likely_names
+from radialflow.network.formats.columns import POWERS, SKIP, UNKNOWN, column, headings, spelt
+from radialflow.network.formats.grids import CellGrid, subject
+from radialflow.network.formats.guesses import likely_kind
 from radialflow.network.formats.likely_options import (
     likely_bases,
     likely_slack_and_ties,
     likely_units,
     line_ends,
-    values,
 )
 from radialflow.network.formats.options import Options, Source
-from radialflow.network.formats.sheets import Sheet, by_header, by_names
+from radialflow.network.formats.proposed_tables import ProposedTable, comments_on, proposed, stated_headings
+from radialflow.network.formats.sheets import Sheet, by_names
 from radialflow.network.formats.sources import as_columns, side_by_side
-from radialflow.network.formats.tables import allowed_fields, as_kind
+from radialflow.network.formats.tables import as_kind
 from radialflow.network.formats.ties import AUTO
-
-_KEYS = ("bus", "from", "to")
 
 
 class TableError(InputError):
@@ -36,20 +31,6 @@ class TableError(InputError):
 
     def __str__(self) -> str:
         return "\n".join([super().__str__(), *map(printable, self.advice)])
-
-
-@dataclass
-class _Table:
-    """A grid as it would be read. `names` is empty where its own header serves.
-
-    `left_out` and `unknown` have the headers of the columns that are named `_` and `?`.
-    """
-
-    grid: CellGrid
-    names: list[str]
-    sheet: Sheet
-    left_out: list[str]
-    unknown: list[str]
 
 
 def advised(
@@ -66,7 +47,7 @@ def advised(
 
     The buses are sought in `grids`, and the lines in `line_grids`. `others` are read as they stand.
     """
-    failure, tables, advice = TableError(error.faults), dict[str, _Table](), list[str]()
+    failure, tables, advice = TableError(error.faults), dict[str, ProposedTable](), list[str]()
     with suppress(InputError):
         tables = _tables(grids, line_grids, options, str(error))
         if tables and ("buses" in tables or not options.lines):
@@ -75,7 +56,7 @@ def advised(
     return failure
 
 
-def _in_python(tables: Mapping[str, _Table]) -> list[str]:
+def _in_python(tables: Mapping[str, ProposedTable]) -> list[str]:
     def reading(kind: str, usual: str) -> str:
         grid = (
             table.grid if (table := tables.get(kind) or (kind == "buses" and tables.get("lines"))) else None
@@ -100,11 +81,11 @@ def _in_python(tables: Mapping[str, _Table]) -> list[str]:
 
 def _tables(
     grids: Sequence[CellGrid], line_grids: Sequence[CellGrid], options: Options, complaint: str
-) -> dict[str, _Table]:
+) -> dict[str, ProposedTable]:
     """The likeliest table of lines, and that of buses unless the lines have the loads."""
 
     def has(grid: CellGrid, fields: Collection[str]) -> bool:
-        return any(c.field in fields for c in _stated(grid, ()).values())
+        return any(c.field in fields for c in stated_headings(grid, ()).values())
 
     def rank(grid: CellGrid, kind: str) -> tuple[bool, bool, int]:
         return subject(grid.name) == kind, bool(grid.header), len(grid.rows)
@@ -124,7 +105,7 @@ def _tables(
             and has(joined, ["to"])
         ):
             lines = joined
-    ends = line_ends(_repaired(lines, "lines", False, (), "", ()).sheet) if lines else []
+    ends = line_ends(proposed(lines, "lines", False, (), "", ()).sheet) if lines else []
     names = {bus for pair in ends for bus in pair}
     fitting = [
         g
@@ -145,10 +126,10 @@ def _tables(
     alone = buses is None
     given = {"buses": options.columns, "lines": options.line_columns or (options.columns if alone else ())}
     chosen = {"buses": buses, "lines": lines}
-    return {k: _repaired(g, k, alone, given[k], complaint, names) for k, g in chosen.items() if g}
+    return {k: proposed(g, k, alone, given[k], complaint, names) for k, g in chosen.items() if g}
 
 
-def _generators(grids: Sequence[CellGrid]) -> _Table | None:
+def _generators(grids: Sequence[CellGrid]) -> ProposedTable | None:
     """The one matrix that is named for generators, if its captions name its buses and a power."""
     named = [g for g in grids if subject(g.title) == "generators" and not g.header]
     if len(named) != 1 or not {"bus"} < {c.field for c in headings(named[0].captions)} - {None}:
@@ -157,7 +138,7 @@ def _generators(grids: Sequence[CellGrid]) -> _Table | None:
     columns = headings(grid.captions)
     names = [spelt(c) if c.field in fields else UNKNOWN for c in columns]
     sheet = by_names(grid, [SKIP if name == UNKNOWN else name for name in names], "", "buses")
-    return _Table(
+    return ProposedTable(
         grid, names, as_kind(sheet, "generators"), [], [c.header for c in columns if c.field not in fields]
     )
 
@@ -175,7 +156,7 @@ def _vectors(grids: Sequence[CellGrid], fields: Collection[str], length: int = 0
 def _options(
     complaint: str,
     case: Source,
-    tables: dict[str, _Table],
+    tables: dict[str, ProposedTable],
     files: Mapping[Path, Sequence[CellGrid]],
     others: Sequence[Sheet],
     options: Options,
@@ -200,7 +181,7 @@ def _options(
         ]
         tables, sheets, is_new = tables | {"generators": generators}, [*sheets, generators.sheet], True
     units = likely_units(
-        sheets, {kind: _comments(table.grid) for kind, table in tables.items()}, alone, options
+        sheets, {kind: comments_on(table.grid) for kind, table in tables.items()}, alone, options
     )
     if listed := [*units.names, *[UNKNOWN] * len(units.unknown)]:
         words += ["--units", ",".join(listed)]
@@ -239,7 +220,7 @@ def _options(
 
 
 def _remarks(
-    tables: dict[str, _Table], files: Mapping[Path, Sequence[CellGrid]], others: Sequence[Sheet]
+    tables: dict[str, ProposedTable], files: Mapping[Path, Sequence[CellGrid]], others: Sequence[Sheet]
 ) -> Iterator[str]:
     """What the caller must name, and all that the options leave out."""
     if any(UNKNOWN in table.names for table in tables.values()):
@@ -271,7 +252,7 @@ def _spelling(grid: CellGrid, titled: bool) -> str:
 
 
 def _sources(
-    case: Source, tables: dict[str, _Table], files: Mapping[Path, Sequence[CellGrid]], options: Options
+    case: Source, tables: dict[str, ProposedTable], files: Mapping[Path, Sequence[CellGrid]], options: Options
 ) -> Iterator[str]:
     """The files, with the name of a sheet or matrix wherever another could be taken for it."""
     grids = [table.grid for table in tables.values()]
@@ -298,97 +279,3 @@ def _sources(
         found_anyway = grids[1].path == grids[0].path and not unclear and not case.title
         if not found_anyway and (moved or grids[1].path.name.lower() != "lines.csv"):
             yield from ("--lines", _spelling(grids[1], unclear or bool(case.title)))
-
-
-def _repaired(
-    grid: CellGrid, kind: str, alone: bool, given: Sequence[str], complaint: str, buses: Collection[str]
-) -> _Table:
-    """Keep what the caller or the header says, and add what there is evidence for."""
-    stated = _stated(grid, given)
-    headers = {i: c.header for i, c in stated.items() if c.header}
-    guesses = likely_names(grid, kind, alone, headers, buses)
-    allowed = {*allowed_fields(kind, alone), LABEL, "type", "angle", "base_kv"}
-    fields = {c.field for c in stated.values() if c.field in allowed}
-    names: dict[int, str] = {}
-    for i in sorted({*grid.filled, *headers}):
-        c, guess = stated.get(i, Heading("", None)), guesses.get(i, SKIP)
-        field = str(column(guess).field)
-        # A guess may fill a gap, but not repeat what a header names.
-        repeats = guess != SKIP and not fields.isdisjoint(
-            {field, field[0], f"{field[0]}_injection"} if field in POWERS else {field}
-        )
-        if c.field in allowed - {LABEL} and c.field not in [column(name).field for name in names.values()]:
-            names[i] = c.header if c.header in given else spelt(c)
-        elif c.field == LABEL:
-            names[i] = guess if guess in _KEYS and not repeats and c.header != SKIP else SKIP
-        else:
-            names[i] = UNKNOWN if repeats or (c.field and guess != SKIP) else guess
-    listed = list(names.values())
-    # Beside a column of kinds, a bare p in per unit is an injection, whatever its signs.
-    if (
-        "kind" not in fields
-        or " would be " in complaint
-        or any(c.unit and c.unit.physical for c in stated.values())
-    ):
-        listed = _signed(listed, grid, kind, alone)
-    sheet = by_names(grid, [SKIP if name == UNKNOWN else name for name in listed], "", kind)
-    if grid.header and not given:
-        with suppress(InputError):
-            own = by_header(grid)
-            named = [c for c in own.columns if c.header]
-            if [spelt(c) for c in named] == listed and all(c.field in allowed for c in named):
-                return _Table(grid, [], own, [], [])
-    left_out = [
-        h for i, h in headers.items() if names[i] == SKIP != guesses.get(i, SKIP) and stated[i].field != LABEL
-    ]
-    return _Table(grid, listed, sheet, left_out, [h for i, h in headers.items() if names[i] == UNKNOWN])
-
-
-def _above(grid: CellGrid) -> list[list[str]]:
-    """The rows above the first that looks like data."""
-    return [cells for number, cells in grid.rows[:TITLE_ROWS] if grid.numeric and grid.numeric[0][0] > number]
-
-
-def _comments(grid: CellGrid) -> str:
-    return "\n".join([grid.comments, *map(" ".join, _above(grid))])
-
-
-def _stated(grid: CellGrid, given: Sequence[str]) -> dict[int, Heading]:
-    """By position: the caller's names if they fit, else the header, else the words just above the numbers."""
-    if given and len(given) == len(grid.filled):
-        return dict(zip(grid.filled, map(column, given), strict=True))
-    if given and grid.filled and len(given) == grid.filled[-1] + 1:
-        return dict(enumerate(map(column, given)))
-    if grid.header:
-        with suppress(InputError):
-            return dict(enumerate(by_header(grid).columns))
-        return dict(enumerate(grid.header[1]))
-    above = _above(grid)
-    words = [cell.lstrip("%# ") for cell in above[-1]] if above else []
-    if len(words) > 1 and len(words) == grid.filled[-1] + 1 and not any(map(is_number, words)):
-        return dict(enumerate(headings(words)))
-    words = list(filter(None, words))
-    if len(words) != len(grid.filled) or any(map(is_number, words)):
-        words = grid.captions or captions([" ".join(cells) for cells in above], len(grid.filled))
-    return dict(zip(grid.filled, headings(words), strict=False))
-
-
-def _signed(names: list[str], grid: CellGrid, kind: str, alone: bool) -> list[str]:
-    """A bare P and Q become loads or injections, by their signs, where they would be misread."""
-    columns = [column(name) for name in names]
-    bare = [i for i, c in enumerate(columns) if c.field in ("p", "q")]
-    if not bare:
-        return names
-    sheet = by_names(grid, [SKIP if name == UNKNOWN else name for name in names], "", kind)
-    at = next(i for i, c in enumerate(sheet.columns) if c.field in ("p", "q"))
-    positive = sum((value > 0) - (value < 0) for value in values(sheet, at)) >= 0
-    role = next(
-        (str(c.field)[1:] for c in columns if c.field in POWERS and c.field[1:] in ("_load", "_injection")),
-        None,
-    )
-    if role is None and (positive == alone or (positive and subject(grid.name) == "loads")):
-        return names
-    role = role or ("_load" if positive else "_injection")
-    return [
-        spelt(c._replace(field=f"{c.field}{role}")) if i in bare else names[i] for i, c in enumerate(columns)
-    ]
