@@ -21,7 +21,7 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import check_held
 from radialflow.network.point import OperatingPoint, Phasors
 from radialflow.network.renamed import formerly
-from radialflow.network.report import Report, View
+from radialflow.network.report import Report, View, legible
 from radialflow.network.values import BusName, ByBus, PerBus
 from radialflow.numeric.reduction.bus_curves import MAX_COMBINATIONS, SLOP
 from radialflow.numeric.reduction.curves import Arc
@@ -67,7 +67,7 @@ class SplineTransfer:
         return values[()]
 
     def __repr__(self) -> str:
-        return f"φ on [{self.low:.9g}, {self.high:.9g}]"
+        return legible(f"φ on [{self.low:.9g}, {self.high:.9g}]")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
