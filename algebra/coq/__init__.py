@@ -1,0 +1,1 @@
+"""Proofs as Coq projects. The library that they use is the package `radialflow.coq`."""

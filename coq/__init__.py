@@ -1,0 +1,1 @@
+"""The Coq library, whose files `radialflow coq` copies into each project that it writes."""
