@@ -137,6 +137,7 @@ def _covered(program: Program, buses: list[Bus], forms: dict, X: dict, cell: dic
 def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     buses, spread = buses_of(network), number(only(claim, "kind spread ranges vm current loss")["spread"])
     lines = [f"With the spread {decimal(spread)}, the injections that leave their set points have the ranges"]
+    require(spread >= 0, "the spread is negative")
     require(claim.get("ranges", {}).keys() <= {bus.name for bus in buses}, "a range is of no bus")
     for bus in buses:  # The program of the bare power flow, with the injections free in their ranges.
         spans = _stated(bus, spread, claim["ranges"]) if "ranges" in claim else ranges(bus, spread)
@@ -157,7 +158,7 @@ def envelope(network: dict, claim: dict, evidence: dict) -> list[str]:
     bands = [("the loss", program.goal, 1, claim["loss"])]
     bands += [(f"|V| at bus {quoted(name)}", named[name].u, 1, band) for name, band in claim["vm"].items()]
     for name, band in claim["current"].items():
-        bus = named[name]
+        require((bus := named[name]).line, f"no line feeds bus {name}")
         bands.append((f"the current to bus {quoted(name)}", bus.ell or -1, bus.turns**2, band))
     lines.append("For every choice of injections in the ranges, the power flow has a solution with")
     for what, j, scale, (first, last) in bands:

@@ -4,7 +4,7 @@ A bus with one simple source describes it in its own fields. A bus with more lis
 own limits and cost then sum them up. `offers` gives both in one form.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -92,6 +92,18 @@ def has_one_cost(bus: Bus) -> bool:
 def tied(bus: Bus) -> Generator | None:
     """A generator whose q depends on its p, so that the bus's powers may not fill their two ranges."""
     return next((g for g in bus.generators if g.capability or g.q_per_p is not None), None)
+
+
+def off_limits(bus: Bus) -> Iterator[str]:
+    """The listed generators, by name, that break a limit with a set point which a power flow holds."""
+    for i, (g, offer) in enumerate(zip(bus.generators, offers(bus), strict=False)):
+        held = [x for x in POWERS if x in SET_POINTS["pq" if i else bus.kind]]
+        broken = any(getattr(offer, x).clip(getattr(g, x)) != getattr(g, x) for x in held)
+        if len(held) == len(POWERS):
+            broken |= any(a * g.p + b * g.q > c for a, b, c in g.capability)
+            broken |= g.q_per_p is not None and g.q != g.q_per_p * g.p
+        if broken:
+            yield g.name
 
 
 def common_cost(bus: Bus) -> Quadratic | None:

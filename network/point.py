@@ -199,13 +199,11 @@ class Phasors(NamedTuple):
         return self.point._currents
 
 
-def shunt_remark(point: OperatingPoint) -> list[str]:
+def shunt_remark(point: OperatingPoint, loss: str = "the loss") -> list[str]:
     """The sentence that goes beside a printed loss, if any shunt consumes active power."""
     if not rooted(point.network).arrays.shunt.real.any():
         return []
-    return [
-        f"With shunts and iron, the loss is {power_text(point.loss_with_shunts, point.network.base_mva)}."
-    ]
+    return [f"With shunts and iron, {loss} is {power_text(point.loss_with_shunts, point.network.base_mva)}."]
 
 
 def with_names(network: Network, values: Reals | Complexes) -> ByBus[Any]:

@@ -13,9 +13,9 @@ from radialflow.algebra.arithmetic.rounding import (
 )
 from radialflow.algebra.envelopes.linear import UNIT, Key, Ranges
 from radialflow.algebra.envelopes.steps import StateBox
-from radialflow.network.errors import InputError, Refused, listing
+from radialflow.network.errors import InputError, Refused, listing, printable
 from radialflow.network.forest import Reals
-from radialflow.network.generators import POWERS, tied
+from radialflow.network.generators import POWERS, off_limits, supplied, tied
 from radialflow.network.model import Network, rooted
 from radialflow.network.parts import Bus, Generator
 from radialflow.network.ranges import SET_POINTS, allowed, firm_load
@@ -63,9 +63,7 @@ class Injections:
                 x: self.ranges[key][0] for x in POWERS if (key := (x, index[bus.name])) in self.ranges
             }
             if any(value != getattr(bus, x) for x, value in values.items()):
-                # Only the net injection is known, so the bus keeps neither its range nor its generators.
-                values |= {f"{x}_{end}": None for x in values for end in ("min", "max")}
-                bus = replace(bus, **values, generators=(), p_gen=None, q_gen=None)
+                bus = _holding(bus, values)
             buses.append(bus)
         return replace(self.network, buses=tuple(buses))
 
@@ -84,10 +82,16 @@ class Injections:
             if (x, index[bus.name]) in self.ranges
             and allowed(bus, x).clip(getattr(bus, x)) != getattr(bus, x)
         ]
+        outside += [
+            f"generator {printable(name)} at bus {bus.name}"
+            for bus in self.network.buses
+            for name in off_limits(bus)
+            if len(bus.generators) > 1 or bus.generators[0].capability
+        ]
         if outside:
             yield (
-                f"the set point of {listing(outside)} is not within its own bounds or power factor."
-                " A power flow holds it all the same, so the range is stretched to it,"
+                f"the set point of {listing(outside)} is not within its own bounds, power factor or"
+                " capability curve. A power flow holds it all the same, so the range is stretched to it,"
                 " and `limits_hold` passes over that"
             )
         kept = [
@@ -145,3 +149,15 @@ def _set_point(bus: Bus, x: Literal["p", "q"], factor: Fraction) -> Fraction:
         return Fraction(getattr(bus, x))
     moving = firm_load(bus, x) - sum(getattr(g, x) for g in bus.generators if g.consumer and not bounded(g))
     return Fraction(getattr(bus, x) - (factor - 1) * moving)
+
+
+def _holding(bus: Bus, values: Mapping[str, Any]) -> Bus:
+    """The bus with this net injection as its set points, and with the limits on what a power flow finds."""
+    if bus.kind == "pv" and len(bus.generators) == 1:
+        [generator] = bus.generators
+        moved = replace(generator, p=generator.p + values["p"] - bus.p, p_min=None, p_max=None)
+        held = supplied(bus, [moved], (firm_load(bus, "p"), firm_load(bus, "q")))
+        return replace(held, q_min=bus.q_min, q_max=bus.q_max)
+    # Only the net injection is known, so the bus keeps neither its range nor its generators.
+    ends: dict[str, Any] = {f"{x}_{end}": None for x in values for end in ("min", "max")}
+    return replace(bus, **values, **ends, generators=(), p_gen=None, q_gen=None)

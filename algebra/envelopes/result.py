@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -15,6 +15,8 @@ from radialflow.algebra.arithmetic.bounds import Bounds
 from radialflow.algebra.arithmetic.rounding import (
     decimal_above,
     decimal_below,
+    float_above,
+    float_below,
 )
 from radialflow.algebra.envelopes.cells import Cell
 from radialflow.algebra.envelopes.injections import Injections
@@ -136,9 +138,8 @@ class Envelope(Tabular, Report):
         notes = [f"Note: {note}." for note in self.notes]
         if not (self.vm and self.loss and self.attained) or self.current is None:
             return View([self.message, *self._witness(), *notes])
-        vm, base = self.vm, self.network.base_mva
+        vm = self.vm
         lowest, highest = min(vm, key=lambda bus: vm[bus][0]), max(vm, key=lambda bus: vm[bus][1])
-        in_kw = " ({} to {} kW)".format(*_outward(self.loss, 7, base * 1000)) if base else ""
         low, high = _outward((vm[lowest][0], vm[highest][1]))
         errors = [f"LinDistFlow's |V|² is off by at most {_outward((0, self.lindistflow_error or 0), 4)[1]}."]
         if self.series_error is not None:
@@ -147,7 +148,7 @@ class Envelope(Tabular, Report):
         summary = [
             "Proved: every injection in the ranges has a solution within the bounds below.",
             f"|V| is from {low} (bus {lowest}) to {high} (bus {highest}).",
-            "The loss is from {} to {} pu{}.".format(*_outward(self.loss), in_kw),
+            *self._losses(self.loss, vm),
             *errors,
             self.message,
             *self._witness(),
@@ -158,6 +159,24 @@ class Envelope(Tabular, Report):
             for bus, band in vm.items()
         ]
         return View(summary, ["bus", "lowest |V|", "highest |V|", "lowest current", "highest current"], rows)
+
+    def _losses(self, loss: Bounds, vm: ByBus[Bounds]) -> Iterator[str]:
+        """That of the lines, and then with each shunt at the ends of its bus's band, if any consumes."""
+        forest, base = rooted(self.network), self.network.base_mva
+
+        def span(ends: tuple[float, float]) -> str:
+            in_kw = " ({} to {} kW)".format(*_outward(ends, 7, base * 1000)) if base else ""
+            return "from {} to {} pu{}".format(*_outward(ends), in_kw)
+
+        yield f"The loss is {span(loss)}."
+        shunts = [(g, vm[bus.name]) for g, bus in zip(forest.g, forest.buses, strict=True) if g]
+        if shunts and all(map(math.isfinite, loss)):
+            parts = [
+                list(map(Fraction, loss)),
+                *(sorted(g * Fraction(v) ** 2 for v in band) for g, band in shunts),
+            ]
+            low, high = map(sum, zip(*parts, strict=True))
+            yield f"With shunts and iron, it is {span((float_below(low), float_above(high)))}."
 
     def _witness(self) -> list[str]:
         if self.witness is None:

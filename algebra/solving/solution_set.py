@@ -23,6 +23,7 @@ from radialflow.algebra.solving.solution import Solution as Solution
 from radialflow.algebra.solving.solution import Types, typed_within
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
+from radialflow.network.point import shunt_remark
 from radialflow.network.report import SHOWN_ROWS, Report, View, json_of
 from radialflow.network.table import Table, Tabular
 from radialflow.network.values import spell
@@ -251,8 +252,10 @@ class SolutionSet(Tabular, Report):
 
     def _view(self, most: int = SHOWN_ROWS) -> View:
         base, rows, work, notes = self.network.base_mva, [], min(TABLE_WORK, self._work), {}
+        shunts: list[str] = []
         for i, solution in enumerate(self._at(range(min(self.count, self._limit, most)))):
             vm, loss = solution.vm, solution.loss
+            shunts = shunts if i else shunt_remark(solution, "the loss of solution 1")
             bus = min(vm, key=vm.__getitem__)
             in_kw = [f"{loss * float(base) * 1000:.3f}"] if base else []
             typed, work = typed_within(solution, work)
@@ -289,7 +292,7 @@ class SolutionSet(Tabular, Report):
             "radius",
         ]
         footer = [f"... and {Decimal(self.count - len(rows)):,} more."] if self.count > len(rows) else []
-        return View(summary, header, rows, [*footer, *filter(None, notes.values())])
+        return View(summary, header, rows, [*footer, *shunts, *filter(None, notes.values())])
 
 
 def _rounded_up(number: int) -> str:

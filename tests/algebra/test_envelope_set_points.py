@@ -78,6 +78,8 @@ def test_a_consumer_with_a_power_factor_is_certified_over_its_whole_range(q, tmp
     [
         ({"claim.ranges.1.p.0": "-0.7"}, "the range at bus 1 is too narrow"),
         ({"claim.ranges.1.p.0": "-1"}, "escapes"),
+        ({"claim.spread": "-0.5"}, "the spread is negative"),
+        ({"claim.current.0": ["0", "1"]}, "no line feeds bus 0"),
         ({"claim.ranges.2": {}}, "a range is of no bus"),
         ({"claim.ranges.0": {"p": ["0", "1"]}}, "no field"),
     ],
@@ -86,3 +88,33 @@ def test_stated_ranges_are_checked(edits, why, tmp_path):
     rf.certify(rf.envelope(LINE.with_bus(1, p=-0.5), 0.5), tmp_path / "proof.json")
     whole = json.loads((tmp_path / "proof.json").read_text())
     assert whole["version"] == 2 and why in outcome(altered(whole, edits), tmp_path).text
+
+
+LOADED = Network.from_lines([(0, 1, 0.05, 0.1)], {1: (0.2, 0.1)}).with_bus(0, v_max=1.1)
+
+
+@pytest.mark.parametrize("tie", [{"capability": [(1, 0, 0.2)]}, {"q_per_p": 0.1}])
+def test_the_witness_keeps_the_generator_whose_limit_it_breaks(tie):
+    network = LOADED.with_bus(1, kind="pv", v=1).with_generator(1, name="1", p=0.1, p_min=0, p_max=0.3, **tie)
+    witness = rf.envelope(network).witness
+    [generator] = witness.bus(1).generators
+    made = rf.flow(witness).injection["1"] + complex(0.2, 0.1)
+    assert made.real == pytest.approx(float(generator.p)) and rf.envelope(witness).limits_hold is False
+    assert made.real > 0.2 if "capability" in tie else abs(made.imag - 0.1 * made.real) > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("bus", "fields"),
+    [
+        (1, {"p": 0.3, "p_min": 0, "p_max": 0.2}),
+        (0, {"p": 0.3, "p_min": 0, "p_max": 0.2}),
+        (1, {"p": 0.3, "capability": [(1, 0, 0.1)]}),
+        (1, {"p": 0.3, "q_per_p": 0.1}),
+    ],
+)
+def test_a_generator_past_its_own_limit_is_named_although_the_bus_is_within_its_own(bus, fields):
+    wide = {"p_min": -0.2, "p_max": 0.2, "q_min": -0.2, "q_max": 0.2}
+    network = LOADED.with_generator(bus, name="wide", **wide)
+    assert not any("is not within" in note for note in rf.envelope(network).notes)
+    notes = rf.envelope(network.with_generator(bus, name="roof", **fields)).notes
+    assert any(f"generator roof at bus {bus} is not within" in note for note in notes)

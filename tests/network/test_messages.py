@@ -110,3 +110,12 @@ def test_results_print_in_a_legacy_code_page(monkeypatch, encoding):
         assert printed(lambda result=result: print(result), monkeypatch, encoding).strip()
     assert "lambda" in printed(lambda: print(series), monkeypatch, encoding)
     assert "λ" in printed(lambda: print(series), monkeypatch, "utf-8")
+
+
+def test_every_printed_loss_has_the_total_beside_it():
+    network = LINE.with_bus(2, p=0, g_shunt=0.25)
+    assert "With shunts and iron, the loss of solution 1 is 0.2 pu" in str(rf.solve(network))
+    [total] = [line for line in str(rf.envelope(network)).splitlines() if "With shunts and iron" in line]
+    low, high = (float(total.split()[i]) for i in (7, 9))
+    assert 0.2 - 1e-7 < low <= 0.2 <= high < 0.2 + 1e-7
+    assert "shunts" not in str(rf.solve(LINE)) + str(rf.envelope(LINE))
