@@ -13,9 +13,9 @@ from harness import table, timed
 
 import radialflow as rf
 from radialflow.algebra.theorems.formulas import All, negation
-from radialflow.algebra.theorems.library import THEOREMS
 from radialflow.algebra.theorems.points import by_z3
 from radialflow.algebra.theorems.questions import pose
+from radialflow.papers.library import library
 
 SECONDS = 60
 PEER_SECONDS = 10
@@ -23,11 +23,11 @@ PEER_SECONDS = 10
 
 def theorems():
     rows = []
-    for name in THEOREMS:
+    for name in library().theorems:
         found, seconds = timed(partial(rf.theorem, name))
-        count = sum(len(proof.identities) for proof in found.proofs)
+        count = len(found.proofs[-1].identities)
         rows.append([name, count, f"{seconds:.2f}", f"{timed(partial(bool, found))[1]:.2f}"])
-    table("The shipped theorems", ["theorem", "identities", "to prove, s", "to check, s"], rows)
+    table("The library", ["theorem", "identities", "to prove, s", "to check, s"], rows)
 
 
 def symbolic_path(n):

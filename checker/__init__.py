@@ -9,11 +9,11 @@ import re
 from os import PathLike
 from typing import NamedTuple
 
-from . import optima, solutions, theorems
+from . import deductions, optima, solutions, theorems
 from .reading import Invalid, NoCertificate, read
 
 KINDS = {"solve": solutions.solve, "margin": solutions.margin, "opf": optima.opf, "envelope": optima.envelope}
-KINDS |= {"prove": theorems.prove, "induction": theorems.induction}
+KINDS |= {"prove": theorems.prove, "induction": theorems.induction, "theorem": deductions.theorem}
 
 
 class Outcome(NamedTuple):

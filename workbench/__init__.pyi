@@ -17,9 +17,7 @@ from .algebra.solving.solve import solve as solve
 from .algebra.theorems.counterexamples import Trees as Trees
 from .algebra.theorems.counterexamples import counterexample as counterexample
 from .algebra.theorems.identities import identity as identity
-from .algebra.theorems.induction import prove_for_trees as prove_for_trees
 from .algebra.theorems.inequalities import prove as prove
-from .algebra.theorems.library import theorem as theorem
 from .certificates import certify as certify
 from .certificates import check as check
 from .comparison.compare import compare as compare
@@ -48,6 +46,9 @@ from .numeric.switching.reconfiguration import reconfigure as reconfigure
 from .optimisation.hosting import hosting_capacity as hosting_capacity
 from .optimisation.methods import opf as opf
 from .papers.ledger import verify as verify
+from .papers.library import prove_for_trees as prove_for_trees
+from .papers.library import theorem as theorem
+from .papers.library import theorems as theorems
 from .studies.solution_counts import count_study as count_study
 from .studies.sweeps import sweep as sweep
 from .studies.tree_method import density_study as density_study

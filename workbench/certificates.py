@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from radialflow.algebra.solving.solution_set import SolutionSet
     from radialflow.algebra.theorems.library import Theorem
     from radialflow.algebra.theorems.proofs import Proof
+    from radialflow.algebra.theorems.tree_proofs import TreeProof
     from radialflow.algebra.theorems.tree_verdicts import Induction, TreeVerdict
     from radialflow.algebra.theorems.verdicts import Verdict
     from radialflow.network.optimum import Optimum
@@ -46,11 +47,12 @@ if TYPE_CHECKING:
         | TreeVerdict
         | Theorem
         | Induction
+        | TreeProof
         | Proof
     )
 
 # A claim with one of these needs version 2. Any other is written in version 1, which older checkers read.
-OF_VERSION_2 = {"ranges"}
+OF_VERSION_2 = {"statement", "ranges"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +101,7 @@ def certify(result: Certifiable, path: str | os.PathLike[str], *, timeout: float
     """Write the certificate of a result, gzipped if the name ends in .gz, and return its check.
 
     The result is one of `solve`, `margin`, `opf` by the method global, `envelope`, `prove` or
-    `prove_for_trees`; or a `theorem` with a single computed proof, or one of the `proofs` of any theorem.
+    `prove_for_trees`; or a `theorem`, one of its `proofs`, or one of the verdicts of `theorems`.
     `Refused` says why a result has no certificate, and `Undecided` that no evidence was found. Only a
     file that the checker accepts is written.
 
@@ -185,7 +187,7 @@ def _parts(result: object) -> Parts:
         if result.proof is None:
             raise Refused("the claim was not proved for every tree")
         result = result.proof
-    if isinstance(result, Induction | theorems.Proof):
+    if isinstance(result, Induction | theorems.Proof | theorems.TreeProof):
         return theorems.of_part(result)
     if isinstance(result, theorems.Theorem):
         return theorems.of_theorem(result)

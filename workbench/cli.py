@@ -23,6 +23,7 @@ EXAMPLES = {
     "flow": ["case33bw --scale 1.5"],
     "margin": ["case33bw"],
     "opf": ["case33bw --method global --objective loss"],
+    "prove": ["conjectures.thm"],
     "reconfigure": ["case33bw"],
     "series": ["case33bw --order 5"],
     "solve": ["case33bw", "case33bw --v-min 0.5 --certificate proof.json"],

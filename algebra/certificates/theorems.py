@@ -5,11 +5,13 @@ from typing import Any
 
 import sympy
 
+from radialflow.algebra.certificates.deductions import of_tree_proof
 from radialflow.algebra.certificates.solutions import Json, Parts
 from radialflow.algebra.theorems import equations
 from radialflow.algebra.theorems.formulas import All, Fact, Formula, Reader, conjuncts, symbols_in
 from radialflow.algebra.theorems.library import Theorem
 from radialflow.algebra.theorems.proofs import Argument, Proof, Split
+from radialflow.algebra.theorems.tree_proofs import TreeProof
 from radialflow.algebra.theorems.tree_verdicts import Induction
 from radialflow.algebra.theorems.verdicts import Verdict
 from radialflow.network.canonical import expression
@@ -93,20 +95,22 @@ def of_proof(proof: Proof) -> Parts:
     return None, claim, {"lemmas": [lemma | {"slack": [], "line": _steps(proof)}]}
 
 
-def of_part(proof: Induction | Proof) -> Parts:
+def of_part(proof: TreeProof | Induction | Proof) -> Parts:
     """One of a theorem's computed proofs."""
+    if isinstance(proof, TreeProof):
+        return of_tree_proof(proof)
     return of_induction(proof) if isinstance(proof, Induction) else of_proof(proof)
 
 
 def of_theorem(theorem: Theorem) -> Parts:
-    """A theorem with a single computed proof has the certificate of that proof."""
-    if len(theorem.proofs) != 1:
+    """That of its last proof. A theorem that an earlier release pickled may have sentences between them."""
+    if len(theorem.proofs) != 1 and not isinstance(theorem.proofs[-1], TreeProof):
         raise Refused(
             f"the theorem joins {len(theorem.proofs)} computed proofs by sentences, which the checker cannot"
             f" read. Certify each of them, with certify(theorem({theorem.name!r}).proofs[i], path) for i"
             f" from 0 to {len(theorem.proofs) - 1} and a path for each"
         )
-    return of_part(theorem.proofs[0])
+    return of_part(theorem.proofs[-1])
 
 
 def _steps(proof: Proof) -> list[Any]:

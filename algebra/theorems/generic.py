@@ -36,7 +36,7 @@ class GenericBus:
     """
 
     def __init__(self, vocabulary: Vocabulary, suffix: str = "") -> None:
-        self._vocabulary, self._data = vocabulary, vocabulary.data
+        self._vocabulary = vocabulary
         self._flow = Flow(*(_real(name + suffix) for name in Flow._fields))
         self.r, self.x, self.p, self.q, self.u_slack = vocabulary.data
         self.u, self.P, self.Q, self.ell = self._flow
@@ -70,6 +70,11 @@ class GenericBus:
             number = 1 + sum(other == kind for other, _ in sums)
             sums[kind, term] = _real(f"{kind[0].upper()}_{number}" if name is None else _checked(name))
         return sums[kind, term]
+
+
+def flow_of(bus: GenericBus) -> Flow:
+    """The unknowns of its solution."""
+    return bus._flow
 
 
 def _checked(name: str) -> str:

@@ -6,10 +6,9 @@ the polynomial's ball excludes 0. With neither, the question is undecided.
 
 import math
 import random
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -23,12 +22,14 @@ from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.arithmetic.worker import detached
 from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.solving.solve import solve
+from radialflow.algebra.theorems.as_text import written_expression
 from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
 from radialflow.algebra.theorems.ideals import MAX_POWER, Question, assigned, evaluate
-from radialflow.algebra.theorems.quantities import Quantities
-from radialflow.algebra.theorems.questions import watched
+from radialflow.algebra.theorems.network_text import NetworkText, is_text, unknown_names
+from radialflow.algebra.theorems.quantities import Quantities, unknowns_of
+from radialflow.algebra.theorems.questions import applied
 from radialflow.algebra.theorems.witnesses import enclosures
-from radialflow.algebra.theorems.writing import Line, Written
+from radialflow.algebra.theorems.writing import Line, Written, lines_of
 from radialflow.network.clock import DefaultTimeout, now, seconds_allowed
 from radialflow.network.errors import InputError, Refused, Undecided
 from radialflow.network.model import Network, rooted
@@ -55,6 +56,7 @@ class Identity(Written):
     witness: Solution | None = None
     values: Mapping[str, Fraction] | None = None
     _proof: tuple[Question, bool, float] | None = field(default=None, compare=False)  # whether by division
+    statement: str = ""
 
     def __bool__(self) -> bool:
         return self.holds
@@ -78,27 +80,28 @@ class Identity(Written):
 
     def _lines(self) -> list[Line]:
         verdict = "holds on every solution" if self.holds else "fails"
-        lines: list[Line] = [f"Proved: the identity {verdict}. {self.evidence}"]
+        lines: list[Line] = [*self.statement.splitlines(), f"Proved: the identity {verdict}. {self.evidence}"]
         if self._quick and self.cofactors is not None and self.cofactors.size <= SHOWN_TERMS:
-            return lines + self.cofactors._lines()
+            return lines + lines_of(self.cofactors)
         return lines + ["Its member cofactors has the combination."] * (self._proof is not None)
 
 
 def identity(
     network: Network,
-    zero: Callable[[Quantities], sympy.Basic | int | Fraction | Sequence[sympy.Basic]],
+    zero: Callable[[Quantities], sympy.Basic | int | Fraction | Sequence[sympy.Basic]] | str | Sequence[str],
     *,
     timeout: float | None = TIMEOUT,
 ) -> Identity:
-    """Whether `zero(quantities)` vanishes on every solution, for all real values of the symbols.
+    """Whether an equation in text holds on every solution, for all real values of the symbols.
 
-    It may be complex, a sympy.Eq, or a list of these. Values at which a denominator vanishes are left
+    Or whether `zero(quantities)` vanishes, which may be complex, a sympy.Eq, or a list of these.
+    Values at which a denominator vanishes are left
     out. `Undecided` is raised if neither a proof nor a witness is found; the division, the search for a
     witness and the Gröbner basis each stop after `timeout` seconds.
 
     >>> r, x, p, q = sympy.symbols("r x p q", real=True)
     >>> line = Network.from_lines([(1, 2, r, x)], {2: (p, q)})
-    >>> identity(line, lambda n: sympy.re(n.injection(1)) - p - r * n.ell(1, 2)).holds
+    >>> identity(line, "re(injection(1)) == p + r*ell(1, 2)").holds
     True
     >>> identity(line, lambda n: n.u(2) - 1 + 2 * (r * p + x * q)).holds
     False
@@ -108,11 +111,27 @@ def identity(
     timeout = seconds_allowed(timeout)
     network = without_floats(network)
     quantities = Quantities(network)
-    with watched(quantities, "identity") as faults:
-        said = zero(quantities)
-    question = Question(network, quantities._unknowns, _expressions(said))
-    if faults:
-        warnings.warn(f"the identity may not be the one that you meant: {faults[0]}", stacklevel=2)
+    names = unknown_names(rooted(network, symbolic=True), [unknowns_of(quantities)])
+    if is_text(zero):
+        text = NetworkText(zero, "the identity", conditions=False)  # type: ignore[arg-type]
+        if text.count > 1:
+            raise InputError("an identity speaks of one solution; give a claim about two to `prove`")
+        said = text.said(network, [quantities])
+    elif callable(zero):
+        [said] = applied(zero, [quantities], "the identity", network, refuse=False)
+    else:
+        raise InputError(f"an identity is a text, or a function such as lambda n: ..., not {zero!r}")
+    question = Question(network, unknowns_of(quantities), _expressions(said))
+    powers = set().union(*(e.atoms(sympy.Pow) for e in question.expressions))
+    lines = sorted({f"assume {written_expression(e.base, names)} != 0" for e in powers if e.exp.is_negative})
+    if is_text(zero):
+        lines += [f"show {line}{' == 0' * ('==' not in str(line))}" for line in text.lines]
+    else:
+        lines += [f"show {written_expression(e, names)} == 0" for e in question.expressions]
+    return replace(_decided(question, timeout), statement="\n".join(["solution", *lines]))
+
+
+def _decided(question: Question, timeout: float) -> Identity:
     with suppress(Undecided):  # too large to divide, but there may still be a witness
         if (
             question.divides()

@@ -1,17 +1,19 @@
-"""`prove_for_trees`: a claim about every bus of every tree, by induction. `scheme` says what is proved.
+"""`prove_for_trees` of functions: a claim about every bus of every tree, by induction.
 
+`scheme` says what is proved.
 Each part of the claim is tried as its own invariant. For that, a set of lines that leave a bus is taken for a
 bus with no load, behind a line with no impedance. This is only a guess: the obligations decide.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import sympy
 
+from radialflow.algebra.theorems.as_text import tree_statement
 from radialflow.algebra.theorems.decisions import (
     Problem,
     contradiction,
@@ -27,7 +29,6 @@ from radialflow.algebra.theorems.formulas import (
     Fact,
     Formula,
     Reader,
-    Statement,
     assumed,
     conjuncts,
     fresh,
@@ -36,7 +37,7 @@ from radialflow.algebra.theorems.formulas import (
     put,
     symbols_in,
 )
-from radialflow.algebra.theorems.generic import GenericBus, Vocabulary
+from radialflow.algebra.theorems.generic import GenericBus, Vocabulary, flow_of
 from radialflow.algebra.theorems.questions import applied, arity, flattened
 from radialflow.algebra.theorems.scheme import (
     ENDINGS,
@@ -51,51 +52,28 @@ from radialflow.algebra.theorems.scheme import (
 )
 from radialflow.algebra.theorems.small_trees import on_small_trees
 from radialflow.algebra.theorems.tree_verdicts import Failure, Induction, TreeVerdict
-from radialflow.network.clock import DefaultTimeout, share
+from radialflow.network.clock import share
 from radialflow.network.errors import InputError, Undecided
 
-TIMEOUT = DefaultTimeout(60)
 
-
-def prove_for_trees(
-    claim: Callable[..., Statement],
-    given: Callable[..., Statement] | Statement | None = None,
-    *,
-    invariant: Callable[..., Statement] | None = None,
-    squares: Callable[..., Iterable[sympy.Expr]] | None = None,
-    timeout: float | None = TIMEOUT,
-) -> TreeVerdict:
-    """Whether the claim holds at every bus of every tree, in every solution that meets `given` at every bus.
-
-    The functions take a `GenericBus`, which is any bus but the slack; or two, to speak of two solutions. They
-    return what those of `prove` do. `invariant` strengthens the claim: what it says is proved too, and first.
-
-    `holds` is True with a `proof`, or False with a small tree as `witness`. It is None if a step of the
-    induction is false, though the claim may be true; `failure` then has that step and values that break it.
-    `Undecided` is raised if a step is neither proved nor refuted in time.
-
-    >>> def loads(b):
-    ...     return [b.r >= 0, b.x >= 0, b.p >= 0, b.q >= 0]
-    >>> prove_for_trees(lambda b: b.P >= b.below(b.p), loads).holds
-    True
-    >>> prove_for_trees(lambda b: b.u <= b.u_parent, loads, invariant=lambda b: [b.P >= 0, b.Q >= 0]).holds
-    True
-    """
+def by_induction(
+    claim: Any, given: Any, invariant: Any, squares: Any, timeout: float | None
+) -> tuple[TreeVerdict, list[str]]:
+    """The verdict on a user's functions, and their invariants as lines of the language."""
     deadline = deadline_in(timeout)
     tree, helpers, claims, hints, trivial = _read(claim, given, invariant, squares, deadline)
-    lemmas, failure = _induce(tree, list(conjuncts(*helpers, *claims)), hints, deadline)
+    text, lines = tree_statement(tree, claims, helpers)
+    verdict = TreeVerdict(None, name="claim", statement=text)
+    lemmas, failure = _induce(tree, list(conjuncts(*helpers, *claims)), hints, share(deadline, 0.8))
     if failure is not None:
-        if (found := on_small_trees(tree, All(claims), share(deadline, 0.8))) is not None:
-            return TreeVerdict(False, failure=failure, values=found[0], witness=found[1])
-        if failure.values is None:
-            raise Undecided(
-                f"an induction step was neither proved nor refuted in the time allowed.\n{failure}"
-            )
-        return TreeVerdict(None, failure=failure)
+        if (found := on_small_trees(tree, All(claims), share(deadline, 0.5))) is not None:
+            verdict = replace(verdict, holds=False, values=found[0], witness=found[1])
+        return replace(verdict, failure=failure), lines
     proof = Induction(tree, claims, tuple(lemmas))
     if proof.exact and not follows(tree, lemmas):
         raise Undecided("a proof was found, but it did not pass its check")
-    return TreeVerdict(True, proof, vacuous=_vacuous(tree, lemmas, deadline), _trivial=trivial)
+    vacuous = _vacuous(tree, lemmas, deadline)
+    return replace(verdict, holds=True, proof=proof, vacuous=vacuous, _trivial=trivial), lines
 
 
 def _read(
@@ -121,7 +99,7 @@ def _read(
             used |= term.free_symbols
             stated |= term.free_symbols if symbol in stated else set()
             sums.insert(0, (symbol, kind, term))
-    dummies = [*vocabulary.data, *(s for b in buses for s in b._flow), *vocabulary.numbers.values()]
+    dummies = [*vocabulary.data, *(s for b in buses for s in flow_of(b)), *vocabulary.numbers.values()]
     dummies += [symbol for symbol, _, _ in sums]
     taken = {str(s) for s in used - {*dummies, *(b.u_parent for b in buses)}}
     if reserved := sorted(name for name in taken if name.endswith(ENDINGS)):
@@ -144,7 +122,7 @@ def _read(
     helping = tuple(conjuncts(*map(reader.formula, helpers)))
     r, x, p, q, u_slack = (names[dummy] for dummy in vocabulary.data)
     # A solution that is not spoken of is not assumed, so that a theorem may go on to prove that one exists.
-    flows = [Flow(*map(names.get, b._flow)) for b in buses if used & {*b._flow, b.u_parent}]
+    flows = [Flow(*map(names.get, flow_of(b))) for b in buses if used & {*flow_of(b), b.u_parent}]
     named = [Sum(names[s], kind, reader.polynomial(t)) for (s, kind, _), t in zip(sums, terms, strict=True)]
     numbers = tuple(names[s] for s in vocabulary.numbers.values() if s in used)
     given = (*assumed(reader.symbols), *given)
@@ -187,8 +165,9 @@ def _induce(
                     lemmas.append(found)
                     pending = [part for part in pending if part not in group]
                     break
+                failures.append(found)
         else:
-            return lemmas, failures[0]
+            return lemmas, min(failures, key=lambda f: f.values is not None)
     return lemmas, None
 
 
@@ -218,6 +197,7 @@ def _lemma(
             proofs[name] = decision.proof
         else:
             return replace(lemma, proofs=proofs)
+    # An attempt that ran out of time comes first, so that the claim is not reported as a step that is false.
     return min(failures, key=lambda f: (f.values is not None, f.lemma.direction is None, f.step != "line"))
 
 

@@ -6,7 +6,7 @@ the equations; here they become rational values of the symbols, with a solution 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -22,6 +22,7 @@ from radialflow.algebra.theorems.formulas import (
     negation,
     only_signs,
 )
+from radialflow.algebra.theorems.network_text import network_statement, unknown_names
 from radialflow.algebra.theorems.points import Point, meets
 from radialflow.algebra.theorems.questions import pose
 from radialflow.algebra.theorems.verdicts import Verdict, named, single
@@ -37,26 +38,26 @@ TIMEOUT = DefaultTimeout(30)
 
 def prove(
     network: Network,
-    claim: Callable[..., Statement],
-    given: Callable[..., Statement] | Statement | None = None,
+    claim: Callable[..., Statement] | str | Sequence[str],
+    given: Callable[..., Statement] | Statement | str | Sequence[str] | None = None,
     *,
     exists: bool = False,
-    squares: Callable[..., Iterable[sympy.Expr]] | None = None,
+    squares: Callable[..., Iterable[sympy.Expr]] | str | Sequence[str] | None = None,
     timeout: float | None = TIMEOUT,
 ) -> Verdict:
     """Whether the claim holds at every solution that meets `given`, for all real values of the symbols.
 
-    Both are functions of the quantities of `identity`, and return sympy relations joined by `&`, `|`, `~` and
-    `sympy.Implies`, or lists of these. The symbols' own assumptions count as hypotheses. A function of two
-    arguments speaks of any two solutions. With `exists`, the question is whether some solution meets the
-    claim, for all values of the symbols that meet `given`.
+    Each is a text or a list of texts, in which `a.u(2)` and `b.u(2)` speak of any two solutions. Or it is a
+    function of one or two solutions, which returns sympy relations joined by `&`, `|`, `~` and
+    `sympy.Implies`, or lists of these. The symbols' own assumptions count as hypotheses. With `exists`, the
+    question is whether some solution meets the claim, for all values of the symbols that meet `given`.
 
     A list of claims is proved in order, so lemmas may come first. `squares` suggests polynomials whose
     squares an identity may use. `Undecided` is raised if there is no answer in `timeout` seconds.
 
     >>> r, x, p, q = sympy.symbols("r x p q", positive=True)
     >>> line = Network.from_lines([(1, 2, r, x)], {2: (p, q)})
-    >>> found = prove(line, lambda n: n.u(2) <= 1 - 2 * (r * p + x * q))
+    >>> found = prove(line, "u(2) <= 1 - 2*(r*p + x*q)")
     >>> found.holds, found.method
     (True, 'identity')
     >>> prove(line, lambda n: 4 * n.u(2) >= 1).witness.vm["2"] < 0.5
@@ -66,16 +67,19 @@ def prove(
         raise Refused(f"a claim is decided on at most {MAX_BUSES} buses; see prove_for_trees and envelope")
     deadline = deadline_in(timeout)
     question = NetworkQuestion(*pose(without_floats(network), claim, given, squares, deadline), deadline)
-    problem = question.problem
+    problem, solutions = question.problem, question.sampler.unknowns
+    points = "exists " * exists + ("solution a, b" if len(solutions) > 1 else "solution")
+    names = unknown_names(rooted(network, symbolic=True), solutions)
+    text = network_statement(names, points, problem.given, problem.claims, problem.definitions)
     if exists:
         verdict = existence(problem, question.sampler, deadline)
         if not problem.claims:  # the usual way to ask for a solution, which needs no warning
             problem = replace(problem, trivial=0)
             verdict = replace(verdict, evidence=f"{verdict.evidence} The claim asks only for a solution.")
-        return replace(verdict, network=network, _problem=problem)
+        return replace(verdict, network=network, _problem=problem, statement=text)
     found = settle(problem, deadline, question)
     if isinstance(found, Verdict):
-        return replace(found, network=network, _problem=problem)
+        return replace(found, network=network, _problem=problem, statement=text)
     evidence = (
         "Proved: the claim holds, by exact identities."
         if found.method == "identity"
@@ -85,7 +89,14 @@ def prove(
         evidence = "Proved: the claim is true as it is written, with no use of the network."
     vacuous = question.vacuous(deadline)
     return Verdict(
-        True, found.method, evidence, found.proof, vacuous=vacuous, network=network, _problem=problem
+        True,
+        found.method,
+        evidence,
+        found.proof,
+        vacuous=vacuous,
+        network=network,
+        _problem=problem,
+        statement=text,
     )
 
 

@@ -10,7 +10,6 @@ from sympy.core.assumptions import check_assumptions
 
 from radialflow.algebra.arithmetic.rationals import fraction
 from radialflow.algebra.arithmetic.worker import detached
-from radialflow.algebra.theorems.candidates import Sparse, sparse
 from radialflow.algebra.theorems.formulas import (
     All,
     Fact,
@@ -21,6 +20,7 @@ from radialflow.algebra.theorems.formulas import (
     symbols_in,
     truth,
 )
+from radialflow.algebra.theorems.search.candidates import Sparse, sparse
 from radialflow.algebra.theorems.smt import Answer, ask
 from radialflow.network.clock import now
 from radialflow.network.errors import Undecided

@@ -8,29 +8,25 @@ from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-import highspy
-import numpy as np
 import sympy
-from flint import fmpq, fmpq_mat, fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 
 from radialflow.algebra.arithmetic.rationals import fraction
 from radialflow.algebra.theorems.arguments import Refutation, Term, refutes
-from radialflow.algebra.theorems.candidates import (
+from radialflow.algebra.theorems.formulas import Fact, Ring, symbols_in
+from radialflow.algebra.theorems.search.candidates import (
     MAX_DEGREE,
     MAX_TERMS,
     Candidates,
     Column,
-    Monomial,
     Sparse,
     degree,
     halves,
     sparse,
 )
-from radialflow.algebra.theorems.formulas import Fact, Ring, symbols_in
-from radialflow.algebra.theorems.squares import proposed_squares
+from radialflow.algebra.theorems.search.squares import proposed_squares
+from radialflow.algebra.theorems.search.weights import exact_weights
 from radialflow.network.clock import now
-
-MAX_SUPPORT = 1500  # terms of an identity
 
 
 class Attempt(NamedTuple):
@@ -87,7 +83,7 @@ def refutation(
         counted = candidates.facts[: count if attempt.extra is None else None]
         top = max((degree(f) for f, _ in counted), default=1) + (attempt.extra or 0)
         for columns in _programs(candidates, min(top, MAX_DEGREE), attempt, deadline):
-            if weights := _weights(columns, deadline):
+            if weights := exact_weights(columns, deadline):
                 found = _assembled(weights, candidates, known, polynomials, solved, ring)
                 if refutes(found, set(known)):
                     return found
@@ -145,72 +141,6 @@ def _reduced(
             cofactors[number], f = cofactors.get(number, 0) + quotient, f - quotient * equation
             degrees = f.degrees()
     return f, cofactors
-
-
-def _weights(columns: list[Column], deadline: float) -> list[tuple[Column, fmpq]]:
-    """Exact weights with which the columns add up to zero, and the positive ones have some weight."""
-    if not any(column.positive for column in columns) or (seconds := deadline - now()) <= 0:
-        return []
-    rows: dict[Monomial, int] = {}
-    starts, indices, values, costs, owners = [0], [], [], [], []
-    sizes = [max(map(abs, column.polynomial.values()), default=fmpq(1)) for column in columns]
-    for number, (column, size) in enumerate(zip(columns, sizes, strict=True)):
-        places = [rows.setdefault(m, len(rows) + 1) for m in column.polynomial] + [0] * column.positive
-        entries = [float(c / size) for c in column.polynomial.values()] + [1.0] * column.positive
-        for sign in (1, -1) if column.free else (1,):
-            indices += places
-            values += [sign * entry for entry in entries]
-            starts.append(len(indices))
-            # Short terms of low degree cost least, since they read best.
-            costs.append(1 + len(places) / 8 + len(column.monomial) + 2 * len(column.facts[1:]))
-            owners.append(number)
-    program = highspy.HighsLp()
-    program.num_col_, program.num_row_ = len(costs), len(rows) + 1
-    program.col_cost_ = np.array(costs)
-    program.col_lower_, program.col_upper_ = np.zeros(len(costs)), np.full(len(costs), np.inf)
-    program.row_lower_ = program.row_upper_ = np.array([1.0] + [0.0] * len(rows))
-    program.a_matrix_.start_, program.a_matrix_.index_, program.a_matrix_.value_ = starts, indices, values
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("solver", "simplex")
-    solver.setOptionValue("time_limit", seconds)
-    solver.setOptionValue("simplex_iteration_limit", 20000)
-    solver.setOptionValue("small_matrix_value", 1e-12)
-    solver.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    solver.passModel(program)
-    solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return []
-    x = np.array(solver.getSolution().col_value)
-    order = np.argsort(-x, kind="stable")
-    basic = [status == highspy.HighsBasisStatus.kBasic for status in solver.getBasis().col_status]
-    for chosen in (x > 1e-13, basic):  # a weight that rounds to zero is still in the basis
-        if found := _exactly([columns[n] for n in dict.fromkeys(owners[j] for j in order if chosen[j])]):
-            return found
-    return []
-
-
-def _exactly(columns: list[Column]) -> list[tuple[Column, fmpq]]:
-    if len(columns) > MAX_SUPPORT:
-        return []
-    rows = {m: i for i, m in enumerate(dict.fromkeys(m for c in columns for m in c.polynomial), 1)}
-    n = len(columns)
-    matrix = fmpq_mat(len(rows) + 1, n + 1)
-    matrix[0, n] = 1
-    for j, column in enumerate(columns):
-        matrix[0, j] = int(column.positive)
-        for m, c in column.polynomial.items():
-            matrix[rows[m], j] = c
-    echelon, rank = matrix.rref()
-    found, j = [], 0
-    for i in range(rank):
-        while not echelon[i, j]:
-            j += 1
-        if j == n or (echelon[i, n] < 0 and not columns[j].free):
-            return []
-        if echelon[i, n]:
-            found.append((columns[j], echelon[i, n]))
-    return found
 
 
 def _assembled(

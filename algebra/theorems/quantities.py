@@ -43,7 +43,6 @@ class Quantities:
 
     def __init__(self, network: Network) -> None:
         self._network, self._forest = network, rooted(network, symbolic=True)
-        self._data = network.symbols
         self._unknowns = [
             Unknowns(*(sympy.Dummy(f"{letter}_{bus.name}", real=True) for letter in Unknowns._fields))
             for bus in self._forest.buses
@@ -107,6 +106,11 @@ class Quantities:
                 " are not polynomial in the data; u, ell, power and injection are"
             )
         return self._unknowns[k]
+
+
+def unknowns_of(quantities: Quantities) -> list[Unknowns]:
+    """The symbols in which its quantities are written, by bus."""
+    return quantities._unknowns
 
 
 def from_phasors(v: Pair, i: Pair) -> Unknowns:

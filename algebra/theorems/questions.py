@@ -1,27 +1,31 @@
 """A user's claim about a network, as formulas in named unknowns beside the power flow equations."""
 
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import sympy
 
 from radialflow.algebra.theorems import equations
-from radialflow.algebra.theorems.comparisons import LOGIC, misreadings
 from radialflow.algebra.theorems.decisions import Problem, posed, squares_of
 from radialflow.algebra.theorems.formulas import listed
-from radialflow.algebra.theorems.quantities import Quantities
+from radialflow.algebra.theorems.network_text import NetworkText, is_text
+from radialflow.algebra.theorems.quantities import Quantities, unknowns_of
+from radialflow.algebra.theorems.sources import LOGIC, misreadings
 from radialflow.algebra.theorems.witnesses import Sampler
 from radialflow.network.errors import InputError
 from radialflow.network.model import Network, rooted
 
 
 def arity(**functions: Any) -> int:
-    """Of how many solutions the user's functions speak."""
-    if not callable(functions["claim"]):
-        raise InputError(f"the claim must be a function, such as lambda n: ..., not {functions['claim']!r}")
-    return max(_arity(function, role) for role, function in functions.items() if callable(function))
+    """Of how many solutions the user's functions or texts speak."""
+    if not callable(claim := functions["claim"]) and not isinstance(claim, NetworkText):
+        raise InputError(f"the claim must be a text, or a function such as lambda n: ..., not {claim!r}")
+    counts = [part.count for part in functions.values() if isinstance(part, NetworkText)]
+    return max(
+        counts + [_arity(function, role) for role, function in functions.items() if callable(function)]
+    )
 
 
 def _arity(function: Callable[..., Any], role: str) -> int:
@@ -34,36 +38,48 @@ def _arity(function: Callable[..., Any], role: str) -> int:
     return max(count, 1)
 
 
-def applied(function: Any, solutions: list[Any], role: str) -> list[Any]:
-    """What a user's function says. One that takes a single solution is said of each."""
+def applied(
+    function: Any, solutions: list[Any], role: str, network: Network | None = None, *, refuse: bool = True
+) -> list[Any]:
+    """What a user's function or text says. One that takes a single solution is said of each.
+
+    What is surely misread is refused, unless the caller has always only warned of it.
+    """
+    if isinstance(function, NetworkText):
+        assert network is not None
+        return function.said(network, solutions)
     if not callable(function):
         return [] if function is None else [function]
+    faults = misreadings(function, network.symbols if network else ())
+    if refuse and (sure := [fault for fault in faults if fault.sure]):
+        raise InputError(f"{role}: {sure[0].message}")
     try:
-        both = _arity(function, role) == 2
-        with watched(solutions[0], role) as faults:
-            said = [function(*solutions)] if both else list(map(function, solutions))
+        said = [function(*solutions)] if _arity(function, role) == 2 else list(map(function, solutions))
     except TypeError as error:
         if "truth value" in str(error):
             raise InputError(f"{role}: {LOGIC}") from None
         if "non-real" in str(error):
             raise InputError(f"{role}: a complex quantity has no order; compare its re, im or abs") from None
         raise
-    if faults:
-        raise InputError(f"{role}: {faults[0]}")
+    except AttributeError as error:
+        if type(error.obj) is not type(solutions[0]):
+            raise
+        names = ", ".join(name for name in dir(solutions[0]) if not name.startswith("_"))
+        raise InputError(f"{role}: there is no quantity {error.name}; there are {names}") from error
+    for message in [fault.message for fault in faults] + _taken_as_real(flattened(said), network):
+        warnings.warn(
+            f"{role} may not be what you meant: {message}. A text is read as it stands", stacklevel=4
+        )
     return said
 
 
-@contextmanager
-def watched(solution: Any, role: str) -> Iterator[list[str]]:
-    """The `misreadings` of a user's function. A quantity that does not exist is refused."""
-    try:
-        with misreadings(solution._data) as faults:
-            yield faults
-    except AttributeError as error:
-        if type(error.obj) is not type(solution):
-            raise
-        names = ", ".join(name for name in dir(solution) if not name.startswith("_"))
-        raise InputError(f"{role}: there is no quantity {error.name}; there are {names}") from error
+def _taken_as_real(said: list[Any], network: Network | None) -> list[str]:
+    """The user's own symbols that sympy allows to be complex, where that can matter."""
+    parts = [part for part in said if isinstance(part, sympy.Basic)]
+    symbols = set().union(*(part.free_symbols for part in parts)) - set(network.symbols if network else ())
+    matters = any(part.has(sympy.I, sympy.re, sympy.im, sympy.conjugate) for part in parts)
+    loose = sorted(str(s) for s in symbols if s.is_real is None and (matters or s.is_complex))
+    return [f"the symbol {name} is taken as real, and not as complex; write one as a + I*b" for name in loose]
 
 
 def flattened(groups: list[Any]) -> list[Any]:
@@ -84,11 +100,15 @@ def pose(network: Network, claim: Any, given: Any, squares: Any, deadline: float
     """The user's functions as formulas in named unknowns, beside the equations of each solution."""
     forest = rooted(network, symbolic=True)
     _require_real(network)
+    parts = {"claim": claim, "given": given, "squares": squares}
+    claim, given, squares = (
+        NetworkText(p, role, role != "squares") if is_text(p) else p for role, p in parts.items()
+    )
     views = [Quantities(network) for _ in range(arity(claim=claim, given=given, squares=squares))]
-    claims = listed(applied(claim, views, "claim"), "claim")
-    assumed = listed(applied(given, views, "given"), "hypothesis")
-    hints = list(squares_of(flattened(applied(squares, views, "squares"))))
-    dummies = [symbol for view in views for at in view._unknowns for symbol in at]
+    claims = listed(applied(claim, views, "claim", network), "claim")
+    assumed = listed(applied(given, views, "given", network), "hypothesis")
+    hints = list(squares_of(flattened(applied(squares, views, "squares", network))))
+    dummies = [symbol for view in views for at in unknowns_of(view) for symbol in at]
     used = set().union(*(s.free_symbols for s in [*claims, *assumed, *hints]))
     symbols = sorted((used | network.symbols) - set(dummies), key=str)
     taken = {str(symbol) for symbol in symbols}

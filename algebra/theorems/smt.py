@@ -29,6 +29,8 @@ def ask(assertion: str, count: int, seconds: float, steps: int = 0) -> Answer:
     def check(extra: list[Any], limit: int) -> tuple[Any, list[Any]]:
         solver = z3.Tactic("nlqsat" if "forall" in assertion else "qfnra-nlsat", context).solver()
         solver.set(timeout=max(1, int(min(deadline - now(), 1e6) * 1000)), rlimit=limit)
+        # z3 would catch Ctrl-C and answer "unknown". Left to Python, it is raised when the call returns.
+        solver.set(ctrl_c=False)
         solver.add(formula, *extra)
         try:
             status = solver.check()

@@ -13,6 +13,7 @@ from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.theorems.exposition import Labels, definition_lines, labelled, step_lines
 from radialflow.algebra.theorems.formulas import Formula, conjuncts, symbols_in, truth
 from radialflow.algebra.theorems.scheme import Lemma, Tree, follows, twin
+from radialflow.algebra.theorems.tree_proofs import TreeProof, basis
 from radialflow.algebra.theorems.verdicts import counterexample_lines, trivial_lines
 from radialflow.algebra.theorems.writing import (
     Line,
@@ -22,11 +23,13 @@ from radialflow.algebra.theorems.writing import (
     bracketed,
     chain,
     equal,
+    lines_of,
     math,
     product,
     series,
     stated,
 )
+from radialflow.network.model import Network
 
 _STEPS = {
     "leaf": "At a leaf:",
@@ -124,18 +127,24 @@ class Failure(Written):
 
 @dataclass(frozen=True, repr=False)
 class TreeVerdict(Written):
-    """`holds` is True with a `proof`, False with `values` and a `witness`, or None with only a `failure`.
+    """`holds` is True with a `proof`, False with `values` and a `witness`, or None if it is open.
 
-    `vacuous` tells whether no tree meets the hypotheses, and is None if that is not known.
+    `statement` is the theorem as it was read. `vacuous` tells whether no tree meets the hypotheses, and is
+    None if that is not known. For a theorem in text, `notes` say what is open or show the counterexample,
+    which `network` is.
     """
 
     holds: bool | None
-    proof: Induction | None = None
+    proof: Induction | TreeProof | None = None
     failure: Failure | None = None
     values: Mapping[str, Fraction] | None = None
     witness: Solution | tuple[Solution, ...] | None = None
     vacuous: bool | None = False
     _trivial: int = field(default=0, compare=False)  # how many claims came as sympy.true
+    name: str = ""
+    statement: str = ""
+    notes: tuple[str, ...] = ()
+    network: Network | None = None
 
     @property
     def method(self) -> str | None:
@@ -151,12 +160,18 @@ class TreeVerdict(Written):
         return sympy.S.NaN if self.holds is None else sympy.S(self.holds)
 
     def _lines(self) -> list[Line]:
+        return [*self.statement.splitlines(), *self._answer()]
+
+    def _answer(self) -> list[Line]:
         lines: list[Line]
         if self.proof is not None:
             lines = ["Proved for every tree, by induction and exact identities."]
             if not self.proof.exact:
                 lines = ["Decided for every tree, by an induction in which some steps rest on z3."]
-            lines += [*trivial_lines(self._trivial), *_scope(self.proof)]
+            lines += trivial_lines(self._trivial)
+            lines += (
+                _scope(self.proof) if isinstance(self.proof, Induction) else [*basis(self.proof), *self.notes]
+            )
             if self.vacuous:
                 lines.append(
                     "It holds only because the hypotheses contradict each other: no tree meets them."
@@ -165,8 +180,9 @@ class TreeVerdict(Written):
                 lines.append(
                     "No tree that meets the hypotheses was found, so they may contradict each other."
                 )
-            return lines + self.proof._lines()
-        assert self.failure is not None
+            return lines + (lines_of(self.proof) if isinstance(self.proof, Induction) else [])
+        if self.failure is None or (self.holds is False and self.notes):
+            return ["Open: it is neither proved nor refuted."] * (self.holds is None) + [*self.notes]  # type: ignore[return-value]
         if self.holds is None:
             advice = "Strengthen the invariant so that it rules out the values below, or add a hypothesis."
             return [

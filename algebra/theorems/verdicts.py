@@ -11,7 +11,7 @@ from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.theorems.decisions import Problem
 from radialflow.algebra.theorems.exposition import definition_lines
 from radialflow.algebra.theorems.proofs import Proof
-from radialflow.algebra.theorems.writing import Line, Written, equal, series, stated
+from radialflow.algebra.theorems.writing import Line, Written, equal, lines_of, series, stated
 from radialflow.network.model import Network
 
 
@@ -25,6 +25,7 @@ class Verdict(Written):
     | "counterexample" | the claim fails with the symbols set to `values`, at `witness` |
     | "z3"             | that solver is trusted |
 
+    `statement` is the question as it was read, with every hypothesis.
     The witness is a pair if the claim speaks of two solutions. `vacuous` tells whether the hypotheses
     contradict each other or the equations, and is None if that is not known.
     """
@@ -39,6 +40,7 @@ class Verdict(Written):
     condition: Proof | None = None
     network: Network | None = None
     _problem: Problem | None = field(default=None, compare=False)
+    statement: str = ""
 
     def __bool__(self) -> bool:
         return self.holds
@@ -47,7 +49,7 @@ class Verdict(Written):
         return sympy.S(self.holds)
 
     def _lines(self) -> list[Line]:
-        lines: list[Line] = [self.evidence]
+        lines: list[Line] = [*self.statement.splitlines(), self.evidence]
         if self.holds and self._problem is not None:
             lines += trivial_lines(self._problem.trivial)
             lines += _as_read(self._problem) if self.method in ("z3", "enclosure") else []
@@ -59,8 +61,8 @@ class Verdict(Written):
         if self.method == "z3":
             return lines
         if self.condition is not None:
-            lines += [*self.condition._lines(), "That solution meets the claim."]
-        return lines + (self.proof._lines() if self.proof is not None else [])
+            lines += [*lines_of(self.condition), "That solution meets the claim."]
+        return lines + (lines_of(self.proof) if self.proof is not None else [])
 
 
 def trivial_lines(count: int) -> list[Line]:

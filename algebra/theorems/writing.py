@@ -54,6 +54,11 @@ class Written(Typeset):
         return _plain(self._shown())
 
 
+def lines_of(result: Written) -> list[Line]:
+    """What a result says of itself, for another that holds it."""
+    return result._lines()
+
+
 def _plain(lines: list[Line]) -> str:
     return "\n".join(
         printable(

@@ -114,7 +114,7 @@ def lemma_3_1(own: int = 1, lossless: bool = True) -> Finding:
     at_leaf, with_child = upward, upward + below * alpha_beta(bus, child)[1] - others  # P_i, by (2.5)
     return proved(
         vanish(upward - own * at_leaf, upward - (own * with_child + subtree + others))
-        and on_every_tree(lambda b: sympy.Eq(b.P, b.below(b.p)), lambda b: [sympy.Eq(b.r, 0)] * lossless),
+        and on_every_tree("P == below(p)", "r == 0" if lossless else "True"),
         "By induction from the leaves: as β_ik = −β_ki, each child's term in (2.5) is minus the sum over its"
         " subtree. The step is a polynomial identity. The sum in (3.1) is read as including the bus itself,"
         " as its proof has it. `prove_for_trees` proves the same of the active power on every lossless tree.",

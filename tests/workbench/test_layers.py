@@ -26,8 +26,11 @@ METHODS = {
     "solving": {"solving.listing", "solving.counting", "elimination"},
     "curves": {"elimination", "series", "solving"},
     "envelopes": {"solving"},
-    "theorems": {"solving"},
-    "certificates": {"envelopes", "optimum", "solving", "solving.listing", "theorems"},
+    "theorems.rules": set(),
+    "theorems.language": {"theorems.rules"},
+    "theorems.search": {"theorems.rules", "theorems.language"},
+    "theorems": {"solving", "theorems.rules", "theorems.language", "theorems.search"},
+    "certificates": {"envelopes", "optimum", "solving", "solving.listing", "theorems", "theorems.rules"},
 }
 SUBPACKAGES = {
     "algebra": FOUNDATION | {name: others | FOUNDATION.keys() for name, others in METHODS.items()},

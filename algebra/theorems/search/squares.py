@@ -15,7 +15,14 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from radialflow.algebra.theorems.candidates import Candidates, Column, Monomial, Sparse, divisors, halves
+from radialflow.algebra.theorems.search.candidates import (
+    Candidates,
+    Column,
+    Monomial,
+    Sparse,
+    divisors,
+    halves,
+)
 from radialflow.network.clock import now
 
 MAX_BASIS = 36  # monomials in one square
