@@ -22,7 +22,7 @@ _NO_IDENTITY = {
     "z3": "it was decided by z3, which gives no identity to check",
     "enclosure": "it was decided by trying every solution; certify the result of `solve` instead",
     "counterexample": "the claim is false; `solve` can certify the solutions of the witness's network",
-    "solvability": "it rests on the theorem of solvability, whose proof is partly in words",
+    "solvability": "it rests on the theorem of solvability; certify theorem('solvability') instead",
 }
 
 

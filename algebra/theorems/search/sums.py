@@ -67,7 +67,7 @@ def signs_of(facts: Sequence[Relation]) -> dict[Atom, Relation]:
     signs: dict[Atom, Relation] = {}
     strength = {"!=": -1, ">=": 0, ">": 1, "==": 2}
     for fact in facts:
-        m = next(iter(fact.quantity))[0] if len(fact.quantity) == 1 else ()
+        m: Powers = next(iter(fact.quantity))[0] if len(fact.quantity) == 1 else ()
         if len(m) == 1 and strength[fact.sign] > strength[signs[m[0]].sign if m[0] in signs else "!="]:
             signs[m[0]] = fact
     return signs
