@@ -110,7 +110,10 @@ def prove_for_trees(
     left = None if timeout is None or deadline == float("inf") else max(deadline - now(), 1e-3)
     # A claim is about solutions. That one exists is left out of a statement only where its proof needs none.
     text = "\n".join([verdict.statement.replace("\n  without solution", "\n  solution", 1), *hints])
-    second = _in_time(verdict_on(read_statements(text)[0], library(), left))
+    try:
+        second = _in_time(verdict_on(read_statements(text)[0], library(), left))
+    except InputError:  # it is past the limits of a text
+        second = verdict
     assert verdict.failure is not None
     if second.holds is None and verdict.failure.values is None:
         raise Undecided(f"an induction step was neither proved nor refuted.\n{verdict.failure}")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from sympy.logic.boolalg import BooleanAtom
 
-from radialflow.algebra.theorems.families import CASES, check_draws
+from radialflow.algebra.theorems.families import CASES, check_draws, drawn_case, reach_of, simpler_cases
 from radialflow.algebra.theorems.families import Trees as Trees
 from radialflow.algebra.theorems.regimes import REGIMES, DrawnTree, near_collapse
 from radialflow.network.clock import (
@@ -116,7 +116,7 @@ def counterexample(
     with closing(clock):
         for index in range(cases):
             clock.task, clock.step = "searching", f"case {index + 1} of {cases}"
-            case = family._draw(seed, index)
+            case = drawn_case(family, seed, index)
             if (result := outcome(case)) in ("held", "failed"):
                 covered[case.regime] = covered.get(case.regime, 0) + 1
             if result == "failed":
@@ -150,8 +150,8 @@ def _outcome(predicate: Callable[..., Any], case: DrawnTree) -> str:
 
 def _shrunk(outcome: Callable[[DrawnTree], str], family: Trees, case: DrawnTree) -> DrawnTree:
     """A pass goes on from its last success, so that early values are not tried again and again."""
-    tried, place, changed, reach = 0, 0, False, family._reach(case)
-    candidates = list(family._simpler(case, reach))
+    tried, place, changed, reach = 0, 0, False, reach_of(family, case)
+    candidates = list(simpler_cases(family, case, reach))
     while tried < MAX_SHRINKS and (place < len(candidates) or changed):
         if place >= len(candidates):
             place, changed = 0, False
@@ -164,10 +164,10 @@ def _shrunk(outcome: Callable[[DrawnTree], str], family: Trees, case: DrawnTree)
             # Without the bus the tree is no longer near collapse, so its loads are scaled again.
             tried += 1
             if (candidate := near_collapse(candidates[place], case.gap)) and outcome(candidate) == "failed":
-                failed, reach = True, family._reach(candidate)
+                failed, reach = True, reach_of(family, candidate)
         if failed and candidate:
             case, changed = candidate, True
-            candidates, place = list(family._simpler(case, reach)), 0 if smaller else place
+            candidates, place = list(simpler_cases(family, case, reach)), 0 if smaller else place
         else:
             place += 1
     return case

@@ -151,3 +151,18 @@ def _range(name: str, ends: Any) -> tuple[Fraction, Fraction]:
     if low > high:
         raise InputError(f"the range of {name} is empty: {ends!r}")
     return low, high
+
+
+def drawn_case(family: Trees, seed: int, index: int) -> DrawnTree:
+    """The case of a family with this seed and number."""
+    return family._draw(seed, index)
+
+
+def reach_of(family: Trees, case: DrawnTree) -> Ranges:
+    """The ranges within which a case may be shrunk."""
+    return family._reach(case)
+
+
+def simpler_cases(family: Trees, case: DrawnTree, ranges: Ranges) -> Iterator[DrawnTree]:
+    """The cases that shrinking tries next."""
+    return family._simpler(case, ranges)

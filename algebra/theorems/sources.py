@@ -208,7 +208,7 @@ class _Body:
         tests += [test for node in nodes if isinstance(node, ast.comprehension) for test in node.ifs]
         # An `if` may well ask how the user's own symbols are written, as in `if line.r != 0`.
         asked = {inner for test in tests for inner in ast.walk(test)}
-        for node in nodes:
+        for node in reversed(nodes):  # the innermost first
             for kind, message in self._faults(node, node in tests):
                 if kind is not Kind.PLAIN:
                     sure = kind is Kind.QUANTITY or (kind is Kind.SYMBOLIC and node not in asked)

@@ -60,7 +60,7 @@ REFUSED = [
     (lambda n: LARGE and n.u(2) < 1, "join relations"),
     (lambda n: BOX and n.u(2) < 1, "join relations"),
     (lambda n: CFG.box and n.u(2) < 1, "`CFG.box and"),
-    (lambda n: (p == 0 and q == 0) or p >= 1, "p == 0"),
+    (lambda n: (p == 0 and q == 0) or p >= 1, "== 0`"),
     (by_name, "join relations"),
     (in_a_pool, "join relations"),
     (two_differ, "sympy.Ne"),
@@ -115,7 +115,7 @@ def test_numpy_a_substitution_and_a_second_symbol_of_one_name_are_named():
         identity(LINE, injections)
     with pytest.warns(UserWarning, match="subs"):
         prove_for_trees(lambda b: Eq(b.below(b.p).subs(b.p, 0), b.below(b.p)))
-    with pytest.raises(InputError, match="two different symbols are named r"):
+    with pytest.raises(InputError, match="two different symbols are named q"):
         same_names()
 
 

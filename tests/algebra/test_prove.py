@@ -248,7 +248,7 @@ def test_a_users_symbol_is_not_taken_for_an_unknown():
 @pytest.mark.parametrize(
     ("claim", "options", "message"),
     [
-        (p > q, {}, "must be a function"),
+        (p > q, {}, "or a function"),
         (lambda n: n.u(2) == 1, {}, "sympy.Eq"),
         (lambda n: Implies(4 * n.u(2) == 1, p > 1), {}, "sympy.Eq"),
         (lambda n: (p == 1) | (p < 1), {}, "sympy.Eq"),

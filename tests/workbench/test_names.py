@@ -44,8 +44,4 @@ def test_the_check_sees_a_private_field_of_another_module():
 
 def test_private_fields_stay_in_their_modules():
     reads = {path: private_reads(tree) for path, tree in TREES.items()}
-    of_theorems = {path: reads.pop(path) for path in list(reads) if path.startswith("algebra/theorems/")}
     assert {path: names for path, names in reads.items() if names} == {}
-    # The modules of `theorems` share theirs with each other.
-    together = ast.Module([TREES[path] for path in of_theorems], [])
-    assert private_reads(together) == set()

@@ -234,7 +234,7 @@ class Scope:
             arguments = (self.meaning(part, local) for part in parts)
             return self.meaning(let.value, dict(zip(let.parameters, arguments, strict=True)))
         values = [self.value(part, local) for part in parts]
-        buses = [self.names[d.name] for d in self.statement.declarations if d.kind == "bus"]
+        buses = [variable(d.name) for d in self.statement.declarations if d.kind == "bus"]
         if name in ("at", "shared") and values[0] not in buses:
             raise Refused(f"{name} takes first a name from a line `bus`")
         return OF_ONE[name](values[0]) if name in OF_ONE else reduce(OF_TWO[name], values)

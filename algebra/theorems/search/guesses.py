@@ -72,6 +72,8 @@ def guess_signs(knowledge: Knowledge, variables: Iterable[Atom]) -> None:
             signs = [_induced(knowledge, direction, Relation(">=", f)) for f in (w, -w)]
             if all(signs):
                 knowledge.deduce(Relation("==", w))
+            elif any(signs):
+                knowledge.deduce(Relation(">", w if signs[0] else -w))
 
 
 def directions(knowledge: Knowledge, claim: Condition) -> list[str]:
@@ -83,6 +85,17 @@ def directions(knowledge: Knowledge, claim: Condition) -> list[str]:
     up = any(atom.kind == "below" or lifted(atom) in under for atom in atoms)
     down = any(atom.kind == "above" or atoms_of(parent(lifted(atom))) <= knowledge.atoms for atom in atoms)
     return ["downward"] * down + ["upward"] * up
+
+
+def termwise(claim: Condition) -> Relation | None:
+    """If the claim is about one sum over the children or the feeders, the same claim about its term."""
+    if not isinstance(claim, Relation) or claim.sign not in (">=", "=="):
+        return None
+    for kind in ("children", "feeders"):
+        terms = (m[0].arguments[0] * c for m, c in claim.quantity if len(m) == 1 and m[0].kind == kind)
+        if (f := sum(terms, collected([]))) and summed(kind, f) == claim.quantity:
+            return Relation(claim.sign, f)
+    return None
 
 
 def invariants(knowledge: Knowledge, goal: Goal) -> Iterator[tuple[str, list[Goal]]]:

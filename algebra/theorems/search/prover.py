@@ -28,7 +28,13 @@ from radialflow.algebra.theorems.rules.quantities import (
     within,
 )
 from radialflow.algebra.theorems.rules.steps import Deduction, Define, FixedPoint, Images, Sequent, Specialise
-from radialflow.algebra.theorems.search.guesses import directions, guess_signs, guess_sums, invariants
+from radialflow.algebra.theorems.search.guesses import (
+    directions,
+    guess_signs,
+    guess_sums,
+    invariants,
+    termwise,
+)
 from radialflow.algebra.theorems.search.knowledge import Knowledge
 from radialflow.algebra.theorems.search.sums import REACHES
 from radialflow.network.errors import InputError, Refused
@@ -230,6 +236,9 @@ class Prover:
             guess_sums(knowledge, atoms_in(goal.condition))
             if len(knowledge.known) > count and _at_one_bus(knowledge, goal, effort):
                 return True
+            term = termwise(goal.condition)
+            if term and self.one(Goal(term), [effort]) and knowledge.deduce(goal.condition):
+                return True
             for direction, goals in invariants(knowledge, goal):
                 if not knowledge.induce(direction, goals, lambda k, g, e=effort: _at_one_bus(k, g, e)):  # type: ignore[misc]
                     return True
@@ -294,8 +303,8 @@ class Prover:
             with suppress(Refused):  # it is too large with these names
                 said = instances(citation.step.theorem.conclusions, dict(citation.step.images))
                 atoms = atoms_in(*operands("and", *said))
-                if atoms & wanted and aside.isdisjoint(variables_of(atoms)):
-                    self.cite(citation, 0)
+                if atoms & wanted and aside.isdisjoint(variables_of(atoms)) and not self.cite(citation, 0):
+                    guess_sums(self.knowledge, (atom for atom in atoms if atom.kind == "above"))
 
 
 def _at_one_bus(knowledge: Knowledge, goal: Goal, effort: int) -> bool:
