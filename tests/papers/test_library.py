@@ -89,6 +89,13 @@ CASES = {
     "sweep-matrices": ("show B <= 0", "show B > 0", CUTS),
     "sweep-saves": ("gap == 0 or feeders", "feeders", f"{CUTS}; dP = children(sP); dQ = children(sQ); dl = (gap + k1*dP + k2*dQ)/v - g*dP - h*dQ; v = 1"),
     "exact-relaxation": ("b.u*b.ell == abs(b.S)**2 or ", "", "m = 0.5; a.ell = abs(below(s + z*a.ell) - z*a.ell)**2/b.u"),
+    "inner-products-rise": ("R2 <= R1", "R1 <= R2", "a2 = a3 + e1; a1 = a2 + e2; b2 = b3 + e3; b1 = b2 + e1; G = a3*b3; H = G/2"),
+    "means-rise": ("r > 0 and f <= g", "r > 0", "g = f + e1"),
+    "voltage-as-a-mean": ("show v == (H/r", "show v == (2*H/r", "c = (H - v)/r - children((parent(v) - H)/r)"),
+    "relaxed-at-one-ratio": ("- 2*r*below", "- 3*r*below", "x = k*r"),
+    "deficits-rise": ("deficit(w) <= deficit(y)", "deficit(y) <= deficit(w)", "x = k*r; y = (uhat - c.u)/(1 + e1); w = y/(1 + e2)"),
+    "solution-at-one-ratio": ("show a.u == v", "show a.u > v", "x = k*r; v = a.u; R = a.u + r*(a.P + k*a.Q)"),
+    "high-solution-at-one-ratio": ("a.u >= b.u", "a.u > b.u", "x = k*r"),
 }  # fmt: skip
 WITHOUT_HINTS = "power-balance lindistflow discriminant sending-end falling-voltage lindistflow-error"
 WITHOUT_HINTS += " lindistflow-monotone lindistflow-relaxed falling-current"
@@ -146,6 +153,7 @@ NOT_REFUTED |= {
     "sweep-matrices",
 }
 NOT_REFUTED |= {"sweep-saves", "load-difference", "unique-at-fixed-voltages", "capacitors", "differences"}
+NOT_REFUTED |= {"solution-at-one-ratio"}
 
 
 @pytest.mark.slow
