@@ -17,6 +17,7 @@ from functools import cache
 
 import numpy as np
 
+from radialflow.network.clock import paced
 from radialflow.network.forest import Forest
 from radialflow.network.generators import POWERS, Offer, offers
 from radialflow.network.limits import limits_by_bus, rating_limits
@@ -47,7 +48,7 @@ def stated(network: Network, objective: str) -> Program:
     forest, program = rooted(network), Program(network, objective)
     check_held(network, objective)
     power = _typical_power(forest)
-    for bus, line in zip(forest.buses, forest.lines, strict=True):
+    for bus, line in paced(zip(forest.buses, forest.lines, strict=True)):
         low, high = allowed(bus, "v")
         limits = Range(low * low if low and low > 0 else None, None if high is None else high * abs(high))
         program.u.append(program.variable(f"|V|² at bus {bus.name}", 1, limits))
@@ -60,7 +61,7 @@ def stated(network: Network, objective: str) -> Program:
         program.flows.append(
             (p, q, program.variable(f"|I|² of {line.label}", power**2) if matters else NOUGHT)
         )
-    for k in range(len(forest)):
+    for k in paced(range(len(forest))):
         _bus(program, forest, k, power)
     program.core, program.states = len(program.relations), len(program.names)
     _limits(program, forest)
@@ -79,7 +80,7 @@ def _typical_power(forest: Forest) -> float:
     for k, parent in enumerate(forest.parent):
         distance[k] += distance[parent] if parent >= 0 else 0
     load = float(np.abs(forest.arrays.s).sum())
-    ranges = (allowed(bus, x) for bus in forest.buses if bus.kind != "slack" for x in POWERS)
+    ranges = (allowed(bus, x) for bus in paced(forest.buses) if bus.kind != "slack" for x in POWERS)
     drawn = max(10 * load, sum(_extent(limits) or 0 for limits in ranges))
     reach = 0.1 / max(distance) if max(distance) else load or 1.0
     return min(reach, drawn) if drawn else reach
@@ -155,7 +156,7 @@ def _output(program: Program, bus: str, offer: Offer, named: bool, power: float)
 def _limits(program: Program, forest: Forest) -> None:
     """All limits but those of |V| and of the sources' own ranges."""
     # Certificates name variables by their number, so the order in which they are made must stay.
-    for k, (bus, here) in enumerate(zip(forest.buses, limits_by_bus(forest), strict=True)):
+    for k, (bus, here) in paced(enumerate(zip(forest.buses, limits_by_bus(forest), strict=True))):
         if bus.generators:  # Any other bus has these limits in its one offer.
             for letter, form in zip(POWERS, program.injections[k], strict=True):
                 span = here[letter].range if letter in here else Range(None, None)
@@ -170,7 +171,7 @@ def _limits(program: Program, forest: Forest) -> None:
             program.limits[program.flows[k][2]] = Range(None, here["current"].most ** 2)
         if "angle" in here:
             _angle(program, forest, k, f"the angle of {here['angle'].place}", here["angle"].most)
-    for limit in rating_limits(forest):
+    for limit in paced(rating_limits(forest)):
         if limit.rating is not None:
             _rating(program, forest, limit.rating, limit.place)
 
@@ -231,7 +232,7 @@ def _goal(program: Program, forest: Forest) -> Form:
     if program.objective in ("max-load", "min-load"):
         return _sum(*((-program.sense, p) for p, other in zip(active, slack, strict=True) if not other))
     terms: list[tuple[Fraction | int, Form]] = []
-    for k, bus in enumerate(forest.buses):
+    for k, bus in paced(enumerate(forest.buses)):
         if program.objective == "cost":
             for offer, p, _ in program.outputs[k]:
                 terms += _cost(program, f"the cost of generator {offer.name} at bus {bus.name}", offer, p)

@@ -3,7 +3,7 @@
 A `timeout` is a number of seconds, and None is no limit. A call meets it in one of two ways.
 
 - A call that has a partial answer, such as `solve`, holds a `Clock`. It catches `OutOfTime` and reports
-  what is proved so far.
+  what is proved so far. Within `Clock.enforced`, the loops that call `check_time` end at its deadline too.
 - A call that has none, such as `eliminate`, runs within `time_limit` and then raises `Undecided`. Its loops
   call `check_time`, and an outside solver gets `seconds_left`, so nothing needs to be passed down.
 
@@ -14,7 +14,7 @@ call did not ask for never reaches it.
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -25,6 +25,8 @@ from radialflow.network.errors import InputError, Undecided
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Item = TypeVar("Item")
+STRIDE = 256  # items of a loop between two readings of the clock: milliseconds of work on exact numbers
 QUIET_SECONDS = 3.0  # A call that is shorter shows no progress.
 # Between two lines of progress, where the second overwrites the first and where it goes to a log.
 REDRAW_SECONDS, LOG_SECONDS = 0.5, 10
@@ -42,6 +44,10 @@ class DefaultTimeout(float):
     def seconds(self) -> float:
         """What it allows."""
         return float(self)
+
+
+# So far past its deadline a call may go on for a first answer, which is then complete on a small network.
+GRACE = DefaultTimeout(0.5)
 
 
 def seconds_allowed(timeout: float | None, name: str = "timeout") -> float:
@@ -74,19 +80,25 @@ _earliest = ContextVar("the earliest time limit", default=_NONE)
 
 
 @contextmanager
-def time_limit(timeout: float | None, task: str) -> Iterator[None]:
-    """Raise `Undecided` from the block at its first `check_time` after `timeout` seconds."""
-    seconds = seconds_allowed(timeout)
-    own = _Limit(now() + seconds) if seconds < math.inf else _NONE
+def _until(deadline: float, error: Exception) -> Iterator[None]:
+    """Raise the error from the block at its first `check_time` after the deadline."""
+    own = _Limit(deadline) if deadline < math.inf else _NONE
     outer = _earliest.set(min(_earliest.get(), own))
     try:
         yield
     except _Expired as expired:
         if expired.args[0] is not own:
             raise
-        raise Undecided(f"{task} did not finish in {seconds:g} s; allow a longer timeout") from None
+        raise error from None
     finally:
         _earliest.reset(outer)
+
+
+def time_limit(timeout: float | None, task: str) -> AbstractContextManager[None]:
+    """Raise `Undecided` from the block at its first `check_time` after `timeout` seconds."""
+    seconds = seconds_allowed(timeout)
+    error = Undecided(f"{task} did not finish in {seconds:g} s; allow a longer timeout")
+    return _until(now() + seconds if seconds < math.inf else math.inf, error)
 
 
 def within_timeout(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -113,6 +125,18 @@ def seconds_left() -> float:
 def check_time() -> None:
     """End the call whose `time_limit` has passed, if there is one."""
     seconds_left()
+
+
+def paced(items: Iterable[Item]) -> Iterable[Item]:
+    """The items of a loop over the buses, with a `check_time` after every few."""
+
+    def checked() -> Iterator[Item]:
+        for number, item in enumerate(items, 1):
+            if not number % STRIDE:
+                check_time()
+            yield item
+
+    return items if _earliest.get() is _NONE else checked()
 
 
 class OutOfTime(Exception):
@@ -142,6 +166,10 @@ class Clock:
         with turn:
             self.start += now() - asked
             yield
+
+    def enforced(self, grace: bool = False) -> AbstractContextManager[None]:
+        """Raise `OutOfTime` from the block at its first `check_time` after the deadline, and any grace."""
+        return _until(self.start + self.timeout + (GRACE.seconds if grace else 0), OutOfTime())
 
     @contextmanager
     def share(self, share: float) -> Iterator[None]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from radialflow.network.clock import paced
 from radialflow.network.errors import Refused, listing
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.generators import Offer, generators_of
@@ -120,7 +121,21 @@ class Program:
         forms = [r.form for r in self.relations if isinstance(r, Row)]
         rows = np.repeat(np.arange(len(forms)), [len(form) for form in forms])
         columns = np.array([j for form in forms for j in form], np.intp)
-        return rows, columns, np.array([nearest(a) for form in forms for a in form.values()])
+        return rows, columns, np.array([nearest(a) for form in paced(forms) for a in form.values()])
+
+    @cached_property
+    def elimination_order(self) -> tuple[Indices, Indices]:
+        """Places for the rows, cones, hinges and controls in turn, and for the variables that they define.
+
+        The controls come first, and then the relations from last to first, so children before parents.
+        """
+        kinds = [
+            i for kind in (Row, Cone, Hinge) for i, r in enumerate(self.relations) if isinstance(r, kind)
+        ]
+        places = np.r_[len(self.names) - 1 - np.array(kinds), : len(self.controls)]
+        variables = np.empty_like(places)
+        variables[[*(self.relations[i].defines for i in kinds), *self.controls]] = places
+        return places, variables
 
     def point(self, values: Reals) -> OperatingPoint:
         """The phasors and injections at these values of the variables."""
@@ -150,7 +165,7 @@ class Program:
         ):
             quantity, place = name.partition(" ")[::2]
             for end, suffix in zip(() if limits.fixed else limits, ("_min", "_max"), strict=False):
-                if end is not None and abs(value - end) <= 1e-6 * (abs(end) or size):
+                if end is not None and abs(value - (at := float(end))) <= 1e-6 * (abs(at) or size):
                     letter = _LETTERS.get(quantity)
                     found.append(f"{letter}{suffix} {place}" if letter else name)
         return tuple(dict.fromkeys(found))

@@ -38,7 +38,7 @@ class Gaussian:
         return self * other.inverse()
 
     def __complex__(self) -> complex:
-        return complex(float(self.re), float(self.im))
+        return complex(self.re.numerator / self.re.denominator, self.im.numerator / self.im.denominator)
 
     def times(self, factor: Fraction) -> Gaussian:
         """The product with a rational."""

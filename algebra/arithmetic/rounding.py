@@ -8,7 +8,7 @@
 
 The last two rows take arrays too. New work should use `Interval` or `Disc`, which round by themselves.
 
-Four proofs count their own rounding errors, since a count is faster than rounding each operation.
+Several proofs count their own rounding errors, since a count is faster than rounding each operation.
 Each has its own constants, which its count justifies. Do not let one proof borrow those of another:
 a change that is sound for the one would then break the other unseen.
 """
@@ -42,6 +42,10 @@ OPF_SWEEP_SHRINK = 1 - 4 * OPF_EPSILON  # the same, downward
 OPF_CUT_ERROR = 8 * OPF_EPSILON  # of any expression in `cuts`, as a share of the sum of its terms' sizes
 OPF_TINY = 1e-200  # more than all that underflow can add to one sum, also after division by a coefficient
 OPF_HUGE = 1e50  # A finite end is never beyond this, so no product of ends and coefficients overflows.
+
+# Bounds on the inverse of a sparse matrix, in `sparse.py`.
+SPARSE_EPSILON = 2.0**-52  # twice the largest relative error of one operation
+SPARSE_TINY = 1e-250  # more than all that underflow can take from one row's sum
 
 # The convergence of a series, in `series/majorant.py`. It adds and multiplies numbers that are not negative.
 MAJORANT_GROW = 1 + 2.0**-36  # outweighs the rounding of a chain of fewer than 2¹⁶ operations

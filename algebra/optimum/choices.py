@@ -5,7 +5,7 @@ import numpy as np
 from radialflow.algebra.optimum.relaxation import Vertex
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.model import rooted
-from radialflow.network.program import NOUGHT, UNIT, Program, Row
+from radialflow.network.program import NOUGHT, UNIT, Cone, Program, Row
 
 COVERED = 0.95  # the share of the relaxation's error whose variables are tightened
 
@@ -93,5 +93,13 @@ def _leaders(program: Program) -> Indices:
     for k, parent in enumerate(forest.parent):
         if not active[k] and parent >= 0:
             leaders[[u[k], *flows[k]]] = leaders[u[parent]]
+    # |V| follows its square, and so does its distance from a target.
+    roots = set[int]()
+    for relation in program.relations[program.core : -1]:
+        if isinstance(relation, Cone) and relation.defines == relation.a:
+            leaders[relation.a] = leaders[relation.c]
+            roots.add(relation.a)
+        elif isinstance(relation, Row) and (used := roots.intersection(relation.form)):
+            leaders[relation.defines] = leaders[used.pop()]
     leaders[NOUGHT] = NOUGHT
     return leaders

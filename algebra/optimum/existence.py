@@ -9,7 +9,7 @@ or at the nose of the curve. Then the variables at their limits are fixed, and a
 The last attempt moves the dispatch into a corner of its limits, where all may follow exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -19,8 +19,10 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from radialflow.algebra.arithmetic.rounding import OPF_EPSILON, OPF_TINY
+from radialflow.algebra.arithmetic.sparse import Factored
 from radialflow.algebra.optimum.intervals import Sweeps
 from radialflow.algebra.optimum.steps import Box, lower_end, upper_end
+from radialflow.network.clock import check_time, paced
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.program import Cone, Hinge, Program, Row
 
@@ -63,6 +65,7 @@ def _settled(program: Program, sweeps: Sweeps, known: dict[int, Fraction], waiti
     """Extend `known` exactly, and return the relations that are not yet shown to hold."""
     due, waiting = sorted(waiting), set(waiting)
     while due:
+        check_time()
         if (i := due.pop()) not in waiting:
             continue
         relation = program.relations[i]
@@ -118,6 +121,17 @@ class _Equations:
             raise _Failed
         self.place = np.full(len(program.names), -1)
         self.place[self.unknown] = np.arange(len(self.unknown))
+        self._solved = [
+            i for kind in (Row, Cone) for i in sorted(self.solved) if isinstance(relations[i], kind)
+        ]
+        self._defines = [relations[i].defines for i in self._solved]
+
+    def along_the_tree(self) -> tuple[Indices, Indices]:
+        """The equations with children first, and for each the unknown that it defines, or a spare one."""
+        rows = np.argsort(self._solved)[::-1]
+        columns = self.place[self._defines][rows]
+        columns[columns < 0] = np.setdiff1d(np.arange(self.count), columns)[::-1]
+        return rows, columns
 
     def at(self, x: Reals) -> tuple[Reals, Reals, sparse.csc_array]:
         """F, the sum of the sizes of its terms, and its Jacobian in the unknowns."""
@@ -177,6 +191,7 @@ def _room(limits: Sequence[Fraction | None], value: float) -> float:
 
 
 def _factors(matrix: sparse.csc_array) -> sparse.linalg.SuperLU:
+    check_time()
     try:
         return splu(matrix)
     except RuntimeError:
@@ -218,7 +233,7 @@ def _krawczyk(equations: _Equations, x: Reals, w: Reals) -> Reals:
     |I − RJ|w < w, so the fixed point is a zero.
     """
     residual, size, jacobian = equations.at(x)
-    m, factors = equations.count, _factors(jacobian)
+    m = equations.count
     # The roundings in one entry of F or of RJ, with those of the data and of the known values.
     error = (max(np.bincount(equations.rows).max(), np.diff(jacobian.indptr).max()) + 8) * OPF_EPSILON
     spread = np.zeros(len(x))
@@ -226,20 +241,44 @@ def _krawczyk(equations: _Equations, x: Reals, w: Reals) -> Reals:
     a, b, c, d = spread[equations.cones]
     curvature = np.concatenate([np.zeros(equations.first), a * a + b * b + c * d])
     right = np.stack([np.abs(residual) + error * size, error * (abs(jacobian) @ w), curvature], 1) + 1e-100
+    # The rows of a large inverse take quadratic time, so they are the last resort.
+    ways: list[Callable[..., Reals]] = (
+        [partial(_by_factors, *equations.along_the_tree())] if m * m > BLOCK else []
+    )
+    for products in (*ways, _by_rows):
+        # These are sums of m terms that are not negative, so their errors are relative.
+        found = products(jacobian, right, w)
+        shift, linear, quadratic = found.T * (1 + (m + 16) * OPF_EPSILON) + OPF_TINY
+        t = 2 * (shift / w).max()
+        radius = (shift + t * linear + t * t * quadratic) * (1 + 8 * OPF_EPSILON) + OPF_TINY
+        if (radius < t * w * (1 - 2 * OPF_EPSILON)).all():
+            return radius
+    raise _Failed
+
+
+def _by_factors(rows: Indices, columns: Indices, jacobian: sparse.csc_array, right: Reals, w: Reals) -> Reals:
+    """The same as `_by_rows`, with R = (LU)⁻¹. Then |I − RJ|w = |R·(LU − J)|w ≤ |R|·|LU − J|w."""
+    try:
+        factored = Factored(jacobian[rows][:, columns])
+    except RuntimeError:
+        return np.full(right.shape, np.inf)
+    found = np.empty_like(right)
+    found[columns] = factored.bound(right[rows] + np.outer(factored.mismatch(w[columns]), [0, 1, 0]))
+    return found
+
+
+def _by_rows(jacobian: sparse.csc_array, right: Reals, w: Reals) -> Reals:
+    """|R|·right, with |I − RJ|w added to the middle column, for a computed inverse R."""
+    m, factors = len(w), _factors(jacobian)
     parts, step = [], max(BLOCK // m, 1)
     for start in range(0, m, step):
+        check_time()
         identity = np.eye(m, min(step, m - start), -start, order="F")
         inverse = factors.solve(identity, "T")  # some rows of R, as columns
         part = np.abs(inverse).T @ right
         part[:, 1] += w @ np.abs(identity - jacobian.T @ inverse)
         parts.append(part)
-    # These are sums of m terms that are not negative, so their errors are relative.
-    shift, linear, quadratic = np.concatenate(parts).T * (1 + (m + 16) * OPF_EPSILON) + OPF_TINY
-    t = 2 * (shift / w).max()
-    radius = (shift + t * linear + t * t * quadratic) * (1 + 8 * OPF_EPSILON) + OPF_TINY
-    if not (radius < t * w * (1 - 2 * OPF_EPSILON)).all():
-        raise _Failed
-    return radius
+    return np.concatenate(parts)
 
 
 def _complete(
@@ -249,7 +288,7 @@ def _complete(
     low, high = box.low, box.high
     if not all(low[j] > 0 for j in program.u):
         raise _Failed
-    for i in sorted(waiting):
+    for i in paced(sorted(waiting)):
         relation = program.relations[i]
         if i < program.core or (j := relation.defines) in known:
             continue
@@ -259,7 +298,7 @@ def _complete(
             if variable == j:
                 box.narrow(j, least, most)
         values[j] = (low[j] + high[j]) / 2
-    for j, (least, most) in enumerate(program.limits):  # type: ignore[assignment]
+    for j, (least, most) in paced(enumerate(program.limits)):  # type: ignore[assignment]
         # Python compares a float with a fraction exactly.
         if (least is not None and not known.get(j, low[j]) >= least) or (
             most is not None and not known.get(j, high[j]) <= most

@@ -11,6 +11,7 @@ from radialflow.algebra.arithmetic.rounding import (
     OPF_TINY,
 )
 from radialflow.algebra.optimum.steps import Box, Narrowing
+from radialflow.network.clock import paced
 from radialflow.network.program import Cone, Hinge, Program, Row, nearest
 
 Terms: TypeAlias = list[tuple[int, float]]
@@ -26,10 +27,10 @@ class Sweeps:
         forms = (r.form if isinstance(r, Row) else r for r in program.relations)
         self.relations: list[Terms | Cone | Hinge] = [
             [(j, nearest(a)) for j, a in r.items()] if isinstance(r, dict) else r
-            for r in (*forms, *program.implied)
+            for r in paced((*forms, *program.implied))
         ]
         self.occurs: list[list[int]] = [[] for _ in program.names]
-        for i, relation in enumerate(self.relations):
+        for i, relation in paced(enumerate(self.relations)):
             for j in [j for j, _ in relation] if isinstance(relation, list) else set(relation):
                 self.occurs[j].append(i)
 
@@ -49,7 +50,7 @@ class Sweeps:
                 due[i] = True
         count = len(due) if implied else self.equations
         for _ in range(passes):
-            for i in (*range(count - 1, -1, -1), *range(count)):
+            for i in paced((*range(count - 1, -1, -1), *range(count))):
                 if not due[i] or box.empty:
                     continue
                 for j, least, most in self.ranges(i, low, high):

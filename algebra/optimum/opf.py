@@ -1,5 +1,6 @@
 """The global optimum of an OPF, between two proved ends. docs/global-opf.md has the theorem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 from radialflow.algebra.optimum.existence import Witness
 from radialflow.algebra.optimum.search import OptimumSearch, Proposer
 from radialflow.algebra.optimum.steps import Step
+from radialflow.network.branch_flow import stated
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.errors import InputError, listing
-from radialflow.network.model import rooted
+from radialflow.network.model import Network, rooted
 from radialflow.network.optimum import Status, notes_on
 from radialflow.network.program import Dispatched, Guess, Program
 from radialflow.network.renamed import formerly
@@ -49,25 +51,39 @@ class GlobalOptimum(Dispatched):
 
 
 def proved_opf(
-    program: Program, propose: Proposer, gap: float = GAP, timeout: float | None = None, record: bool = False
+    network: Network,
+    objective: str,
+    proposer: Callable[[Program], Proposer],
+    gap: float = GAP,
+    timeout: float | None = None,
+    record: bool = False,
 ) -> GlobalOptimum:
-    """Bracket the optimum. `propose` supplies points, and is not trusted. `record` keeps the evidence."""
+    """Bracket the optimum. `proposer` supplies points, and is not trusted. `record` keeps the evidence."""
     if isinstance(gap, bool) or not isinstance(gap, Real) or not 1e-9 <= float(gap) < 1:
         raise InputError(f"gap must be a number from 1e-9 to below 1, not {gap!r}")
-    clock, steps = Clock(timeout), list[Step]()
+    clock, steps, search = Clock(timeout), list[Step](), None
     clock.task, clock.step = "the optimum", "not yet bounded"
-    search = OptimumSearch(program, propose, float(gap), clock, steps if record else None)
     try:
-        with np.errstate(all="ignore"):
+        with clock.enforced(grace=True), np.errstate(all="ignore"):
+            program = stated(network, objective)
+            search = OptimumSearch(program, proposer(program), float(gap), clock, steps if record else None)
             search.run()
         ending = "The search reached the precision of floating point; allow a wider gap."
     except OutOfTime:
+        if search is None:
+            message = "The time ran out before the problem was stated; allow a longer timeout."
+            notes = notes_on(network, objective)
+            return GlobalOptimum(
+                method="global", objective=objective, status="undecided", message=message, notes=notes
+            )
         ending = "The time ran out; allow a longer timeout, or a wider gap."
         if not all(program.limits[j].low for j in program.u):
             ending += (
                 " A v_min at every bus would leave out the low-voltage solutions, which are slow to search."
             )
     except KeyboardInterrupt:
+        if search is None:
+            raise
         ending = "The search was interrupted."
     finally:
         clock.close()

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
+from radialflow.algebra.arithmetic.sparse import ordered_factors
 from radialflow.algebra.optimum import cuts
 from radialflow.algebra.optimum.cuts import Forms, LinearForms
 from radialflow.algebra.optimum.steps import Bound, Box, Cut, Multipliers
+from radialflow.network.clock import check_time
 from radialflow.network.forest import Indices, Reals
 from radialflow.network.program import NOUGHT, Guess, Program
 
@@ -45,6 +46,25 @@ class Vertex(NamedTuple):
 
     values: Reals
     prices: Reals
+
+
+class _SquareSystem:
+    """K, factored in the order of the tree. In any other, the long row of the objective fills the factors."""
+
+    def __init__(self, program: Program, system: LinearForms) -> None:
+        self._row_places, self._column_places = program.elimination_order
+        self._rows, self._columns = np.argsort(self._row_places), np.argsort(self._column_places)
+        places = self._row_places[system.rows], self._column_places[system.columns]
+        matrix = csc_array((system.values, places), shape=(len(self._rows),) * 2)
+        self._factors = ordered_factors(matrix)
+
+    def solve(self, t: Reals) -> Reals:
+        """K⁻¹·t."""
+        return np.asarray(self._factors.solve(t[self._rows])[self._column_places])
+
+    def transposed(self, c: Reals) -> Reals:
+        """K⁻ᵀ·c."""
+        return np.asarray(self._factors.solve(c[self._columns], "T")[self._row_places])
 
 
 class LinearRelaxation:
@@ -78,7 +98,7 @@ class LinearRelaxation:
         self._keep(self._limits(np.array(program.controls)))
         system, n = self.system, len(low)
         try:
-            self.factors = splu(csc_array((system.values, (system.rows, system.columns)), shape=(n, n)))
+            self.factors = _SquareSystem(program, system)
         except RuntimeError:
             return False
         self.moving = np.flatnonzero(system.high > system.low)
@@ -120,13 +140,14 @@ class LinearRelaxation:
         n, solver = len(self.low), self.solver
         target = np.zeros(n)
         target[variable] = sign
-        plain = self.factors.solve(target, "T")
+        plain = self.factors.transposed(target)
         cost = plain[self.moving] * self.span
         scale = np.abs(cost).max(initial=0) or 1.0
         if not np.isfinite(scale):
             return None
         solver.changeColsCost(len(cost), self.columns, cost / scale)
         for remaining in reversed(range(rounds)):
+            check_time()
             solver.run()
             status = solver.getModelStatus()
             if status == highspy.HighsModelStatus.kInfeasible:
@@ -254,7 +275,7 @@ class LinearRelaxation:
         count = len(forms.low)
         dense = np.zeros((len(self.low), count), order="F")
         np.add.at(dense, (forms.variables, np.arange(count)), forms.coefficients)
-        dense = np.nan_to_num(self.factors.solve(dense, "T").T, nan=0, posinf=0, neginf=0)
+        dense = np.nan_to_num(self.factors.transposed(dense).T, nan=0, posinf=0, neginf=0)
         matrix, offset = dense[:, self.moving] * self.span, dense @ self.origin
         noise = 1e-14 * (np.abs(dense) @ np.abs(self.origin)) + 1e-30
         noise += (np.abs(forms.coefficients) * self.noise[forms.variables]).sum(0)

@@ -159,8 +159,10 @@ class OptimumSearch:
             relaxation.finish()
             return [node]
         gap = box.high[goal] - (box.low[goal] if vertex is None else vertex.values[goal])
-        gained = 0.0 if vertex is None else self._tighten(node, relaxation, vertex, gap)
-        relaxation.finish()
+        try:
+            gained = 0.0 if vertex is None else self._tighten(node, relaxation, vertex, gap)
+        finally:  # What is proved by a timeout or an interrupt still counts.
+            relaxation.finish()
         node.limited, node.rounds = relaxation.pressed, node.rounds + 1
         if box.empty or (gained > (0.15 if node.thorough else 0.3) and node.rounds % PATIENCE):
             return [node]

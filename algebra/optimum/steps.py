@@ -17,6 +17,7 @@ from radialflow.algebra.arithmetic.rounding import (
     OPF_HUGE,
     float_below,
 )
+from radialflow.network.clock import paced
 from radialflow.network.program import Program
 from radialflow.network.renamed import formerly
 
@@ -150,8 +151,8 @@ def upper_end(value: Fraction) -> float:
 
 def first_box(program: Program, steps: list[Step] | None = None) -> Box:
     """The limits, rounded outward. Squared voltages are not negative."""
-    low = [-math.inf if limits.low is None else lower_end(limits.low) for limits in program.limits]
-    high = [math.inf if limits.high is None else upper_end(limits.high) for limits in program.limits]
+    low = [-math.inf if limits.low is None else lower_end(limits.low) for limits in paced(program.limits)]
+    high = [math.inf if limits.high is None else upper_end(limits.high) for limits in paced(program.limits)]
     for j in program.u:
         low[j] = max(low[j], 0.0)
     return Box(low, high, steps, any(a > b for a, b in zip(low, high, strict=True)), set(range(len(low))))

@@ -1,8 +1,4 @@
-"""IPOPT, through CasADi, on the relations of a `Program`.
-
-The variables are divided by their sizes. A hinge y = max(x, 0) becomes y ≥ x and y ≥ 0, which is the
-same where the objective presses y down. Under an obtuse angle limit it does not, and y·(y − x) ≤ 0 is added.
-"""
+"""IPOPT, through CasADi, on the relations of a `Program`."""
 
 from functools import cached_property
 from typing import Any
@@ -12,10 +8,13 @@ import numpy as np
 
 from radialflow.network.clock import (
     check_time,
+    paced,
     seconds_left,
 )
 from radialflow.network.forest import Reals
 from radialflow.network.program import UNIT, Cone, Guess, Hinge, Program, Relation, Row, evaluated
+from radialflow.numeric.local.model import QuadraticModel, quadratic_model
+from radialflow.numeric.local.signals import handlers_heard
 
 ITERATIONS = 150
 ACCURACY = 1e-11
@@ -41,60 +40,50 @@ class Ipopt:
         low, high = self.low + inward, self.high - inward
         for positive in (program.u, program.hinges[1]):
             low[positive] = np.maximum(low[positive], 0)
-        solver, least, most = self._solver
         x0 = np.clip(self.start() if start is None else start, low, high) / sizes
-        result = solver(x0=x0, lbx=low / sizes, ubx=high / sizes, lbg=least, ubg=most)
+        with handlers_heard():
+            least = self._model.least
+            solver, most = self._solver(), np.zeros(len(least))
+            result = solver(x0=x0, lbx=low / sizes, ubx=high / sizes, lbg=least, ubg=most)
         check_time()
         self.status = solver.stats()["return_status"]
-        if self.status in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
-            raise KeyboardInterrupt  # CasADi has caught it, and raises nothing else in there.
         x, g, multipliers = (result[key].full().ravel() for key in ("x", "g", "lam_g"))
         if not (np.abs(g - np.clip(g, least, most)).max() <= FEASIBLE and np.abs(x).max() < 1e15):
             return None
         x, (_, _, c, d) = x * sizes, program.cones
         return Guess(x, multipliers[: len(c)] * x[d] * sizes[program.goal] / (sizes[c] * sizes[d]))
 
+    def _solver(self) -> Any:
+        """Its time limit is fixed when it is made, so under a limit each call makes its own."""
+        seconds = seconds_left()
+        return self._unlimited if seconds == np.inf else self._made(seconds)
+
     @cached_property
-    def _solver(self) -> tuple[Any, Reals, Reals]:
-        program, sizes = self.program, self.sizes
-        scaled = casadi.SX.sym("x", len(sizes))
-        x = scaled * sizes
-        a, b, c, d = (x[part.tolist(), 0] for part in program.cones)
-        cones = (a * a + b * b - c * d) / (sizes[program.cones[2]] * sizes[program.cones[3]])
-        rows, columns, values = program.linear
-        values, largest = values * sizes[columns], np.zeros(rows[-1] + 1)
-        np.maximum.at(largest, rows, np.abs(values))
-        entries = casadi.DM(values / largest[rows])
-        matrix = casadi.DM.triplet(rows.tolist(), columns.tolist(), entries, len(largest), len(sizes))
-        equations = casadi.vertcat(cones, casadi.mtimes(matrix, scaled))
-        obtuse = {across for _, across, _ in program.angles}
-        below = [scaled[i] - scaled[j] for i, j in program.hinges.T.tolist()]
-        below += [scaled[j] * (scaled[j] - scaled[i]) for i, j in program.hinges.T.tolist() if i in obtuse]
+    def _unlimited(self) -> Any:
+        return self._made(1e20)  # IPOPT's own default, for it takes no infinity
+
+    def _made(self, seconds: float) -> Any:
         options = {
             "print_level": 0,
             "sb": "yes",
             "option_file_name": "",  # or it would read an ipopt.opt in the working folder
             "tol": ACCURACY,
             "max_iter": ITERATIONS,
-            "max_wall_time": min(seconds_left(), 1e20),  # its own default, for it takes no infinity
+            "max_wall_time": seconds,
             "bound_relax_factor": 0,
             "mu_strategy": "adaptive",
             "mu_min": ACCURACY / 1000,
             "acceptable_tol": 1e-8,
             "acceptable_iter": 3,
         }
-        g = casadi.vertcat(equations, *below)
-        # Left to itself, CasADi takes quadratic time over the one long row of the objective.
-        first, last = (casadi.jacobian(casadi.SX(part), scaled) for part in (cones, casadi.vertcat(*below)))
-        jacobian = casadi.Function(
-            "jacobian", [scaled, casadi.SX(0, 1)], [g, casadi.vertcat(first, matrix, last)]
-        )
-        problem = {"x": scaled, "f": scaled[program.goal], "g": g}
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
         quiet["inputs_check"] = False  # or it warns wherever limits fix more than the equations leave free
-        solver = casadi.nlpsol("opf", "ipopt", problem, quiet | {"ipopt": options, "jac_g": jacobian})
-        least = np.concatenate([np.zeros(equations.numel()), np.full(len(below), -np.inf)])
-        return solver, least, np.zeros(len(least))
+        problem, derivatives, _ = self._model
+        return casadi.nlpsol("opf", "ipopt", problem, quiet | derivatives | {"ipopt": options})
+
+    @cached_property
+    def _model(self) -> QuadraticModel:
+        return quadratic_model(self.program)
 
     def start(self, random: np.random.Generator | None = None) -> Reals:
         """Every |V| near 1, each control in the middle of its range or at random, and flows to match."""
@@ -105,7 +94,7 @@ class Ipopt:
         x = np.clip(x, -10 * self.sizes, 10 * self.sizes)
         x[[UNIT, *program.u]] = 1 if random is None else random.uniform(0.8, 1.2)
         x, voltages = np.clip(x, self.low, self.high), set(program.u)
-        for relation in reversed(program.relations[: program.core]):
+        for relation in paced(reversed(program.relations[: program.core])):
             if isinstance(relation, Row) and relation.defines not in voltages:
                 _solve(relation, x)
             elif isinstance(relation, Cone):
@@ -115,7 +104,7 @@ class Ipopt:
 
     def completed(self, x: Reals) -> Reals:
         """With the variables that follow from those of the power flow."""
-        for relation in self.program.relations[self.program.core :]:
+        for relation in paced(self.program.relations[self.program.core :]):
             _solve(relation, x)
         return x
 

@@ -145,9 +145,9 @@ def test_a_lying_proposer_proves_nothing_false():
     honest = Ipopt(program)()
     lie = honest.values.copy()
     lie[program.goal] /= 2
-    result = proved_opf(program, lambda start, margin: Guess(lie, honest.prices))
+    result = proved_opf(program.network, "loss", lambda _: lambda start, margin: Guess(lie, honest.prices))
     assert result.bound <= Fraction(1, 4) / line_voltage("0.5") / 10 <= result.value
-    silent = proved_opf(stated(LINE.with_bus(2, v_min=0.96), "loss"), lambda start, margin: None)
+    silent = proved_opf(LINE.with_bus(2, v_min=0.96), "loss", lambda _: lambda start, margin: None)
     assert silent.status == "infeasible"
 
 
@@ -163,4 +163,4 @@ def test_a_false_point_does_not_hide_a_proof_of_infeasibility():
     lie = Ipopt(program)()
     lie.values[program.goal] = 1e6
     network = Network.from_lines([(1, 2, 0.1, 0)]).with_bus(2, v_min=0.1, v_max=1.1, p_min=-3, p_max=-2.5001)
-    assert proved_opf(stated(network, "loss"), lambda start, margin: lie).status == "infeasible"
+    assert proved_opf(network, "loss", lambda _: lambda start, margin: lie).status == "infeasible"

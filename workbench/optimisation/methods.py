@@ -83,11 +83,9 @@ def global_opf(
     (True, True, ('v_max at bus 1',))
     """
     from radialflow.algebra.optimum.opf import proved_opf
-    from radialflow.network.branch_flow import stated
     from radialflow.numeric.local.ipopt import Ipopt
 
-    program = stated(network, objective)
-    return proved_opf(program, Ipopt(program), gap, timeout, _record)
+    return proved_opf(network, objective, Ipopt, gap, timeout, _record)
 
 
 def _function(method: str) -> Callable[..., Optimum]:
