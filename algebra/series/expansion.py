@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
@@ -13,20 +13,22 @@ from flint import arb, arb_poly
 
 from radialflow.algebra.arithmetic.bounds import Bounds, decimal, exact_bounds
 from radialflow.algebra.arithmetic.precision import working_precision
-from radialflow.algebra.arithmetic.rationals import ball
+from radialflow.algebra.arithmetic.rationals import ball, fraction
+from radialflow.algebra.arithmetic.rounding import magnitude_above
 from radialflow.algebra.printing.power_sums import fraction_text, legend, rounded, write_legend
 from radialflow.algebra.printing.symbols import labels
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.series import quantities
 from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circuit, seconds, shunted_bits
-from radialflow.algebra.series.majorant import Majorant, majorant
+from radialflow.algebra.series.float_terms import FloatTerms, float_terms
+from radialflow.algebra.series.majorant import DENSE_BUSES, Majorant, majorant
 from radialflow.algebra.series.points import operating
 from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries
 from radialflow.algebra.series.quantities import Quantity, SeriesTerms
 from radialflow.algebra.series.recurrence import injections, taylor
 from radialflow.algebra.series.symbols import Packing, at_zero
 from radialflow.algebra.tree.circuit import Circuit, State, circuit_of, no_load, unloaded
-from radialflow.algebra.tree.linear import Singular, linearised
+from radialflow.algebra.tree.linear import Singular, Sources, Sweep, linearised
 from radialflow.network.arguments import whole_number
 from radialflow.network.clock import (
     within_timeout,
@@ -130,7 +132,7 @@ class Series(Typeset, Report):
 
     def _series(self, name: str, quantity: Quantity, in_balls: bool = False) -> PowerSeries:
         if self.exact and not in_balls:
-            known, public = self._keep("exact", lambda: _exact(self.network, self.order, math.inf))
+            known, public = self._exact_terms
             pairs = [(public(c), 0.0) for c in quantity(known)]
         elif self.network.symbols:
             packing = Packing(self.network, self.order)
@@ -139,7 +141,7 @@ class Series(Typeset, Report):
                 pairs = [packing.expression(c, n, 30 + self.order) for n, c in enumerate(terms)]
         else:
             with working_precision(self._bits):
-                pairs = [decimal(c, 30 + self.order) for c in quantity(self._balls[0])[: self.order + 1]]
+                pairs = [decimal(c, 30 + self.order) for c in quantity(self._balls())[: self.order + 1]]
         values, radii = zip(*pairs, strict=True)
         return PowerSeries(values, radii, name, self.network, partial(self._enclosure, quantity))
 
@@ -149,25 +151,61 @@ class Series(Typeset, Report):
         return self._kept[key]
 
     @property
+    def _exact_terms(self) -> tuple[SeriesTerms, Callable[[Any], Any]]:
+        return self._keep("exact", lambda: _exact(self.network, self.order, math.inf))
+
+    @property
     def _bits(self) -> int:
         return 160 + 6 * max(self.order, PROOF_ORDER)
 
     @property
-    def _balls(self) -> tuple[SeriesTerms, Majorant]:
-        def compute() -> tuple[SeriesTerms, Majorant]:
+    def _large(self) -> bool:
+        """Whether convergence is proved in floats. Balls past the order are then kept for `enclosure`."""
+        return len(self.network.buses) > DENSE_BUSES
+
+    @property
+    def _linear(self) -> tuple[Circuit, State, Sweep, Sources]:
+        """In balls: the starting solution, the equations linearised there, and the sources of order 1."""
+
+        def compute() -> tuple[Circuit, State, Sweep, Sources]:
             with working_precision(self._bits):
                 circuit = circuit_of(rooted(self.network), ball)
                 start = unloaded(circuit) if self._start is None else circuit_of(rooted(self._start), ball)
                 pv = any(bus.kind == "pv" for bus in self.network.buses)
                 # Where the exact start is known, both kinds of coefficient must be of that one solution.
                 passive = self._start is None and (self.exact or not pv)
-                base = no_load(circuit) if passive else operating(start)
-                sweep, before = linearised(circuit, base), injections(start)
+                base, before = no_load(circuit) if passive else operating(start), injections(start)
                 growth = {key: value - before[key] for key, value in injections(circuit).items()}
-                terms = taylor(sweep, base, [growth], max(self.order, PROOF_ORDER))
-                return SeriesTerms(circuit, terms), majorant(sweep, terms)
+                return circuit, base, linearised(circuit, base), growth
 
-        return self._keep("balls", compute)
+        return self._keep("linear", compute)
+
+    def _balls(self, for_proofs: bool = False) -> SeriesTerms:
+        order = max(self.order, PROOF_ORDER) if for_proofs or not self._large else self.order
+
+        def compute() -> SeriesTerms:
+            circuit, base, sweep, growth = self._linear
+            with working_precision(self._bits):
+                return SeriesTerms(circuit, taylor(sweep, base, [growth], order))
+
+        return self._keep(f"balls to order {order}", compute)
+
+    @property
+    def _floats(self) -> FloatTerms:
+        def compute() -> FloatTerms:
+            _, base, sweep, growth = self._linear
+            with working_precision(self._bits):
+                return float_terms(sweep, base, growth, max(self.order, PROOF_ORDER))
+
+        return self._keep("floats", compute)
+
+    @property
+    def _majorant(self) -> Majorant:
+        def compute() -> Majorant:
+            with working_precision(self._bits):
+                return majorant(self._linear[2], self._balls().terms)
+
+        return self._floats.majorant if self._large else self._keep("majorant", compute)
 
     @property
     def _in_symbols(self) -> SeriesTerms:
@@ -183,10 +221,10 @@ class Series(Typeset, Report):
 
     @cached_property
     def _disc(self) -> tuple[Fraction, Reals | None]:
-        return self._balls[1].radius() or (Fraction(0), None)
+        return self._majorant.radius() or (Fraction(0), None)
 
     def _enclosure(self, quantity: Quantity, factor: Fraction) -> Bounds:
-        (known, test), (radius, widest) = self._balls, self._disc
+        known, test, (radius, widest) = self._balls(for_proofs=True), self._majorant, self._disc
         if abs(factor) > radius or widest is None:
             raise Beyond(radius)
         with working_precision(self._bits):
@@ -258,11 +296,39 @@ class Series(Typeset, Report):
         orders = sorted({*range(min(self.order, SHOWN_ORDERS - 1) + 1), self.order})
         reached = self._disc[0] >= 1
         header = ["bus", *(f"λ^{n}" for n in orders), *(["sum at λ = 1", "error below"] if reached else [])]
-        rows = []
-        for name, series in zip([*self.coefficients, "loss"], self._all(), strict=True):
-            total = [rounded(series.at(1), 12), f"{series.error(1) * 1.05:.1e}"] if reached else []
-            rows.append([name, *(rounded(series[n]) for n in orders), *total])
-        return View(summary, header, [rows[-1], *rows[:-1]])
+        names = ["loss", *(bus.name for bus in self.network.buses)]
+        index = rooted(self.network).index
+        shown: list[Quantity] = [
+            quantities.loss,
+            *(partial(quantities.squared_voltage, index[name]) for name in names[1:]),
+        ]
+        rows, errors = [], self._errors(shown) if reached else []
+        for i, (name, quantity) in enumerate(zip(names, shown, strict=True)):
+            *values, total = self._numbers(quantity, orders)
+            last = [rounded(total, 12), f"{errors[i] * 1.05:.1e}"] if reached else []
+            rows.append([name, *map(rounded, values), *last])
+        return View(summary, header, rows)
+
+    def _numbers(self, quantity: Quantity, orders: list[int]) -> list[Fraction]:
+        """Some coefficients, and last the sum of all."""
+        if self.exact:
+            terms = quantity(self._exact_terms[0])
+            return [*(fraction(terms[n]) for n in orders), fraction(sum(terms[1:], terms[0]))]
+        with working_precision(self._bits):
+            terms = quantity(self._balls())[: self.order + 1]
+            return [decimal(c, 30 + self.order)[0] for c in (*(terms[n] for n in orders), sum(terms))]
+
+    def _errors(self, shown: Sequence[Quantity]) -> list[float]:
+        """Bounds on the sum at λ = 1 of the terms past the order, for the loss and then for each bus's u."""
+        if not self._large or (tails := self._majorant.tails(Fraction(1))) is None:
+            return [self._series("", quantity).error(1) for quantity in shown]
+        rest, forest = self._floats.rest(self.order, tails), rooted(self.network)
+        with working_precision(self._bits):
+            parts = zip(self._linear[0].r, rest.mid[3].tolist(), rest.rad[3].tolist(), strict=True)
+            loss = magnitude_above(sum((r * arb(mid, rad) for r, mid, rad in parts), arb(0)))
+        most = rest.most[0].tolist()
+        places = (forest.index[bus.name] for bus in self.network.buses)
+        return [loss, *(most[k] if forest.v[k] is None else 0.0 for k in places)]  # A held u has no terms.
 
 
 @within_timeout
@@ -310,7 +376,7 @@ def series(
                     raise Refused(f"{reason}; {advice}") from None
                 notes.append(f"Note: {reason}.")
         found = Series(network, order, False, tuple(notes))
-        _ = found._balls
+        found._balls()
     except Singular as error:
         raise Refused(f"there is no power series at no load: {error}") from None
     except Undecided as error:

@@ -37,13 +37,16 @@ from radialflow.algebra.arithmetic.rounding import (
     magnitude_above,
     up,
 )
+from radialflow.algebra.series.sweep_matrix import SweepMatrix
 from radialflow.algebra.tree.circuit import State
-from radialflow.algebra.tree.linear import CURRENT, ELL, WIDTH, P, Q, Sweep, U
+from radialflow.algebra.tree.linear import CURRENT, Sweep
 from radialflow.network.forest import Indices, Reals
 
 NEXT_FLOAT = 1 + Fraction(1, 2**52)  # so that the float nearest to the radius is proved too
 ITERATIONS, SPARE = 400, 1e-4
 DENSE_BUSES = 400
+# Near the radius the iteration creeps. It leaps once its rate has settled, by at most so many steps.
+LEAP_EVERY, LONGEST_LEAP = 6, 30
 OCTAVES = 100  # The radius is sought between 2 to the minus this and 2 to this.
 Response = Callable[[Reals], Reals]  # from bounds on the sources CURRENT to bounds on u, P, Q and ℓ
 
@@ -59,35 +62,60 @@ class Majorant:
 
     def tails(self, size: Fraction) -> Reals | None:
         """Bounds on T for R = size, by quantity and bus; None if the test fails."""
+        found = self._passed(size, 0, hurry=False)
+        return found[1] if found else None
+
+    def radius(self) -> tuple[Fraction, Reals] | None:
+        """About the largest R that passes, rounded down to four digits, and bounds on T there."""
+        low, high, best, failed = -float(OCTAVES), float(OCTAVES), None, None
+        start: Reals | float = 0
+        while high - low > 1e-4:
+            middle = (low + high) / 2
+            size = Fraction(decimal_below(2**middle, 4))
+            if best and size == best[0]:
+                low = middle
+                continue
+            # The least f grows at least as its first term does, so a smaller R gives a start below it.
+            growth = min(float(size / best[0]), 2) ** self.mantissa.shape[2] if best else 0
+            if size != failed and (found := self._passed(size * NEXT_FLOAT, start * growth, hurry=True)):
+                low, start, best = middle, found[0], (size, found[1])
+            else:
+                high, failed = middle, size
+        return best
+
+    def _passed(self, size: Fraction, start: Reals | float, hurry: bool) -> tuple[Reals, Reals] | None:
+        """An f that passes the test, and G·f. The search for it may start anywhere, and may leap ahead."""
         with working_precision(64):
             powers = [_split(ball(size) ** n) for n in range(1, self.mantissa.shape[2] + 1)]
         mantissa, exponent = np.array(powers).T
         with np.errstate(all="ignore"):
-            shift = np.clip(self.exponent + exponent, -2000, 2000).astype(np.int32)
+            shift = np.clip(self.exponent + exponent.astype(np.intp), -2000, 2000).astype(np.int32)
             terms = np.ldexp(self.mantissa * mantissa, shift) + MAJORANT_LEAST_TERM
             last = np.cumsum(terms[:, :, ::-1], axis=2)  # the sums of the last 1, 2, ... terms
-            rho = (terms[[1, 2, 0]] * last[[1, 2, 3]]).sum(axis=(0, 2))
-            hu, hp, hq, hl = last[:, :, -1]
-            f = rho * (1 + SPARE)
-            for _ in range(ITERATIONS):
+            rho = sum((terms[i] * last[j]).sum(axis=1) for i, j in ((1, 1), (2, 2), (0, 3)))
+            hu, hp, hq, hl = last[:, :, -1].copy()
+            f = np.maximum(rho * (1 + SPARE), start)
+            rise = f
+            for count in range(1, ITERATIONS + 1):
                 u, p, q, ell = tails = self.response(f)
                 if not ((hu + u) * MAJORANT_GROW < self.least_u).all():
                     break
                 caused = rho + (2 * hp + p) * p + (2 * hq + q) * q + (hu + u) * ell + hl * u
                 if (caused * MAJORANT_GROW + MAJORANT_TINY <= f).all():
-                    return tails if np.isfinite(f).all() else None
-                f = caused * (1 + SPARE)  # a little too high, so that the test comes to hold
+                    return (f, tails) if np.isfinite(f).all() else None
+                before, rise = (
+                    rise,
+                    caused * (1 + SPARE) - f,
+                )  # a little too high, so that the test comes to hold
+                f = f + rise * (_leap(f, before, rise) if hurry and not count % LEAP_EVERY else 1)
         return None
 
-    def radius(self) -> tuple[Fraction, Reals] | None:
-        """About the largest R that passes, rounded down to four digits, and bounds on T there."""
-        low, high, best = -float(OCTAVES), float(OCTAVES), None
-        while high - low > 1e-4:
-            middle = (low + high) / 2
-            size = Fraction(decimal_below(2**middle, 4))
-            tails = best[1] if best and size == best[0] else self.tails(size * NEXT_FLOAT)
-            low, high, best = (low, middle, best) if tails is None else (middle, high, (size, tails))
-        return best
+
+def _leap(f: Reals, before: Reals, rise: Reals) -> float:
+    """How many more such rises are to come at least, if they go on shrinking as they did in the last step."""
+    shares = rise / f
+    rate = (rise / before)[shares >= shares.max() / 2].min(initial=np.inf)
+    return 1.0 if not 0 < rate < np.inf else float(1 / max(1 - rate, 1 / LONGEST_LEAP))
 
 
 def majorant(sweep: Sweep, terms: State, *, brief: bool = False) -> Majorant:
@@ -97,7 +125,7 @@ def majorant(sweep: Sweep, terms: State, *, brief: bool = False) -> Majorant:
     """
     sizes = np.array([[[_split(c) for c in series[1:]] for series in quantity] for quantity in terms])
     least = np.array([float_below(u[0]) for u in terms.u])
-    response = _dense(sweep) if sweep.buses <= DENSE_BUSES and not brief else _sparse(sweep)
+    response = _dense(sweep) if sweep.buses <= DENSE_BUSES and not brief else SweepMatrix(sweep).response
     return Majorant(sizes[..., 0], sizes[..., 1].astype(np.intp), least, response)
 
 
@@ -114,37 +142,6 @@ def _dense(sweep: Sweep) -> Response:
 def _disc(value: arb) -> Disc:
     middle = float(value.mid())
     return Disc(np.float64(middle), up(magnitude_above(value - middle)))
-
-
-def _sparse(sweep: Sweep) -> Response:
-    """Let A be the rows with absolute values. Any y ≥ A·y + sources bounds the slots, row after row."""
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    count = WIDTH * sweep.buses
-    # The sources come first and the rows keep their order, so the matrix is triangular.
-    rank = np.zeros(count, np.intp)
-    rank[[slot for slot, _ in sweep.rows]] = np.arange(1, len(sweep.rows) + 1)
-    place = np.argsort(np.argsort(rank, kind="stable"))
-    entries = [(slot, other, c) for slot, form in sweep.rows for other, c in form.items()]
-    slots, others, factors = zip(*entries, strict=True)
-    rows = sparse.csr_array(
-        (list(map(magnitude_above, factors)), (place[list(slots)], place[list(others)])), shape=(count, count)
-    )
-    # The solver only proposes y, a little too high. It must see no infinite entry, which fails the test.
-    finite = rows.copy()
-    finite.data = np.minimum(rows.data, 1e300) * (1 + 1e-9)
-    solver = splu(sparse.csc_array(sparse.eye_array(count) - finite), "NATURAL", diag_pivot_thresh=0)
-    by_kind = place.reshape(-1, WIDTH).T
-
-    def response(f: Reals) -> Reals:
-        sources = np.zeros(count)
-        sources[by_kind[CURRENT]] = f
-        y = np.abs(solver.solve(sources * (1 + 1e-9) + MAJORANT_LEAST_TERM**2))
-        proved = ((rows @ y + sources) * MAJORANT_GROW + MAJORANT_TINY <= y).all()
-        return y[by_kind[[U, P, Q, ELL]]] if proved else np.full((4, sweep.buses), np.inf)
-
-    return response
 
 
 def _split(value: arb) -> tuple[float, int]:

@@ -21,10 +21,9 @@ from radialflow.algebra.solving.listing.bounds import UnknownRanges, VoltageBoun
 from radialflow.algebra.solving.listing.cover import Crowded, SearchRegion
 from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.solving.listing.factors import Factor, Gap, Window, factor_of
-from radialflow.algebra.solving.listing.guesses import converge, flat_start
-from radialflow.algebra.solving.listing.ill_conditioned import LOOSE, prove_one
-from radialflow.algebra.solving.listing.isolation import isolate
+from radialflow.algebra.solving.listing.guesses import converge, flat_start, newton_step
 from radialflow.algebra.solving.listing.newton_test import Boxes
+from radialflow.algebra.solving.listing.one_solution import box_near
 from radialflow.algebra.solving.listing.refinement import Refiner
 from radialflow.algebra.solving.listing.search import FINE_STEP, Budget, FeederSearch, TooMany, search_of
 from radialflow.algebra.solving.listing.slots import TooLarge
@@ -277,9 +276,6 @@ class Census:
 def _operating(equations: Equations[Disc]) -> Boxes:
     """The solution that plain Newton finds, if it is proved. An unfinished search should still have it."""
     feeder = equations.feeder
-    loads = np.array([[complex(node.load)] for node in feeder.nodes])
-    t, converged = converge(feeder, flat_start(feeder), loads, lambda: None)
-    t = t[:, converged]
-    # This may run after the deadline, so the quick test comes first.
-    quick = isolate(equations, Boxes(t, t), lambda: None).boxes
-    return quick if (quick.widths(equations.pv) < LOOSE).any() else prove_one(equations, t)
+    if (t := converge(newton_step(feeder), flat_start(feeder), equations.pv, lambda: None)) is None:
+        return Boxes.joined(len(feeder.nodes), [])
+    return box_near(feeder, t)

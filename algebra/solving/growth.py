@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
+from radialflow.network.clock import paced
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.generators import supplied
 from radialflow.network.model import Network, rooted
@@ -41,6 +43,21 @@ class Growth:
         if not self.directed:
             return self.network.scaled(factor)
         return replace(self.network, buses=tuple(self._grown(bus, factor) for bus in self.network.buses))
+
+    @cached_property
+    def rates(self) -> list[Power]:
+        """What a unit of the factor adds to the injection of each bus of the forest."""
+        buses = paced(rooted(self.network).buses)
+        if not self.directed:
+            return [(-p, -q) for p, q in (bus.load for bus in buses)]
+        pairs = ((self.generation.get(bus.name, NONE), self.load.get(bus.name, NONE)) for bus in buses)
+        return [(made[0] - drawn[0], made[1] - drawn[1]) for made, drawn in pairs]
+
+    def injections(self, factor: Fraction) -> list[Power]:
+        """The p and q of each bus of the forest in `at(factor)`, without the time to build that network."""
+        step = factor if self.directed else factor - 1
+        pairs = paced(zip(rooted(self.network).buses, self.rates, strict=True))
+        return [(bus.p + step * p, bus.q + step * q) for bus, (p, q) in pairs]
 
     def _grown(self, bus: Bus, factor: Fraction) -> Bus:
         if bus.name not in self.load and bus.name not in self.generation:

@@ -8,7 +8,7 @@ docs/proof.md has the two proofs of the count.
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat
@@ -55,20 +55,23 @@ def blocks_of(forest: Forest) -> list[Block]:
     (head, share), top = join_ideal_lines(forest), list(range(len(forest)))
     held: set[int] = set()
     diagonal: dict[int, Gaussian] = {}
-    others: dict[int, list[tuple[int, int, Gaussian]]] = {}
+    others: dict[int, list[tuple[int, int, complex]]] = {}
     members: dict[int, list[int]] = {}
     for k, parent in enumerate(forest.parent):
         if parent >= 0 and head[k] == k:
-            above, factor = head[parent], share[parent] / forest.ratio[k]
+            above, plain = head[parent], share[parent] == 1 == forest.ratio[k]
             y = Gaussian(forest.r[k], forest.x[k]).inverse()
             top[k] = k if forest.parent[above] < 0 else top[above]
-            diagonal[k], diagonal[above] = y, diagonal[above] + y.times(factor**2)
+            across = y if plain else y.times(share[parent] / forest.ratio[k])
+            diagonal[k] = y
+            diagonal[above] += y if plain else across.times(share[parent] / forest.ratio[k])
             members.setdefault(top[k], []).append(k)
-            others.setdefault(top[k], []).extend(
-                [(k, above, y.times(-factor)), (above, k, y.times(-factor))][: 1 + (top[k] != k)]
-            )
-        shunt = Gaussian(forest.g[k], forest.b[k]).times(share[k] ** 2)
-        diagonal[head[k]] = diagonal.get(head[k], Gaussian()) + shunt
+            entry = -complex(across)
+            others.setdefault(top[k], []).extend([(k, above, entry), (above, k, entry)][: 1 + (top[k] != k)])
+        if parent < 0:
+            diagonal[k] = Gaussian()
+        if forest.g[k] or forest.b[k]:
+            diagonal[head[k]] += Gaussian(forest.g[k], forest.b[k]).times(share[k] ** 2)
         if forest.buses[k].kind != "pq":
             held.add(head[k])
     blocks = []
@@ -84,6 +87,23 @@ def blocks_of(forest: Forest) -> list[Block]:
 
 def enclosure(block: Block, v: Disc) -> Disc:
     """Discs around the block's entries, from discs around the voltages of all buses."""
+    rows, columns, values = _entries(block, v)
+    matrix = Disc(np.zeros((block.size, block.size)), np.zeros((block.size, block.size)))
+    matrix[rows, columns] = values
+    return matrix
+
+
+def sparse_enclosure(block: Block, v: Disc) -> Disc:
+    """The same in sparse arrays, with the rows and the columns both sorted by bus, children first."""
+    from scipy import sparse
+
+    rows, columns, values = _entries(block, v)
+    place, shape = np.argsort(np.argsort(-np.array(block.buses + block.pq))), (block.size, block.size)
+    mid, rad = (sparse.csr_array((x, (place[rows], place[columns])), shape) for x in (values.mid, values.rad))
+    return Disc(mid, rad)
+
+
+def _entries(block: Block, v: Disc) -> tuple[Array, Array, Disc]:
     count = len(block.buses)
     angle, magnitude = np.full((2, len(v.mid)), -1)
     angle[block.buses], magnitude[block.pq] = np.arange(count), count + np.arange(len(block.pq))
@@ -100,16 +120,16 @@ def enclosure(block: Block, v: Disc) -> Disc:
     by_angle = _joined(sent, Disc(-lines.mid, lines.rad))
     by_angle = Disc(1j * by_angle.mid, by_angle.rad)
     by_magnitude = _joined(sent + own + own, lines) * per_volt
-    matrix = Disc(np.zeros((block.size, block.size)), np.zeros((block.size, block.size)))
+    parts = []
     for rows, part in ((angle[block.start], Disc.real), (magnitude[block.start], Disc.imag)):
         for columns, values in (
             (angle[block.end], part(by_angle)),
             (magnitude[block.end], part(by_magnitude)),
         ):
             keep = (rows >= 0) & (columns >= 0)
-            place = rows[keep], columns[keep]
-            matrix.mid[place], matrix.rad[place] = values.mid[keep], values.rad[keep]
-    return matrix
+            parts.append((rows[keep], columns[keep], values.mid[keep], values.rad[keep]))
+    rows, columns, mid, rad = map(np.concatenate, zip(*parts, strict=True))
+    return rows, columns, Disc(mid, rad)
 
 
 def jacobian_of(forest: Forest, blocks: list[Block], v: Disc) -> Jacobian:
@@ -127,20 +147,41 @@ def jacobian_of(forest: Forest, blocks: list[Block], v: Disc) -> Jacobian:
 
 
 def is_positive(matrix: Disc) -> bool:
-    """True only if J + Jᵀ is positive definite for every J in the discs, so that the type is 0."""
-    size = len(matrix.mid)
+    """True only if J + Jᵀ is positive definite for every J in the discs, so that the type is 0.
+
+    The discs are dense, or else they are sparse and have the children's rows before their parent's.
+    """
+    size, dense = matrix.mid.shape[0], isinstance(matrix.mid, np.ndarray)
     twice = matrix.mid + matrix.mid.T
-    doubt = matrix.rad + matrix.rad.T + DISC_ROUND * np.abs(twice)
-    shift = 4 * (doubt + (size + 2) * DISC_ROUND * np.abs(twice)).sum(axis=1).max()
-    shifted = twice - shift * np.eye(size)
+    doubt = matrix.rad + matrix.rad.T + DISC_ROUND * abs(twice)
+    terms = size if dense else np.diff(twice.indptr)
+    shift = 4 * (doubt.sum(axis=1) + (terms + 2) * DISC_ROUND * abs(twice).sum(axis=1)).max()
     try:
-        factor = np.linalg.cholesky(shifted)
-    except np.linalg.LinAlgError:
+        shifted, factor = (_dense_factor if dense else _sparse_factor)(twice, shift)
+    except (np.linalg.LinAlgError, RuntimeError):
         return False
     # J + Jᵀ = L·Lᵀ + shift·I + E, where E is symmetric, and its eigenvalues are at most its largest row sum.
-    error = (np.abs(shifted - factor @ factor.T) + doubt + DISC_ROUND * np.abs(shifted)).sum(axis=1)
-    products = np.abs(factor) @ (np.abs(factor).sum(axis=0) + DISC_TINY)
-    return bool(_up(error + (size + 2) * DISC_ROUND * products, size).max() < shift)
+    error = (abs(shifted - factor @ factor.T) + doubt + DISC_ROUND * abs(shifted)).sum(axis=1)
+    products = abs(factor) @ (abs(factor).sum(axis=0) + DISC_TINY)
+    # An entry of L·Lᵀ is a sum of no more products than its row of L has entries.
+    terms = size if dense else np.diff(factor.indptr)
+    return bool(_up(error + (terms + 2) * DISC_ROUND * products, size).max() < shift)
+
+
+def _dense_factor(matrix: Any, shift: float) -> tuple[Any, Any]:
+    shifted = matrix - shift * np.eye(len(matrix))
+    return shifted, np.linalg.cholesky(shifted)
+
+
+def _sparse_factor(matrix: Any, shift: float) -> tuple[Any, Any]:
+    """The shifted matrix and a guess at its Cholesky factor, which the tree's order keeps sparse."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    shifted = matrix - shift * sparse.eye_array(matrix.shape[0])
+    factors = splu(sparse.csc_array(shifted), "NATURAL", diag_pivot_thresh=0, relax=1)
+    factor = factors.L @ sparse.diags_array(np.sqrt(factors.U.diagonal()))
+    return shifted, sparse.csr_array(factor)[factors.perm_r]
 
 
 def inertia(matrix: Disc) -> tuple[int, bool]:

@@ -15,20 +15,19 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.discs import Array
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.solving.census import Census
 from radialflow.algebra.solving.growth import Growth, growth_of
-from radialflow.algebra.solving.listing.equations import Equations
-from radialflow.algebra.solving.listing.factors import Factor, Window, factor_of
-from radialflow.algebra.solving.listing.guesses import converge, flat_start
-from radialflow.algebra.solving.listing.ill_conditioned import prove_one
+from radialflow.algebra.solving.listing.factors import Factor, Window
 from radialflow.algebra.solving.listing.insolvability import insolvable, sensitivities
+from radialflow.algebra.solving.listing.one_solution import factor_near
 from radialflow.algebra.solving.listing.refinement import Refiner
-from radialflow.algebra.solving.listing.store import Store
+from radialflow.algebra.solving.nose import LARGEST, Continuation
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
 from radialflow.algebra.tree.feeders import Feeder, NoSolution, ReducedNetwork, reduce
-from radialflow.network.clock import Clock, OutOfTime
+from radialflow.algebra.tree.ideal_lines import join_ideal_lines
+from radialflow.network.clock import Clock, OutOfTime, paced
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
@@ -36,11 +35,8 @@ from radialflow.network.report import Report, View
 from radialflow.network.values import PerBus, Power, exact, spell
 
 HALF_WIDTHS = (2e-8, 4e-7)
-LARGEST = 2.0**40
-TRIALS = 48
 MOST_BRANCHES = 20
-# Two load factors at which no load is likely to cancel a generator exactly.
-GENERIC = Fraction(1_000_003, 999_983), Fraction(2_000_003, 999_983)
+GENERIC = Fraction(1_000_003, 999_983)  # a load factor at which no load is likely to cancel a generator
 STARTS = [Fraction(4) ** power for power in (0, -1, 1, -2, 2, -4, 4, -8)]
 EVERYWHERE = Window(None, None)
 HAIR = 1e-9  # a change of the injections, as a share of their size
@@ -103,7 +99,7 @@ def margin(
     clock = Clock(timeout)
     best, obstacle = None, "the nose was located, but no solution could be proved just below it"
     try:
-        with np.errstate(all="ignore"), clock.waiting_for(working_precision(80)):
+        with np.errstate(all="ignore"), clock.waiting_for(working_precision(80)), clock.enforced():
             for result in _brackets(growth, clock):
                 best = result
     except NoSolution as reason:
@@ -117,84 +113,40 @@ def margin(
     return best
 
 
-class _Continuation:
-    """A feeder's solution as the load factor grows. `t` is the last one found, at `factor`."""
-
-    def __init__(self, first: Feeder, second: Feeder, clock: Clock) -> None:
-        self.feeder, self.clock = first, clock
-        at_first, at_second = (np.array([[complex(n.load)] for n in f.nodes]) for f in (first, second))
-        self.growth = (at_second - at_first) / float(GENERIC[1] - GENERIC[0])
-        self.fixed = at_first - float(GENERIC[0]) * self.growth
-        self.t, self.factor = flat_start(first), 0.0
-        self.stages: list[tuple[float, Array]] = []
-
-    def _at(self, factors: Array, start: Array) -> tuple[Array, Array]:
-        return converge(self.feeder, start, self.fixed + self.growth * factors, self.clock.check)
-
-    def follow(self) -> None:
-        """Move to the nose. `factor` ends as infinity if there is none below LARGEST, or 0 with no start."""
-        factors = self.factor * 2.0 ** np.arange(TRIALS) if self.factor else 2.0 ** np.arange(-40, 41)
-        for _ in range(200):
-            self.clock.step = f"load factor {self.factor:.9g}"
-            t, converged = self._at(factors, self.t)
-            if not converged.any() and not self.factor:
-                return
-            first = int(converged.argmax()) if not self.factor else 0
-            end = first + int(np.append(converged[first:], False).argmin())
-            if end > first:
-                self.t, self.factor = t[:, end - 1], float(factors[end - 1])
-                self.stages += [(float(factors[i]), t[:, i]) for i in range(first, end)]
-            if self.factor >= LARGEST:
-                self.factor = np.inf
-                return
-            # Newton may have failed only because the step was long, so a clean sweep widens the step again.
-            gap = factors[end] - self.factor if end < len(factors) else 8 * (factors[-1] - factors[0])
-            if gap < 2e-9 * self.factor:
-                return
-            factors = self.factor + 1.05 * gap * np.arange(1, TRIALS + 1) / TRIALS
-
-    def follow_from(self, found: Factor, factor: float) -> None:
-        """Go on from the first solution that a search found."""
-        assert isinstance(found.source, Refiner)
-        self.t, self.factor = found.source.boxes.pick(found.indices[:1]).low[:, 0], factor
-        self.stages.append((factor, self.t))
-        self.follow()
-
-    def nose(self, factor: float) -> Array:
-        """The unknowns at the nose: halfway between the two solutions at a factor just below it."""
-        high = self.solution(factor)[:, 0]
-        low, converged = self._at(np.array([factor]), 4 * self.t - 3 * high)
-        return (high + low[:, 0]) / 2 if converged[0] else self.t
-
-    def solution(self, factor: float) -> Array:
-        """A column of unknowns at a factor that was passed, or no column."""
-        below = [stage for stage in self.stages if stage[0] <= factor] or self.stages[:1]
-        t, converged = self._at(np.array([factor]), below[-1][1])
-        return t[:, converged]
-
-
-def _branches(growth: Growth, clock: Clock) -> list[_Continuation]:
+def _branches(growth: Growth, clock: Clock) -> list[Continuation]:
     """One branch of each feeder, followed to its nose."""
-    first, second = (reduce(rooted(growth.at(factor))) for factor in GENERIC)
-    branches = [_Continuation(*pair, clock) for pair in zip(first.feeders, second.feeders, strict=True)]
+    forest = rooted(growth.network)
+    # A node's load is that of all the buses that ideal lines join to it.
+    rates = np.zeros(len(forest), complex)
+    np.subtract.at(rates, join_ideal_lines(forest).head, [complex(*rate) for rate in paced(growth.rates)])
+    branches = []
+    for feeder in reduce(forest, growth.injections(GENERIC)).feeders:
+        loads = np.array([complex(node.load) for node in paced(feeder.nodes)])
+        rate = rates[[node.bus for node in feeder.nodes]]
+        branches.append(Continuation(feeder, loads - float(GENERIC) * rate, rate, clock))
     for number, branch in enumerate(branches):
         clock.task = f"feeder {number + 1} of {len(branches)}"
         branch.follow()
         # Where Newton's method finds no start, the search does.
-        for factor in (GENERIC[0] * multiple for multiple in STARTS if not branch.factor):
-            forest = rooted(growth.at(factor))
-            reduced = reduce(forest)
+        for factor in (GENERIC * multiple for multiple in STARTS if not branch.factor):
+            reduced = reduce(forest, growth.injections(factor))
             found = _searched(forest, reduced, _feeders_like(reduced, branches)[number], clock)
             if found and len(found.indices):
-                branch.follow_from(found, float(factor))
+                branch.follow_from(_first(found), float(factor))
         if not branch.factor:
             raise Undecided("no solution to start from was found at the load factors tried; try `solve`")
     return branches
 
 
+def _first(found: Factor) -> Array:
+    """The unknowns of the first solution that a search found."""
+    assert isinstance(found.source, Refiner)
+    return found.source.boxes.pick(found.indices[:1]).low[:, 0]
+
+
 def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
     """Ever better results. The last has an upper end, if one can be proved."""
-    branches, message = _branches(growth, clock), ""
+    forest, branches, message = rooted(growth.network), _branches(growth, clock), ""
     direction = growth if growth.directed else None
     for _ in range(MOST_BRANCHES):
         if all(branch.factor == np.inf for branch in branches):
@@ -203,36 +155,45 @@ def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
         open_ends = None
         for half in HALF_WIDTHS:
             lower, upper = (exact(f"{weakest.factor * (1 + sign * half):.10g}") for sign in (-1, 1))
-            point = _proved_point(growth.at(lower), lower, branches)
-            if point is None:
+            guesses = [branch.solution(float(lower)) for branch in branches]
+            scaled = growth.at(lower)
+            below = reduce(rooted(scaled))
+            feeders = _feeders_like(below, branches)
+            point = _proved_point(scaled, below, guesses)
+            if point is None or (high := guesses[number]) is None:
                 continue
-            forest = rooted(growth.at(upper))
-            reduced = reduce(forest)
-            feeder, at_lower = _feeders_like(reduced, branches)[number], reduce(rooted(point.network))
-            weights, squares = sensitivities(at_lower.feeders[number], weakest.nose(float(lower)))
+            reduced = reduce(forest, growth.injections(upper))
+            feeder, at_lower = _feeders_like(reduced, branches)[number], feeders[number]
+            weights, squares = sensitivities(at_lower, weakest.nose(float(lower), high))
             # At a nose below a pv bus the sensitivities pass through infinity, so their sign is open.
             if insolvable(feeder, weights, squares) or insolvable(feeder, -weights, squares):
                 yield Margin(lower, upper, point, message, direction)
                 return
-            open_ends = lower, upper, point, forest, reduced, feeder
+            open_ends = lower, upper, point, reduced, feeder
         if open_ends is None:
             return
-        lower, upper, point, forest, reduced, feeder = open_ends
+        lower, upper, point, reduced, feeder = open_ends
         found = _searched(forest, reduced, feeder, clock)
         if found is None:
             yield Margin(lower, upper, point, message, direction)
             return
         if not len(found.indices):
-            yield Margin(lower, None, point, " ".join(gap.reason for gap in found.gaps), direction)
+            reasons = [gap.reason for gap in found.gaps] + [ROUNDING] * _a_hair(weakest, float(upper - lower))
+            yield Margin(lower, None, point, " ".join(reasons), direction)
             return
         yield Margin(lower, None, point, f"{message} {UNFINISHED}".strip(), direction)
         end = weakest.factor
-        weakest.follow_from(found, float(upper))
+        weakest.follow_from(_first(found), float(upper))
         # Newton's method may have stopped a hair short of this very nose.
-        further = (weakest.factor - end) * np.abs(weakest.growth).max() > HAIR * np.abs(weakest.fixed).max()
+        further = not _a_hair(weakest, weakest.factor - end)
         if further:
             message = message or f"The first branch ends near {end:.7g}; others go further."
         yield Margin(lower, None, point, message if further else f"{message} {ROUNDING}".strip(), direction)
+
+
+def _a_hair(branch: Continuation, step: float) -> bool:
+    """Whether a step in the factor changes the injections by next to nothing."""
+    return bool(step * np.abs(branch.growth).max() <= HAIR * np.abs(branch.fixed).max())
 
 
 def _searched(forest: Forest, reduced: ReducedNetwork, feeder: Feeder, clock: Clock) -> Factor | None:
@@ -243,27 +204,20 @@ def _searched(forest: Forest, reduced: ReducedNetwork, feeder: Feeder, clock: Cl
         return None
 
 
-def _feeders_like(reduced: ReducedNetwork, branches: list[_Continuation]) -> list[Feeder]:
+def _feeders_like(reduced: ReducedNetwork, branches: list[Continuation]) -> list[Feeder]:
     """The feeders at one load factor, which must have the nodes that the branches have."""
     if [f.buses for f in reduced.feeders] != [branch.feeder.buses for branch in branches]:
         raise Undecided("a load cancels a generator exactly at an end of the bracket")
     return reduced.feeders
 
 
-def _proved_point(scaled: Network, factor: Fraction, branches: list[_Continuation]) -> Solution | None:
-    forest = rooted(scaled)
-    reduced = reduce(forest)
+def _proved_point(scaled: Network, reduced: ReducedNetwork, guesses: list[Array | None]) -> Solution | None:
     factors = []
-    for feeder, branch in zip(_feeders_like(reduced, branches), branches, strict=True):
-        equations = Equations(feeder, Disc)
-        boxes = prove_one(equations, branch.solution(float(factor)))
-        factors.append(
-            factor_of(
-                forest, reduced, equations, Store(len(feeder.nodes), [boxes]), EVERYWHERE, [], Clock(None)
-            )
-        )
-    found = SolutionSet.product(scaled, EVERYWHERE, factors, reduced.constant_voltages(), 1)
-    return found[0] if found.count else None
+    for feeder, t in zip(reduced.feeders, guesses, strict=True):
+        if t is None or (factor := factor_near(reduced, feeder, t)) is None:
+            return None
+        factors.append(factor)
+    return SolutionSet.product(scaled, EVERYWHERE, factors, reduced.constant_voltages(), 1)[0]
 
 
 def direction_of(result: Margin) -> Growth | None:

@@ -26,6 +26,7 @@ from radialflow.algebra.solving.jacobian import (
     inertia,
     is_positive,
     jacobian_of,
+    sparse_enclosure,
 )
 from radialflow.algebra.solving.listing.factors import Factor
 from radialflow.algebra.solving.listing.refinement import discs_of
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
 MAX_DIGITS = 100_000
 # Work is measured as the size of a matrix cubed. Any matrix costs OVERHEAD, and a Cholesky factor a 50th.
 OVERHEAD = 500_000
+# Past this many rows a sparse Cholesky factor is the quicker one, and a row of it costs this much.
+DENSE_ROWS, WORK_A_ROW = 400, 3000
 
 
 @dataclass
@@ -153,12 +156,14 @@ class Solution(OperatingPoint):
         key = number, self._v[block.end].tobytes() + self._radii[block.end].tobytes()
         if key not in known and work > 0:
             with np.errstate(all="ignore"):
-                matrix, cost = enclosure(block, self._discs), block.size**3 + OVERHEAD
-                if cost < 50 * work and is_positive(matrix):
-                    known[key], work = (0, True), work - cost / 50
+                cost, large = block.size**3 + OVERHEAD, block.size > DENSE_ROWS
+                quick = block.size * WORK_A_ROW if large else cost / 50
+                enclosed = sparse_enclosure if large else enclosure
+                if quick < work and is_positive(matrix := enclosed(block, self._discs)):
+                    known[key], work = (0, True), work - quick
                 elif cost > work:
                     return None, 0
-                elif (count := inertia(matrix))[1]:
+                elif (count := inertia(enclosure(block, self._discs) if large else matrix))[1]:
                     known[key], work = count, work - cost
                 else:
                     return inertia(enclosure(block, self._sharp_discs)), work - 3 * cost

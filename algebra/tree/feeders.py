@@ -9,12 +9,14 @@ Each line that then leaves a slack starts a feeder. Every removed bus has a rule
 voltage from those that remain.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
 from radialflow.algebra.arithmetic.gaussian import ONE, Gaussian
 from radialflow.algebra.tree.ideal_lines import join_ideal_lines
+from radialflow.network.clock import paced
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 
@@ -86,32 +88,38 @@ class ReducedNetwork:
         return {k: v.times(1 / self.scale[k]) for k, v in self.constant.items()}
 
 
-def reduce(forest: Forest) -> ReducedNetwork:
-    """The feeders of a network. Raises NoSolution where the reduction meets a contradiction."""
+def reduce(forest: Forest, injections: Sequence[tuple[Fraction, Fraction]] | None = None) -> ReducedNetwork:
+    """The feeders of a network. Raises NoSolution where the reduction meets a contradiction.
+
+    `injections` has a p and a q for each bus, which take the place of its own.
+    """
     scale = [Fraction(1)] * len(forest)
     for k, parent in enumerate(forest.parent):
         if parent >= 0:
-            scale[k] = scale[parent] * forest.ratio[k]
+            scale[k] = scale[parent] if forest.ratio[k] == 1 else scale[parent] * forest.ratio[k]
             if scale[k] != 1 and not 1 < scale[k] * RANGE < RANGE**2:
                 raise Refused(
                     f"bus {forest.buses[k].name}: the taps above it multiply to outside 1e-120 to 1e120"
                 )
-    nodes, rules = _nodes(forest, scale)
+    nodes, rules = _nodes(forest, scale, injections or [(bus.p, bus.q) for bus in forest.buses])
     _drop_unloaded(forest, nodes, rules)
     return _split(forest, scale, nodes, rules)
 
 
-def _nodes(forest: Forest, scale: list[Fraction]) -> tuple[dict[int, Node], dict[int, Rule]]:
+def _nodes(
+    forest: Forest, scale: list[Fraction], injections: Sequence[tuple[Fraction, Fraction]]
+) -> tuple[dict[int, Node], dict[int, Rule]]:
     """The nodes by bus. Until `_split`, their parents and children are buses too."""
     nodes: dict[int, Node] = {}
     rules: dict[int, Rule] = {}
     head = join_ideal_lines(forest).head
-    for k, bus in enumerate(forest.buses):
-        parent, square = forest.parent[k], scale[k] ** 2
-        z = Gaussian(forest.r[k], forest.x[k]).times(square)
-        shunt = Gaussian(forest.g[k], forest.b[k]).times(1 / square)
-        load = Gaussian(-bus.p, -bus.q if bus.kind == "pq" else Fraction(0))
-        held = None if bus.kind == "pq" else forest.v[k] ** 2 * square
+    for k, bus in paced(enumerate(forest.buses)):
+        parent, (p, q) = forest.parent[k], injections[k]
+        z, shunt = Gaussian(forest.r[k], forest.x[k]), Gaussian(forest.g[k], forest.b[k])
+        if scale[k] != 1:
+            z, shunt = z.times(scale[k] ** 2), shunt.times(scale[k] ** -2)
+        load = Gaussian(-p, -q if bus.kind == "pq" else Fraction(0))
+        held = None if bus.kind == "pq" else (forest.v[k] * scale[k]) ** 2
         if head[k] == k:
             nodes[k] = Node(k, z, shunt, load, held, k, head[parent] if parent >= 0 else -1)
             if parent >= 0:
@@ -129,7 +137,7 @@ def _nodes(forest: Forest, scale: list[Fraction]) -> tuple[dict[int, Node], dict
 
 
 def _drop_unloaded(forest: Forest, nodes: dict[int, Node], rules: dict[int, Rule]) -> None:
-    for k in reversed(list(nodes)):
+    for k in paced(reversed(list(nodes))):
         node = nodes[k]
         node.children = [c for c in node.children if c in nodes]
         if node.held is not None or node.load:
@@ -160,7 +168,7 @@ def _split(
     squares = {k: node.held for k, node in nodes.items() if node.held is not None}
     owner: dict[int, Feeder] = {}
     position: dict[int, int] = {}
-    for k, node in nodes.items():
+    for k, node in paced(nodes.items()):
         if node.parent < 0:
             continue
         _check_range(node, forest.buses[k].name)
@@ -186,6 +194,7 @@ def _split(
 
 
 def _check_range(node: Node, name: str) -> None:
-    sizes = [abs(part) for value in (node.z, node.shunt, node.load) for part in (value.re, value.im)]
-    if max(*sizes, node.held or 0) > RANGE or max(sizes[:2]) * RANGE < 1:
+    parts = (node.z.re, node.z.im, node.shunt.re, node.shunt.im, node.load.re, node.load.im, node.held or 0)
+    ratios = [part.as_integer_ratio() for part in parts]
+    if any(abs(a) > b * RANGE for a, b in ratios) or all(abs(a) * RANGE < b for a, b in ratios[:2]):
         raise Refused(f"bus {name}: the taps above it take its per-unit values outside 1e-120 to 1e120")

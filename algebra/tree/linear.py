@@ -14,10 +14,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from radialflow.algebra.tree import recursion
 from radialflow.algebra.tree.circuit import Circuit, State, invertible
+from radialflow.network.clock import paced
 from radialflow.network.errors import Undecided
 
 # Bus k has the slots WIDTH·k + these: the sources, the answers, and partial results.
@@ -39,16 +41,25 @@ class Sweep:
     zero: Any
     rows: list[tuple[int, Form]]
 
+    @cached_property
+    def _terms(self) -> list[tuple[int, list[tuple[int, Any]]]]:
+        """The rows with None for each factor that is exactly 1, as about half of them are."""
+        return [
+            (slot, [(other, None if factor == 1 else factor) for other, factor in form.items()])
+            for slot, form in self.rows
+        ]
+
     def solve(self, sources: Sources) -> State:
         """The changes that these sources cause. The others are zero."""
         values: list[Any] = [None] * (WIDTH * self.buses)
         for (k, kind), value in sources.items():
             values[WIDTH * k + kind] = value
-        for slot, form in self.rows:
+        for slot, terms in self._terms:
             total = None
-            for other, factor in form.items():
+            for other, factor in terms:
                 if (value := values[other]) is not None:
-                    total = value * factor if total is None else total + value * factor
+                    value = value if factor is None else value * factor
+                    total = value if total is None else total + value
             values[slot] = total
         return State(*([self.zero if v is None else v for v in values[i::WIDTH]] for i in (U, P, Q, ELL)))
 
@@ -70,7 +81,7 @@ def linearised(circuit: Circuit, state: State) -> Sweep:
     down: list[tuple[int, Form]] = []  # in reverse
     # What each subtree asks of its parent: its free slot, and forms for the parent's u and the power sent.
     asked: dict[int, tuple[int, Form, Form, Form]] = {}
-    for k in reversed(range(len(forest))):
+    for k in paced(reversed(range(len(forest)))):
         at, free = WIDTH * k, WIDTH * k + _FREE
         u: Form | None = None if circuit.held[k] is None else {at + HELD: one}
         p: list[tuple[Any, Form]] = [(one, {at + ACTIVE: one})]

@@ -20,6 +20,7 @@ from radialflow.algebra.arithmetic.balls import Ball
 from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.gaussian import ONE, Gaussian
 from radialflow.algebra.tree.feeders import Feeder
+from radialflow.network.clock import paced
 
 Number = TypeVar("Number", Disc, Ball)
 WEAK = 0.5
@@ -64,9 +65,10 @@ class Equations(Generic[Number]):
         self.one: Number = kind.of(ONE)
         self.i: Number = kind.of(Gaussian(im=Fraction(1)))
         self.source: Number = kind.of(Gaussian(feeder.v**2))
-        self.z: list[Number] = [kind.of(node.z) for node in self.nodes]
-        self.shunt: list[Number] = [kind.of(node.shunt) for node in self.nodes]
-        self.demand: list[Number] = [kind.of(node.load.conj()) for node in self.nodes]
+        zero = kind.of(Gaussian())  # not `self.zero`, on which work is skipped
+        self.z: list[Number] = [kind.of(node.z) for node in paced(self.nodes)]
+        self.shunt: list[Number] = [kind.of(node.shunt) if node.shunt else zero for node in paced(self.nodes)]
+        self.demand: list[Number] = [kind.of(node.load.conj()) for node in paced(self.nodes)]
         self.pv = np.array([node.held is not None for node in self.nodes], bool)
         self.held: dict[int, Number] = {
             k: kind.of(Gaussian(node.held)) for k, node in enumerate(self.nodes) if node.held is not None
@@ -75,7 +77,7 @@ class Equations(Generic[Number]):
     def states(self, t: Sequence[Number], near: Sequence[NodeState[Number]] = ()) -> list[NodeState[Number]]:
         """Every node's state. The states `near` some point make those of a wide box tighter."""
         states: dict[int, NodeState[Number]] = {}
-        for k in reversed(range(len(t))):
+        for k in paced(reversed(range(len(t)))):
             node, u = self.nodes[k], self.held.get(k, t[k])
             terms = [states[c].passed for c in node.children]
             terms += [self.demand[k] * u.inverse()] if node.load else []
@@ -97,7 +99,7 @@ class Equations(Generic[Number]):
     def evaluated(self, point: Sequence[Number]) -> tuple[list[NodeState[Number]], list[Number]]:
         """Every node's state and F, at the midpoints that `centre` gives."""
         states = self.states(point)
-        return states, [self.residual(states, k) for k in range(len(point))]
+        return states, [self.residual(states, k) for k in paced(range(len(point)))]
 
     def newton(self, box: Sequence[Number]) -> list[Number]:
         """A box N that holds every solution in `box`. If N is inside `box`, there is exactly one.
@@ -112,7 +114,7 @@ class Equations(Generic[Number]):
         branches: dict[int, _Response[Number]] = {}
         own: dict[int, _Affine[Number]] = {}
         from_parent: dict[int, _Affine[Number]] = {}
-        for k in reversed(range(len(box))):
+        for k in paced(reversed(range(len(box)))):
             node, (u, _, _, w, inverse_w, _) = self.nodes[k], over_box[k]
             below = [branches.pop(c) for c in node.children]
             du, leads = self._parameter(below, k in self.held)
@@ -153,10 +155,14 @@ class Equations(Generic[Number]):
         if held:
             return _Affine(self.zero, self.zero), [False] * len(below)
         du, leads, taken = _Affine(self.one, self.zero), [], np.False_
+        if all(isinstance(branch.weakness, float) and branch.weakness < WEAK for branch in below):
+            return du, [False] * len(below)  # the same for one box, without numpy's overhead
         worst = reduce(np.fmax, [branch.weakness for branch in below], np.float64(WEAK))
         for branch in below:
             lead = (branch.weakness == worst) & ~taken
-            if lead.any():
+            if not lead.any():
+                lead = False
+            else:
                 du = _Affine(branch.u.slope.where(lead, du.slope), branch.u.offset.where(lead, du.offset))
                 taken = taken | lead
             leads.append(lead)
@@ -165,7 +171,7 @@ class Equations(Generic[Number]):
     def _matched(self, child: _Affine[Number], du: _Affine[Number], lead: Any) -> _Affine[Number]:
         """The child's τ in the parent's, from the condition that both give the same Δu."""
         tau = self._scaled(_Affine(du.slope, du.offset - child.offset), child.slope.inverse())
-        if np.any(lead):
+        if lead is not False and lead.any():
             return _Affine(self.one.where(lead, tau.slope), self.zero.where(lead, tau.offset))
         return tau
 
@@ -188,7 +194,7 @@ class Equations(Generic[Number]):
         states = self.states(t)
         source = self.feeder.source
         v, q = {source: self.kind.of(Gaussian(self.feeder.v))}, {}
-        for k, node in enumerate(self.nodes):
+        for k, node in paced(enumerate(self.nodes)):
             v[node.bus] = v[self.nodes[node.parent].bus if k else source] * states[k].inverse_w
             if k in self.held:
                 q[node.regulator] = self.held[k] * (t[k] - states[k].drawn.imag())

@@ -6,11 +6,11 @@ import numpy as np
 from flint import acb
 
 from radialflow.algebra.arithmetic.balls import Ball
-from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.discs import Disc
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rounding import DISC_ROUND, up
 from radialflow.algebra.solving.listing.equations import Equations, NodeState
-from radialflow.algebra.solving.listing.newton_test import Boxes, decide, prove_near
+from radialflow.algebra.solving.listing.newton_test import Boxes, decide
 from radialflow.algebra.tree.feeders import Feeder
 
 MAX_ENTRIES = 10_000
@@ -34,19 +34,6 @@ def sharpened(
         Boxes.joined(nodes, [proved.pick(~loose), *tightened, new]),
         Boxes.joined(nodes, [still_open.pick(~narrow), left]),
     )
-
-
-def prove_one(equations: Equations[Disc], t: Array) -> Boxes:
-    """`prove_near` for at most one column, tried again in balls if it is ill-conditioned, as near a nose."""
-    boxes = prove_near(equations, t)
-    if t.shape[1] and not (boxes.widths(equations.pv) < LOOSE).any():
-        sharp = SharpEquations(equations.feeder)
-        for share in (1e-9, 1e-11, 1e-7):
-            radius = share * np.maximum(np.abs(t), equations.pv[:, None])
-            proved = decide(sharp, Boxes(t - radius, t + radius), lambda: None)[0]
-            if proved.total:
-                return proved
-    return boxes
 
 
 class SharpEquations(Equations[Disc]):

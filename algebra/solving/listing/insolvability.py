@@ -9,11 +9,11 @@ from below. Any weights are sound. Just past a nose, the sensitivities at the no
 import numpy as np
 from flint import acb, arb
 
-from radialflow.algebra.arithmetic.discs import Array, Disc
+from radialflow.algebra.arithmetic.discs import Array
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball
-from radialflow.algebra.solving.listing.equations import Equations
 from radialflow.algebra.tree.feeders import Feeder
+from radialflow.network.clock import paced
 
 # The form cancels terms of size 1/|z|.
 BITS = 256
@@ -24,12 +24,12 @@ def insolvable(feeder: Feeder, weights: Array, squares: Array) -> bool:
     nodes = feeder.nodes
     with working_precision(BITS):
         m = [acb(w if n.held is None else w.real) for n, w in zip(nodes, weights.tolist(), strict=True)]
-        total = sum((w.conjugate() * n.load.ball()).real for n, w in zip(nodes, m, strict=True))
+        total = sum((w.conjugate() * n.load.ball()).real for n, w in paced(zip(nodes, m, strict=True)))
         # The coefficient of each u in the bound. The last entries are the source's.
-        diagonal = [*((w * n.shunt.ball()).real for n, w in zip(nodes, m, strict=True)), arb(0)]
+        diagonal = [*((w * n.shunt.ball()).real for n, w in paced(zip(nodes, m, strict=True))), arb(0)]
         m.append(acb(0))
         guess = [*squares.tolist(), float(feeder.v**2)]
-        for k, node in reversed(list(enumerate(nodes))):
+        for k, node in paced(reversed(list(enumerate(nodes)))):
             own, other = m[k] / node.z.ball(), m[node.parent] / node.z.ball()
             # The line adds at least Re(own)·u + Re(other)·u' − c·√(u·u'), with u' the parent's,
             # and c·√(u·u') ≤ d·u + c²·u'/(4d) for every d > 0.
@@ -46,25 +46,32 @@ def insolvable(feeder: Feeder, weights: Array, squares: Array) -> bool:
 
 def sensitivities(feeder: Feeder, t: Array) -> tuple[Array, Array]:
     """Near a nose t: how much more u the source needs for each load, and each node's u. Not rigorous."""
-    nodes, equations = feeder.nodes, Equations(feeder, Disc)
-    states = equations.states([Disc(value) for value in t])
-    u, w = np.array([s.u.mid for s in states]), np.array([s.w.mid for s in states])
-    lever = 2 * u * w.conj() * np.array([z.mid for z in equations.z])
+    nodes = feeder.nodes
+    z, shunt, demand = np.array([[complex(x) for x in (n.z, n.shunt, n.load)] for n in paced(nodes)]).T
+    u = np.array([value if n.held is None else float(n.held) for n, value in zip(nodes, t, strict=True)])
+    demand, w = demand.conj(), np.ones(len(nodes), complex)
+    y = np.append(demand / u + shunt, 0)
+    for k, node in paced(reversed(list(enumerate(nodes)))):
+        own = y[k] if node.held is None else y[k].real + 1j * t[k]
+        w[k] = 1 + z[k] * own
+        y[node.parent] += own / w[k]
+    lever = 2 * u * w.conj() * z
     # rate[k] is the derivative of y/w in the parent's u, along the curve of k's subtree.
     rate = np.zeros(len(nodes), complex)
-    for k, node in reversed(list(enumerate(nodes))):
-        du, dy = 1, rate[node.children].sum() - equations.demand[k].mid / u[k] ** 2
+    for k, node in paced(reversed(list(enumerate(nodes)))):
+        du, dy = 1, sum(rate[c] for c in node.children) - demand[k] / u[k] ** 2
         if node.held is not None:
             du, dy = 0, 1j
         rate[k] = dy / w[k] ** 2 / (abs(w[k]) ** 2 * du + (lever[k] * dy).real)
     # The adjoint, from the top: `pull` belongs to a line's equation, and `by_y` to a node's y.
     pull, by_y = np.ones(len(nodes)), np.zeros(len(nodes) + 1, complex)
-    for k, node in enumerate(nodes):
+    for k, node in paced(enumerate(nodes)):
         by_y[k] = by_y[node.parent] / w[k] ** 2 + pull[k] * lever[k]
-        pull[node.children] = -(by_y[k] * rate[node.children]).real
+        for c in node.children:
+            pull[c] = -(by_y[k] * rate[c]).real
         if node.children and node.held is None:
             # The child nearest its own nose has an unreliable rate, so it takes what is left.
-            by_u = pull[k] * abs(w[k]) ** 2 - (by_y[k] * equations.demand[k].mid).real / u[k] ** 2
+            by_u = pull[k] * abs(w[k]) ** 2 - (by_y[k] * demand[k]).real / u[k] ** 2
             weakest = max(node.children, key=lambda c: abs(pull[c]))
             pull[weakest] = by_u - sum(pull[c] for c in node.children if c != weakest)
     return by_y[:-1] / u, u

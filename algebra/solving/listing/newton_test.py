@@ -75,11 +75,6 @@ def _inside(equations: Equations[Disc], low: Array, high: Array, trial: Disc) ->
     return np.asarray(inside.all(axis=0) & (trial.low[~equations.pv] > 0).all(axis=0))
 
 
-def prove_near(equations: Equations[Disc], t: Array) -> Boxes:
-    """A box with exactly one solution for each column of `t` at which the test succeeds."""
-    return decide(equations, Boxes(t - 1e-9 * abs(t), t + 1e-9 * abs(t)), lambda: None)[0]
-
-
 def _decide_batch(
     equations: Equations[Disc], boxes: Boxes, check: Callable[[], None]
 ) -> tuple[list[Boxes], list[Boxes]]:
