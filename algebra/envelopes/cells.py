@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radialflow.algebra.envelopes import linear
 from radialflow.algebra.envelopes.linear import AffineMap
 from radialflow.algebra.envelopes.steps import StateBox, image, maps_into_itself, narrowed
-from radialflow.network.clock import Clock
+from radialflow.network.clock import Clock, check_time
 from radialflow.network.forest import Reals
 
 MOST_SWEEPS = 5000
@@ -34,11 +33,11 @@ class NoCover(Exception):
 
 def flows(system: AffineMap, inputs: Reals, sweeps: int = MOST_SWEEPS) -> Reals:
     """For each row of inputs, the solution that iteration from ℓ = 0 finds, as a row (w, x); else NaN."""
-    n, m = system.n, system.m
-    base, feedback = inputs @ system.G[: 3 * n, :m].T, system.G[: 3 * n, m:].T
+    n, base = system.n, system.gain.by_inputs(inputs)
     ell, active = np.zeros((len(inputs), n)), np.arange(len(inputs))
     for _ in range(sweeps):
-        P, Q, u = np.split(base[active] + ell[active] @ feedback, 3, axis=1)
+        check_time()
+        P, Q, u = np.split(base[active] + system.gain.by_currents(ell[active]), 3, axis=1)
         new = np.where(u > 0, (P * P + Q * Q) / u, np.nan)
         moving = np.abs(new - ell[active]).max(axis=1) > 1e-13 * new.max(axis=1)
         ell[active] = new
@@ -46,7 +45,7 @@ def flows(system: AffineMap, inputs: Reals, sweeps: int = MOST_SWEEPS) -> Reals:
             break
     ell[active] = np.nan
     w = np.hstack([inputs, ell])
-    return np.hstack([w, w @ system.G.T])
+    return np.hstack([w, system.gain.state(w)])
 
 
 def cover(system: AffineMap, inputs: StateBox, clock: Clock) -> list[Cell]:
@@ -62,7 +61,7 @@ def cover(system: AffineMap, inputs: StateBox, clock: Clock) -> list[Cell]:
         failed = np.isnan(flows(system, points)).any(axis=1)
         if failed.any() or len(cells) + len(pending) + 2 > MOST_CELLS or (box.low == box.high).all():
             raise NoCover(points[failed])
-        effect = system.size[: 3 * system.n, : system.m].sum(axis=0) * (box.high - box.low)[0]
+        effect = system.gain.influence() * (box.high - box.low)[0]
         j = int(effect.argmax())
         lower, upper = StateBox(box.low, box.high.copy()), StateBox(box.low.copy(), box.high)
         lower.high[0, j] = upper.low[0, j] = (box.low[0, j] + box.high[0, j]) / 2
@@ -74,7 +73,12 @@ def corners(system: AffineMap, inputs: StateBox) -> Reals:
     """The four corners at which every p is at the same end of its range, and every q too."""
     active = np.array([letter == "p" for letter, _ in system.inputs])
     ends = [np.where(active, p[0], q[0]) for p in inputs for q in inputs]
-    return np.unique(ends, axis=0)
+    return distinct(np.array(ends))
+
+
+def distinct(rows: Reals) -> Reals:
+    """Each row once. numpy's own way takes far longer on long rows."""
+    return np.array(list({row.tobytes(): row for row in rows}.values()))
 
 
 def proved_cell(system: AffineMap, inputs: StateBox, clock: Clock) -> Cell | None:
@@ -110,7 +114,7 @@ def restricted(system: AffineMap, box: StateBox, slop: Reals, inputs: StateBox, 
 def _grown(system: AffineMap, inputs: StateBox, seed: Reals, clock: Clock) -> Cell | None:
     ell = system.part("l")
     box = StateBox(np.hstack([inputs.low, seed]), np.hstack([inputs.high, seed]))
-    slop = linear.slop(system, box.most[0])
+    slop = system.gain.slop(box.most[0])
     for _ in range(MOST_SWEEPS):
         clock.check()
         new = image(system, box, slop)
@@ -121,7 +125,7 @@ def _grown(system: AffineMap, inputs: StateBox, seed: Reals, clock: Clock) -> Ce
             if proof := maps_into_itself(system, box):
                 tight, sweeps = settled(system, *proof, clock)
                 return Cell(box, sweeps, tight, proof[1])
-            slop = 2 * np.maximum(slop, linear.slop(system, box.most[0]))
+            slop = 2 * np.maximum(slop, system.gain.slop(box.most[0]))
         margin = INFLATION * (high + high.max() * INFLATION)
         box.low[:, ell] = np.minimum(box.low[:, ell], np.maximum(low - margin, 0))
         box.high[:, ell] = np.maximum(box.high[:, ell], high + margin)

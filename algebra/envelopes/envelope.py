@@ -11,7 +11,7 @@ from radialflow.algebra.arithmetic.bounds import Bounds
 from radialflow.algebra.arithmetic.rounding import ENVELOPE_GROW, float_above, float_below
 from radialflow.algebra.envelopes.cells import Cell, NoCover, cover, flows
 from radialflow.algebra.envelopes.injections import Injections, injections
-from radialflow.algebra.envelopes.limits import check_limits
+from radialflow.algebra.envelopes.limits import LimitsVerdict, check_limits
 from radialflow.algebra.envelopes.linear import AffineMap, linear_system
 from radialflow.algebra.envelopes.result import Envelope, EnvelopeEvidence, Extreme
 from radialflow.algebra.envelopes.search import SIGNS, ends, tighten
@@ -22,12 +22,11 @@ from radialflow.network.clock import (
     DefaultTimeout,
     OutOfTime,
 )
-from radialflow.network.errors import InputError, Refused, Undecided
+from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.values import ByBus
 
-MAX_BUSES = 2000
 MAX_ORDER = 100
 SHARE = 0.005  # how far a bound may be from a value that is attained, as a share of the band's width
 CURRENTS_SHARE = 0.0095  # the same for a current, whose least value is much the hardest to bound
@@ -53,18 +52,18 @@ def envelope(
     (True, [0.8, 0.9])
     """
     forest = rooted(network)
-    if len(forest) > MAX_BUSES:
-        raise Refused(f"an envelope takes at most {MAX_BUSES} buses; take one feeder with Network.subtree")
     if order is not None and not (isinstance(order, int | np.integer) and 1 <= order <= MAX_ORDER):
         raise InputError(f"order must be a whole number from 1 to {MAX_ORDER}, not {order!r}")
     with closing(Clock(timeout)) as clock, np.errstate(all="ignore"):
-        given = injections(network, spread)
-        system = linear_system(forest, given.ranges, [{("l", k): r for k, r in enumerate(forest.r)}])
         clock.task = "proving a solution"
         try:
-            cells = cover(system, given.box(system.inputs), clock)
-        except NoCover as failure:
-            return _unsolved(given, system, failure.suspects, clock)
+            with clock.enforced():
+                given = injections(network, spread)
+                system = linear_system(forest, given.ranges, [{("l", k): r for k, r in enumerate(forest.r)}])
+                try:
+                    cells = cover(system, given.box(system.inputs), clock)
+                except NoCover as failure:
+                    return _unsolved(given, system, failure.suspects, clock)
         except OutOfTime:
             message = "Undecided: the time was spent before a solution was proved."
             return Envelope(network=network, solvable=None, message=message)
@@ -77,9 +76,14 @@ def _bounded(
     forest, most = rooted(given.network), WITH_LOADS_ONLY if given.loads_only else np.inf
     targets = partial(_targets, system, forest.slacks, most)
     clock.task = "tightening the bounds"
-    proofs, seen = tighten(system, [(cell.box, cell.slop) for cell in cells], targets, clock)
+    with clock.share(0.85 if system.large else 1):  # Many limits take a while even to look at.
+        proofs, seen = tighten(system, [(cell.box, cell.slop) for cell in cells], targets, clock)
     clock.task = "checking the limits"
-    verdict = check_limits(given, system, proofs, clock)
+    try:
+        with clock.enforced(grace=True):
+            verdict = check_limits(given, system, proofs, clock)
+    except OutOfTime:
+        verdict = LimitsVerdict(None, "Undecided: the time was spent before the limits were checked.")
     evidence, proved = EnvelopeEvidence(given, system, cells, proofs, verdict), ends(proofs)
     tight = bool((proved <= targets(seen.value)).all())
 
@@ -114,11 +118,14 @@ def _bounded(
     if order is not None:
         clock.task, clock.step = "bounding the series", f"order {order}"
         try:
-            error, value, inputs = series_error(system, proofs, order, SHARE, most, clock)
+            with clock.enforced(grace=True):
+                error, value, inputs = series_error(system, proofs, order, SHARE, most, clock)
             attained["series_error"] = Extreme(value, evidence, flows(system, inputs[None])[0])
             tight &= error <= value + min(SHARE * value, most) + 1e-11
         except Undecided as reason:
             notes.append(str(reason))
+        except OutOfTime:
+            notes.append("the time was spent before the error of the series was bounded")
     if not tight:
         notes.append("the search ended before every bound was near a value that is attained; see `attained`")
     return Envelope(

@@ -13,6 +13,8 @@ from radialflow.algebra.arithmetic.rounding import (
 )
 from radialflow.algebra.envelopes.linear import UNIT, Key, Ranges
 from radialflow.algebra.envelopes.steps import StateBox
+from radialflow.network.clock import paced
+from radialflow.network.editing import scaled_bus
 from radialflow.network.errors import InputError, Refused, listing, printable
 from radialflow.network.forest import Reals
 from radialflow.network.generators import POWERS, off_limits, supplied, tied
@@ -24,10 +26,10 @@ from radialflow.network.values import exact
 
 @dataclass(frozen=True, eq=False)
 class Injections:
-    """The range of each p and q that a power flow holds, and the network at each end of the spread."""
+    """The range of each p and q that a power flow holds, and the buses at each end of the spread."""
 
     network: Network
-    scaled: Mapping[Fraction, Network]
+    scaled: Mapping[Fraction, Mapping[str, Bus]]
     ranges: Ranges
 
     @property
@@ -99,8 +101,7 @@ class Injections:
             for bus in self.network.buses
             if len(self.scaled) > 1 and bus.kind == "pq"
             for x, load in zip(POWERS, bus.load, strict=True)
-            if load
-            and all(allowed(other.bus(bus.name), x) == allowed(bus, x) for other in self.scaled.values())
+            if load and all(allowed(other[bus.name], x) == allowed(bus, x) for other in self.scaled.values())
         ]
         if kept:
             names = list(dict.fromkeys(kept))
@@ -119,11 +120,11 @@ def injections(network: Network, spread: Any) -> Injections:
         raise InputError(f"spread: {error}") from None
     if not 0 <= share <= 1:
         raise InputError(f"spread must be from 0 to 1, where 0.2 means ±20%, not {spread}")
-    scaled = {factor: network if factor == 1 else network.scaled(factor) for factor in (1 - share, 1 + share)}
+    scaled = {factor: _scaled(network, factor) for factor in (1 - share, 1 + share)}
     ranges, endless = {}, []
-    for k, bus in enumerate(rooted(network).buses):
+    for k, bus in paced(enumerate(rooted(network).buses)):
         for x in (x for x in POWERS if x in SET_POINTS[bus.kind]):
-            found = [allowed(other.bus(bus.name), x) for other in scaled.values()]
+            found = [allowed(other[bus.name], x) for other in scaled.values()]
             ends = [end for pair in found for end in pair if end is not None]
             if len(ends) < 2 * len(found):
                 endless.append(f"{x} at bus {bus.name}")
@@ -137,6 +138,11 @@ def injections(network: Network, spread: Any) -> Injections:
             f"an envelope needs both ends of every range, but one is missing for {listing(endless)}"
         )
     return Injections(network, scaled, ranges)
+
+
+def _scaled(network: Network, factor: Fraction) -> dict[str, Bus]:
+    """The buses of `network.scaled(factor)` by name, without the time to check a whole new network."""
+    return {bus.name: bus if factor == 1 else scaled_bus(bus, factor - 1) for bus in paced(network.buses)}
 
 
 def _set_point(bus: Bus, x: Literal["p", "q"], factor: Fraction) -> Fraction:

@@ -17,7 +17,7 @@ from radialflow.algebra.envelopes.injections import Injections
 from radialflow.algebra.envelopes.linear import ONE, UNIT, AffineMap, Form, Gauge, balance, linear_system
 from radialflow.algebra.envelopes.search import BoxProof, ends, tighten
 from radialflow.algebra.envelopes.steps import StateBox, lifted
-from radialflow.network.clock import Clock
+from radialflow.network.clock import Clock, paced
 from radialflow.network.errors import listing, printable
 from radialflow.network.forest import Forest, Reals
 from radialflow.network.generators import POWERS, tied
@@ -63,7 +63,7 @@ def check_limits(
 ) -> LimitsVerdict:
     """First by the proved boxes, in exact arithmetic; then by a search on each limit that is left."""
     forest, every = rooted(given.network), list(limits(given))
-    left = tuple(x for x in every if any(_range(system, p.box, x.quantity)[1] > x.cap for p in proofs))
+    left = tuple(x for x in paced(every) if any(_range(system, p.box, x.quantity)[1] > x.cap for p in proofs))
     if not left:
         return _held(given.network, bool(every))
     gauges = [limit.quantity for limit in left if isinstance(limit.quantity, Gauge)]
@@ -100,7 +100,7 @@ def check_limits(
 def limits(given: Injections) -> Iterator[Cap]:
     """Every limit but the ranges of the injections themselves."""
     forest = rooted(given.network)
-    for k, bus in enumerate(forest.buses):
+    for k, bus in paced(enumerate(forest.buses)):
         square = {("u", k): ONE} if bus.kind == "pq" else {UNIT: forest.v[k] ** 2}
         low, high = bus.v_min, bus.v_max
         if low is not None and low > 0:
@@ -143,7 +143,7 @@ def _outputs(given: Injections, forest: Forest, k: int) -> Iterator[Cap]:
     for x in (x for x in POWERS if x not in SET_POINTS[bus.kind]):
         form = {(x.upper(), k): ONE} if bus.kind == "slack" else balance(forest, k, x)
         for side, sign, word in ((0, -ONE, "below"), (1, ONE, "above")):
-            ends_at = {f: allowed(other.bus(bus.name), x)[side] for f, other in given.scaled.items()}
+            ends_at = {f: allowed(other[bus.name], x)[side] for f, other in given.scaled.items()}
             if caps := {sign * end: factor for factor, end in ends_at.items() if end is not None}:
                 cap = min(caps)
                 text = f"the injection {x} at bus {bus.name} is {word} {_short(sign * cap)}"
@@ -163,7 +163,7 @@ def _capability(given: Injections, forest: Forest, k: int) -> Iterator[Cap]:
         for x, factor in zip(POWERS, factors, strict=True):
             net = {(x.upper(), k): ONE} if bus.kind == "slack" else balance(forest, k, x)
             form |= {key: form.get(key, 0) + factor * value for key, value in net.items()}
-            loads = [factor * firm_load(other.bus(bus.name), x) for other in given.scaled.values()]
+            loads = [factor * firm_load(other[bus.name], x) for other in given.scaled.values()]
             cap, spread = cap - max(loads), spread + max(loads) - min(loads)
         # The limit must hold at the worst load of the bus, and a breach must remain at the best.
         yield Cap(f"the generator at bus {bus.name} is {where}", form, cap, form | {UNIT: -spread})
@@ -211,9 +211,7 @@ def _held(network: Network, any_limit: bool) -> LimitsVerdict:
 def _witness(point: Injections, broken: Sequence[Cap]) -> Network:
     """The network at this injection. A slack or pv bus has the load at which its first limit is broken."""
     factors = dict(limit.load for limit in reversed(broken) if limit.load)
-    buses = [
-        point.scaled[factors[b.name]].bus(b.name) if b.name in factors else b for b in point.network.buses
-    ]
+    buses = [point.scaled[factors[b.name]][b.name] if b.name in factors else b for b in point.network.buses]
     return replace(point, network=replace(point.network, buses=tuple(buses))).fixed()
 
 
@@ -226,7 +224,7 @@ def _broken(
     boxes = [box for box in boxes if not box.empty[0]]
     return [
         limit
-        for limit in among
+        for limit in paced(among)
         if all(
             _range(system, box, limit.quantity if limit.breach is None else limit.breach)[0] > limit.cap
             for box in boxes

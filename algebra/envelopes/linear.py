@@ -21,13 +21,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from radialflow.algebra.arithmetic.rounding import (
     ENVELOPE_HUGE,
-    ENVELOPE_TINY,
 )
+from radialflow.algebra.envelopes.dense_gain import DenseGain
+from radialflow.algebra.envelopes.sparse_gain import SparseGain
 from radialflow.algebra.tree import recursion
+from radialflow.network.clock import paced
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest, Reals
 from radialflow.network.renamed import formerly
@@ -37,6 +38,8 @@ Form = Mapping[Key, Fraction]  # a linear form in such quantities
 Ranges = Mapping[Key, tuple[Fraction, Fraction]]
 UNIT: Key = ("1", 0)
 ONE = Fraction(1)
+DENSE_BUSES = 150  # Up to here a product with the whole matrix is quicker than a solve along the tree.
+DENSE_WITH_PV = 500  # The whole matrix also sees terms cancel, which is worth its cost up to here.
 
 
 class Gauge(NamedTuple):
@@ -47,12 +50,21 @@ class Gauge(NamedTuple):
     u: Form
 
 
+class Drops(NamedTuple):
+    """By bus, u = step·u[parent] + factors·(ℓ, P, Q), rounded to nearest. A slack has the parent −1."""
+
+    parent: list[int]
+    step: Reals
+    factors: Reals
+
+
 @formerly("System")
 @dataclass(frozen=True, eq=False)
 class AffineMap:
-    """M·x = R·w, and G ≈ M⁻¹R. `inputs` names the entries of w before ℓ; `n` counts buses and gauges.
+    """M·x = R·w, and `gain` is G = M⁻¹R. `inputs` names the entries of w before ℓ.
 
-    After P, Q and u, the state lists the `forms`, and then u − (LinDistFlow's u) at each bus.
+    `n` counts buses and gauges. After P, Q and u, the state lists the `forms`, and then
+    u − (LinDistFlow's u) at each bus.
     """
 
     inputs: tuple[Key, ...]
@@ -60,13 +72,8 @@ class AffineMap:
     n: int
     gauges: tuple[Gauge, ...]
     forms: tuple[Form, ...]
-    G: Reals
-    size: Reals  # |G|
-    _M: sparse.csr_array
-    _R: sparse.csr_array
-    _residual: Reals  # |R − M·G|, as computed
-    _inverse: Reals  # |C|, where C ≈ M⁻¹
-    _defect: Reals  # at least the row sums of |I − C·M|, each below 1/2
+    gain: DenseGain | SparseGain
+    drops: Drops
 
     @property
     def m(self) -> int:
@@ -79,9 +86,14 @@ class AffineMap:
         return self.m + self.n
 
     @property
-    def rounding(self) -> float:
-        """Four times the relative error of a sum of as many products as a box has entries, and 32 more."""
-        return (self.width + len(self.G) + 32) * 2.0**-51
+    def length(self) -> int:
+        """The number of entries of a box."""
+        return self.width + 3 * self.n + len(self.forms) + self.buses
+
+    @property
+    def large(self) -> bool:
+        """Whether a search for each bus would take long."""
+        return self.buses > DENSE_BUSES
 
     def part(self, letter: str) -> slice:
         """The place in a box of "l", "P", "Q" or "u", of the forms "f", or of LinDistFlow's errors "e"."""
@@ -105,55 +117,48 @@ def linear_system(
     known = {key: j for j, key in enumerate([*inputs, *(("l", k) for k in range(n))])}
     unknown = {key: j for j, key in enumerate((letter, k) for letter in "PQuf" for k in range(n))}
     unknown |= {("f", k): 3 * n + k for k in range(len(forms))}
-    equations = [form for k in range(buses) for form in _equations(forest, k)]
-    for k, gauge in enumerate(gauges, buses):
-        equations += [{**form, (letter, k): -ONE} for letter, form in zip("PQu", gauge, strict=True)]
+    # Equation i is the one that defines entry i of the state.
+    triples = [_equations(forest, k) for k in paced(range(buses))]
+    for k, gauge in paced(enumerate(gauges, buses)):
+        triples.append([{**form, (letter, k): -ONE} for letter, form in zip("PQu", gauge, strict=True)])
+    equations = [triple[i] for i in range(3) for triple in triples]
     equations += [{**form, ("f", k): -ONE} for k, form in enumerate(forms)]
-    left, right = sparse.dok_array((len(equations),) * 2), sparse.dok_array((len(equations), len(known)))
-    for row, form in enumerate(equations):
-        for key, factor in form.items():
-            if abs(factor) > ENVELOPE_HUGE:
-                raise _singular()
-            if key in unknown:
-                left[row, unknown[key]] = float(factor)
-            elif key in known:
-                right[row, known[key]] = -float(factor)
-            else:
-                assert not any(ranges[key])
-    M, R = left.tocsr(), right.tocsr()
+    M, R = _matrix(equations, unknown, len(equations)), -_matrix(equations, known, len(known))
+    assert all(key in known or key in unknown or not any(ranges[key]) for form in equations for key in form)
+    # Four times the relative error of a sum of as many products as a box has entries, and 32 more.
+    rounding = (len(known) + len(equations) + buses + 32) * 2.0**-51
+    arrays = forest.arrays
+    gain: DenseGain | SparseGain
     try:
-        factors = splu(M.tocsc())
+        if buses <= (DENSE_WITH_PV if arrays.pv.any() else DENSE_BUSES):
+            gain = DenseGain(M, R, n, buses, rounding)
+        else:
+            # A pv bus's u is known, and then its line's drop gives its Q.
+            kinds = np.where(np.pad(arrays.pv, (0, n - buses))[:, None], [0, 2, 1], [0, 1, 2])
+            order = np.r_[3 * n : len(equations), (kinds * n + np.arange(n)[:, None])[::-1].ravel()]
+            gain = SparseGain(M, R, n, buses, rounding, order, n + np.flatnonzero(arrays.pv))
     except RuntimeError:
         raise _singular() from None
-    G, C = factors.solve(R.toarray()), factors.solve(np.eye(len(equations)))
-    residual = np.abs(R - M @ G)
-    defect = np.abs(np.eye(len(C)) - C @ M).sum(axis=1)
-    np.abs(C, out=C)
-    # The second term covers the rounding of M's entries and of the product.
-    defect = 2 * defect + (len(C) + 2) * 2.0**-51 * (C @ abs(M).sum(axis=1))
-    if not defect.max() < 0.5:
+    by_P, by_Q, by_ell = recursion.sending_factors(arrays.z.real, arrays.z.imag)
+    drops = Drops(forest.parent, arrays.ratio**-2, -np.array([by_ell, by_P, by_Q]))
+    return AffineMap(inputs, buses, n, tuple(gauges), tuple(forms), gain, drops)
+
+
+def _matrix(equations: Sequence[Form], places: Mapping[Key, int], width: int) -> sparse.csr_array:
+    """The factors of some of the quantities, each rounded to nearest."""
+    try:
+        entries = [
+            (row, places[key], factor.numerator / factor.denominator)
+            for row, form in paced(enumerate(equations))
+            for key, factor in form.items()
+            if factor and key in places
+        ]
+    except OverflowError:
+        raise _singular() from None
+    rows, columns, values = np.array(entries).T
+    if np.abs(values).max() > ENVELOPE_HUGE:
         raise _singular()
-    errors = G[2 * n : 2 * n + buses] * (np.arange(len(known)) >= len(inputs))
-    G = np.ascontiguousarray(np.vstack([G, errors]))
-    return AffineMap(inputs, buses, n, tuple(gauges), tuple(forms), G, np.abs(G), M, R, residual, C, defect)
-
-
-def slop(system: AffineMap, most: Reals) -> Reals:
-    """For each entry of x, a bound on the error of G·w as computed, for every w with |w| ≤ `most`.
-
-    With ρ = R − M·G, the error of G is e = M⁻¹ρ·w = C·ρ·w + (I − C·M)·e. The second term is at most
-    half the largest entry of e, so that entry is at most twice the largest of the first.
-    """
-    reach, solved = system.size @ most, len(system._inverse)
-    terms = np.diff(system._M.indptr) + 4  # roundings in a row of ρ, those of M's and R's entries included
-    rho = system._residual @ most + terms * 2.0**-52 * (
-        abs(system._R) @ most + abs(system._M) @ reach[:solved]
-    )
-    first = system._inverse @ (rho + ENVELOPE_TINY)
-    error = first + 2 * system._defect * first.max()
-    # The errors of LinDistFlow are the rows of u with some entries of w set to zero.
-    error = np.r_[error, error[2 * system.n : 2 * system.n + system.buses]]
-    return 2 * error + system.rounding * reach + ENVELOPE_TINY
+    return sparse.csr_array((values, (rows.astype(int), columns.astype(int))), (len(equations), width))
 
 
 def balance(forest: Forest, k: int, letter: str) -> dict[Key, Fraction]:
@@ -166,7 +171,7 @@ def balance(forest: Forest, k: int, letter: str) -> dict[Key, Fraction]:
 
 
 def _equations(forest: Forest, k: int) -> list[Form]:
-    """Three forms that vanish."""
+    """Three forms that vanish, which define P, Q and u."""
     kind, r, x = forest.buses[k].kind, forest.r[k], forest.x[k]
     active, reactive = balance(forest, k, "p"), balance(forest, k, "q")
     held = {} if kind == "pq" else {("u", k): ONE, UNIT: -(forest.v[k] ** 2)}
@@ -174,8 +179,8 @@ def _equations(forest: Forest, k: int) -> list[Form]:
         return [active, reactive, held]
     factors = (ONE, *recursion.sending_factors(r, x))
     drop = {(letter, k): factor for letter, factor in zip("uPQl", factors, strict=True)}
-    drop["u", forest.parent[k]] = -1 / forest.ratio[k] ** 2
-    return [active | {("p", k): -ONE}, held or reactive | {("q", k): -ONE}, drop]
+    drop["u", forest.parent[k]] = -ONE if forest.ratio[k] == 1 else -1 / forest.ratio[k] ** 2
+    return [active | {("p", k): -ONE}, *([drop, held] if held else [reactive | {("q", k): -ONE}, drop])]
 
 
 def _singular() -> Refused:

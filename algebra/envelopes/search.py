@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radialflow.algebra.envelopes.cells import corners, flows
+from radialflow.algebra.envelopes.cells import corners, distinct, flows
+from radialflow.algebra.envelopes.goals import leading, worst
 from radialflow.algebra.envelopes.linear import AffineMap
-from radialflow.algebra.envelopes.steps import StateBox, bounds, halves, narrowed, shaved
+from radialflow.algebra.envelopes.steps import StateBox, bounds, descended, halves, narrowed, shaved
 from radialflow.algebra.envelopes.weights import Ascent, ascend
 from radialflow.network.clock import Clock, OutOfTime
 from radialflow.network.forest import Indices, Reals
@@ -21,8 +22,15 @@ from radialflow.network.renamed import formerly
 SIGNS = np.array([-1.0, 1.0])  # row 0 of a table of goals bounds −entry, and row 1 bounds +entry
 SWEEPS = 2  # calls of `narrowed` after a cut, and after a stage
 STAGES = 2
+# An injection with this share of a range is cut in place of that range. The weights keep the inputs within
+# the box, but not the state, whose cuts stall once it is outside. The second share is for that case.
+DOMINANT, DOMINANT_OUTSIDE = 0.3, 0.1
+LATE = 20  # After this many rounds, a third of those shares will do.
 MOST_ROUNDS = 60
 MOST_CUTS = 3000
+# Past this many buses, only the bounds that miss their targets are searched, and only so many times the buses
+# in one stage. Time and memory then grow linearly.
+THOROUGH_BUSES, MOST_WORK = 2000, 1_000_000
 BLOCK = 30_000  # goals times lines in one call, so that its arrays stay in the cache
 
 
@@ -60,7 +68,7 @@ Stage = dict[tuple[int, int], EntryProof]  # by (entry, sign)
 @formerly("Proof")
 @dataclass(frozen=True, eq=False)
 class BoxProof:
-    """From `start` to `box`. Each stage bounds entries of a box; that and SWEEPS sweeps give the next one."""
+    """From `start` to `box`. Each stage bounds entries of a box; that and some sweeps give the next one."""
 
     start: StateBox
     slop: Reals
@@ -73,21 +81,21 @@ class Seen:
 
     def __init__(self, system: AffineMap) -> None:
         self.system = system
-        self.value = np.full((2, system.width + len(system.G)), -np.inf)
+        self.value = np.full((2, system.length), -np.inf)
         self.place = np.zeros(self.value.shape, int)
         self.points: dict[int, Reals] = {}
         self._count = 0
 
     def add(self, inputs: Reals) -> None:
         """Solve at some injections."""
-        points = flows(self.system, np.unique(inputs, axis=0))
+        points = flows(self.system, distinct(inputs))
         for row, sign in enumerate(SIGNS):
             values = np.nan_to_num(sign * points, nan=-np.inf)
             better = values.max(axis=0) > self.value[row]
             self.value[row, better] = values.max(axis=0)[better]
             self.place[row, better] = self._count + values.argmax(axis=0)[better]
-        known = self.points | dict(enumerate(points, self._count))
-        self.points = {place: known[place].copy() for place in np.unique(self.place).tolist()}
+        known = self.points | {place: point.copy() for place, point in enumerate(points, self._count)}
+        self.points = {place: known[place] for place in np.unique(self.place).tolist()}
         self._count += len(points)
 
 
@@ -114,7 +122,8 @@ def tighten(
     seen = Seen(system)
     for box, _ in boxes:
         seen.add(corners(system, StateBox(box.low[:, : system.m], box.high[:, : system.m])))
-    cuts = max(MOST_CUTS, 10 * system.n) // len(boxes)
+    cuts = MOST_WORK // system.n if system.buses > THOROUGH_BUSES else max(MOST_CUTS, 10 * system.n)
+    cuts //= len(boxes)
     return tuple(_proof(system, box, slop, seen, targets, cuts, clock) for box, slop in boxes), seen
 
 
@@ -132,22 +141,34 @@ def _proof(
 ) -> BoxProof:
     box, stages = start, list[Stage]()
 
-    def leaves(wanted: Reals) -> list[_Leaf]:
-        table = _table(box)
-        places = np.argwhere(table > wanted).tolist()
-        return [_Leaf(row, entry, EntryProof(table[row, entry]), box) for row, entry in places]
+    frugal = system.buses > THOROUGH_BUSES
 
-    for number in range(STAGES + 1):
-        roots = leaves(targets(seen.value))
-        if not roots or clock.left <= 0:
+    def leaves(wanted: Reals, lead: bool) -> list[_Leaf]:
+        table = _table(box)
+        excess, room = table - seen.value, wanted - seen.value
+        goals = leading(system, box, excess, room) if lead else table > wanted
+        goals = worst(goals, excess, room, MOST_WORK // system.n) if frugal else goals
+        return [
+            _Leaf(row, entry, EntryProof(table[row, entry]), box)
+            for row, entry in np.argwhere(goals).tolist()
+        ]
+
+    leads = STAGES * system.large
+    for number in range(leads + STAGES + 1):
+        wanted = targets(seen.value)
+        if not (_table(box) > wanted).any() or clock.left <= 0:
             break
-        with suppress(OutOfTime):
-            if number < STAGES:
+        roots = []
+        with suppress(OutOfTime), clock.enforced():
+            if number < leads + STAGES:
                 clock.step = "narrowing the flows"
-                roots = leaves(np.minimum(targets(seen.value), _loose_state(system, seen)))
+                roots = leaves(
+                    wanted if frugal else np.minimum(wanted, _loose_state(system, seen)), number < leads
+                )
                 enough = 1e-4 * seen.value.sum(axis=0)[[leaf.entry for leaf in roots]]
                 _relax(system, slop, roots, seen, enough, 4, clock)
             else:
+                roots = leaves(wanted, False)
                 _branch(system, slop, roots, seen, targets, cuts, clock)
         table, stage = _table(box), Stage()
         for leaf in roots:
@@ -155,6 +176,8 @@ def _proof(
                 table[leaf.row, leaf.entry] = leaf.branch.bound
                 stage[leaf.entry, 2 * leaf.row - 1] = leaf.branch
         box = _swept(system, StateBox(-table[:1], table[1:]), slop)
+        for _ in range(SWEEPS * system.large):
+            box = _swept(system, descended(system, box), slop)
         stages.append(stage)
     return BoxProof(start, slop, tuple(stages), box)
 
@@ -183,7 +206,7 @@ def _branch(
         stalled = np.array([leaf.stalled for leaf in fresh], bool)
         for newton, steps in ((False, 30), (True, 8)):
             some = [fresh[i] for i in np.flatnonzero(stalled == newton)]
-            _relax(system, slop, some, seen, enough[stalled == newton], steps, clock, number < 2, newton)
+            _relax(system, slop, some, seen, enough[stalled == newton], steps, clock, number, newton)
         wanted = targets(seen.value)
         leaves = [leaf for leaf in leaves if leaf.branch.bound > wanted[leaf.row, leaf.entry]]
         # Only the worst leaves of a goal are cut, and the goals share what is left of the budget.
@@ -224,7 +247,7 @@ def _parts(system: AffineMap, slop: Reals, leaf: _Leaf, level: float) -> list[_L
 
 
 def _blocks(system: AffineMap, count: int) -> Iterator[slice]:
-    size = max(64, BLOCK // system.n)
+    size = max(2 if system.large else 64, BLOCK // system.n)
     return (slice(start, start + size) for start in range(0, count, size))
 
 
@@ -236,17 +259,20 @@ def _relax(
     enough: Reals,
     steps: int,
     clock: Clock,
-    climb: bool = False,
+    number: int = -1,
     newton: bool = False,
 ) -> None:
-    """Bound each leaf, choose its next cut, and solve at the injections that look best."""
+    """Bound each leaf, choose its next cut, and solve at the injections that look best.
+
+    `number` counts the rounds of branching. In the first two, the goal itself is climbed as well.
+    """
     for block in _blocks(system, len(leaves)):
         clock.check()
         some = leaves[block]
         box = StateBox(*(np.vstack([leaf.box[i] for leaf in some]) for i in (0, 1)))
         entry, sign = np.array([leaf.entry for leaf in some]), SIGNS[[leaf.row for leaf in some]]
         start = np.array([seen.points[seen.place[leaf.row, leaf.entry]] for leaf in some])
-        if climb:
+        if number in (0, 1):
             seen.add(ascend(system, box, entry, sign, start, enough[block], steps, relaxed=False).inputs)
         for row, leaf in zip(start, some, strict=True):
             if leaf.inputs is not None:
@@ -256,7 +282,9 @@ def _relax(
         weights = ascent.weights.astype(np.float32 if system.n > 200 else float)
         proved, slopes = bounds(system, box, slop, entry, sign, weights)
         seen.add(ascent.inputs)
-        for i, (leaf, cut) in enumerate(zip(some, _cuts(system, box, ascent, newton), strict=True)):
+        for i, (leaf, cut) in enumerate(
+            zip(some, _cuts(system, box, ascent, newton, number >= LATE), strict=True)
+        ):
             leaf.inputs, leaf.cut = ascent.inputs[i], cut
             leaf.stalled |= bool(ascent.rest[i] > enough[block][i])
             leaf.last = float(proved[i]), slopes[i], weights[i].copy()
@@ -265,7 +293,7 @@ def _relax(
 
 
 def _cuts(
-    system: AffineMap, box: StateBox, ascent: Ascent, insist: bool
+    system: AffineMap, box: StateBox, ascent: Ascent, insist: bool, late: bool
 ) -> Iterator[tuple[int, float] | None]:
     """Cut the P, Q or u whose plane costs most; or the injection, if one makes up much of its range.
 
@@ -275,7 +303,11 @@ def _cuts(
     lines: Indices = ascent.gaps.argmax(axis=1)
     for i, line in enumerate(lines):
         if not np.maximum(ascent.gaps[i], 0).sum() > ascent.rest[i]:
-            j = int((system.size[: 2 * system.n, : system.m].sum(axis=0) * widths[i]).argmax())
+            if insist:  # The line whose term is most curved is what holds the ascent back.
+                spans = ((box.high[i] - box.low[i])[system.part(letter)] ** 2 for letter in "PQ")
+                line = (np.abs(ascent.weights[i, 0]) * sum(spans)).argmax()
+                rows = np.abs(system.gain.rows(np.array([line, line + system.n])))[:, : system.m]
+                j = int((rows.sum(axis=0) * widths[i]).argmax())
             yield (j, float(middles[i, j])) if insist else None
             continue
         entries = system.width + line + system.n * np.arange(3)
@@ -283,9 +315,10 @@ def _cuts(
         costs = np.maximum((x - low) * (high - x), 0) / x[2]
         costs[2] = ascent.gaps[i, line] / ascent.weights[i, 0, line] - costs[:2].sum()
         kind = int(np.nan_to_num(costs).argmax())
-        shares = system.size[entries[kind] - system.width, : system.m] * widths[i]
+        shares = np.abs(system.gain.rows(entries[[kind]] - system.width))[0, : system.m] * widths[i]
         j, width = int(shares.argmax()), high[kind] - low[kind]
-        if shares[j] > 0.3 * shares.sum():
+        needed = DOMINANT if low[kind] < x[kind] < high[kind] else DOMINANT_OUTSIDE
+        if shares[j] > needed / (3 if late else 1) * shares.sum():
             yield j, float(middles[i, j])
         else:
             yield int(entries[kind]), float(np.clip(x[kind], low[kind] + width / 10, high[kind] - width / 10))

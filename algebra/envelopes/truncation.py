@@ -24,17 +24,17 @@ from itertools import accumulate, count
 import numpy as np
 
 from radialflow.algebra.arithmetic.intervals import Interval
-from radialflow.algebra.envelopes import linear
 from radialflow.algebra.envelopes.cells import proved_cell, restricted
 from radialflow.algebra.envelopes.linear import AffineMap
 from radialflow.algebra.envelopes.search import SIGNS, BoxProof
 from radialflow.algebra.envelopes.steps import StateBox
-from radialflow.network.clock import Clock, OutOfTime
+from radialflow.network.clock import Clock, OutOfTime, check_time
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals
 
 MOST_BOXES = 300
 FEW = 8
+MOST_SLOPES = 600_000  # derivatives times buses in one step, which keeps each order's arrays near 40 MB
 MOST_SWEEPS = 2000
 
 
@@ -102,10 +102,12 @@ def _parts(
     widths = (high - low)[0]
     free = np.flatnonzero(widths > 1e-14 * np.abs(high[0]))
     # While a few injections move the bus's voltage most, derivatives in the others are not worth their cost.
-    moves = (widths * system.size[2 * system.n + goals[0] % system.n, : system.m])[free]
+    voltage = np.abs(system.gain.rows(2 * system.n + goals[:1] % system.n))[0, : system.m]
+    moves = (widths * voltage)[free]
     large = moves > moves.max(initial=0) / 8
     if large.sum() <= FEW and moves[large].sum() > moves.sum() / 2:
         free = free[large]
+    free = np.sort(free[np.argsort(-(widths * voltage)[free])[: max(MOST_SLOPES // system.n, FEW)]])
     if not len(free):
         return [(StateBox(low, high), goals)], low
     slopes = _error(system, base, box, order, free.tolist())[1:, goals % system.n]
@@ -127,7 +129,8 @@ def _parts(
 
 def _error(system: AffineMap, base: Terms, box: StateBox, order: int, free: list[int]) -> Interval:
     """e[u] over a box, and in further rows its derivatives in the inputs `free`."""
-    seeds = np.eye(system.m)[free]
+    seeds = np.zeros((len(free), system.m))
+    seeds[range(len(free)), free] = 1
     inputs = Interval(*(np.vstack([end[:, : system.m], seeds]) for end in box))
     inputs.low[:, 0] = inputs.high[:, 0] = 0
     zero = Interval(*np.zeros((2, 1 + len(free), system.n)))
@@ -171,17 +174,15 @@ def _solved(system: AffineMap, factors: Terms, known: Interval, inputs: Interval
     for each choice of the factors. The equation then has one solution, and the intervals hold it.
     """
     a, b, c, d = factors
-    rows, columns = slice(3 * system.n), slice(0 if inputs else system.m, None)
 
     def state(ell: Interval) -> Terms:
         w = Interval(np.hstack([inputs.low, ell.low]), np.hstack([inputs.high, ell.high])) if inputs else ell
-        slop = linear.slop(system, np.r_[np.zeros(columns.start), w.most.max(axis=0)])[rows]
-        centre = (w.low + w.high) / 2 @ system.G[rows, columns].T
-        spread = (w.high - w.low) / 2 @ system.size[rows, columns].T + slop
-        return [ell, *map(Interval, np.hsplit(centre - spread, 3), np.hsplit(centre + spread, 3))]
+        low, high = system.gain.flow_enclosure(w.low, w.high)
+        return [ell, *map(Interval, np.hsplit(low, 3), np.hsplit(high, 3))]
 
     ell = known / d
     for _ in range(MOST_SWEEPS):
+        check_time()
         margin = 1e-9 * ell.most + 1e-11 * ell.most.max() + 1e-80
         y = state(Interval(ell.low - margin, ell.high + margin))
         ell = (b * y[1] + c * y[2] - a * y[3] + known) / d

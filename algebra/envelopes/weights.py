@@ -13,11 +13,13 @@ import numpy as np
 
 from radialflow.algebra.envelopes.linear import AffineMap
 from radialflow.algebra.envelopes.steps import StateBox, affine
+from radialflow.network.clock import check_time
 from radialflow.network.forest import Indices, Reals
 
 OVERSHOT = 0.3
 WORKING_SET = 40
 RIDGE = 0.01
+RESPONSE_SWEEPS = 1  # The curvature only steers a step, so a rough response of the currents will do.
 FREE_STEPS = 2  # after these the planes are kept, so that the goal is smooth
 
 
@@ -48,7 +50,7 @@ def ascend(
 ) -> Ascent:
     """Maximise sign·entry over each box from the rows (w, x) of `start`, until the gain is below `enough`."""
     m, n, count = system.m, system.n, len(entry)
-    direct, feedback = (np.ascontiguousarray(system.G[: 3 * n, s]) for s in (slice(m), slice(m, None)))
+    gain = system.gain
     goal = sign[:, None] * affine(system, entry)
     low, high = (end[:, system.width : system.width + 3 * n].reshape(count, 3, n) for end in box)
     least, most = box.low[:, :m], box.high[:, :m]
@@ -59,9 +61,10 @@ def ascend(
     out = Ascent(np.zeros((count, 4, n)), inputs.copy(), np.zeros((count, 3, n)), best.copy(), mu.copy())
     alive = np.arange(count)
     for step in range(steps):
-        base = inputs @ direct.T
+        check_time()
+        base = gain.by_inputs(inputs)
         for sweep in range(3):
-            x = (base + ell @ feedback.T).reshape(-1, 3, n)
+            x = (base + gain.by_currents(ell)).reshape(-1, 3, n)
             x[:, 2] = np.maximum(x[:, 2], low[:, 2] / 2)
             true = ell = (x[:, 0] ** 2 + x[:, 1] ** 2) / x[:, 2]
             if relaxed:
@@ -72,8 +75,8 @@ def ascend(
         for _ in range(4):
             used = mu
             planes = (np.where(mu[:, None] > 0, above, tangent) if relaxed else tangent) * mu[:, None]
-            mu = goal[:, m:] + planes.reshape(-1, 3 * n) @ feedback
-        slope = goal[:, :m] + planes.reshape(-1, 3 * n) @ direct
+            mu = goal[:, m:] + gain.in_currents(planes.reshape(-1, 3 * n))
+        slope = goal[:, :m] + gain.in_inputs(planes.reshape(-1, 3 * n))
         top = np.maximum(slope * least, slope * most).sum(axis=1)
         rest = top - (slope * inputs).sum(axis=1)
         bound = top + (np.maximum(used, 0) * height + (mu - used) * ell).sum(axis=1)
@@ -139,25 +142,29 @@ def _newton(
     from scipy.optimize import lsq_linear
 
     m, n = system.m, system.n
-    gain = np.maximum(slope * (low - inputs), slope * (high - inputs))
-    gain += gain.max() * ((low < inputs) & (inputs < high))
-    free = np.argsort(-gain)[:WORKING_SET]
-    free = free[(high - low)[free] > 1e-12 * np.abs(high[free])]
-    G, width = system.G[: 3 * n].reshape(3, n, -1), (high - low)[free]
-    by_line = np.einsum("ik,ikj->kj", slopes, G)
-    dx = G[:, :, free] + G[:, :, m:] @ np.linalg.solve(np.eye(n) - by_line[:, m:], by_line[:, free])
-    rows = (dx[:2] - (x[:2] / x[2])[:, :, None] * dx[2]) * np.sqrt(np.maximum(-mu, 0) / x[2])[:, None] * width
-    scale = np.sqrt(gain.max())
+    way = np.where(slope > 0, high, low) - inputs
+    gain, width = slope * way, high - low
+    rank = gain + gain.max() * ((low < inputs) & (inputs < high)) * (width / width.max())
+    free = np.argsort(-rank)[:WORKING_SET]
+    free = free[width[free] > 1e-12 * np.abs(high[free])]
+    # Each of these inputs has a direction of its own. All others share one, which leads to their best ends.
+    directions = np.zeros((len(free) + 1, m))
+    directions[-1] = way * (gain > 0)
+    directions[-1, free], directions[range(len(free)), free] = 0, width[free]
+    dx = direct = system.gain.by_inputs(directions).reshape(-1, 3, n)
+    for _ in range(RESPONSE_SWEEPS):
+        dx = direct + system.gain.by_currents((slopes * dx).sum(axis=1)).reshape(-1, 3, n)
+    rows = (dx[:, :2] - x[:2] / x[2] * dx[:, 2:]) * np.sqrt(np.maximum(-mu, 0) / x[2])
+    scale, count = np.sqrt(gain.max()), len(directions)
     if not (len(free) and np.isfinite(rows).all() and 0 < scale < np.inf):
         return inputs
-    # A small ridge turns the linear term into a square.
-    matrix = np.vstack([rows.reshape(2 * n, -1) / scale, RIDGE * np.eye(len(free))])
-    right = np.r_[np.zeros(2 * n), slope[free] * width / scale**2 / (2 * RIDGE)]
-    ends = (low - inputs)[free] / width, (high - inputs)[free] / width
+    # A small ridge turns the linear term into a square, and a QR factor has the same squares in few rows.
+    matrix = np.vstack([np.linalg.qr(rows.reshape(count, -1).T / scale, "r"), RIDGE * np.eye(count)])
+    right = np.r_[np.zeros(len(matrix) - count), directions @ slope / scale**2 / (2 * RIDGE)]
+    ends = np.r_[(low - inputs)[free] / width[free], 0], np.r_[(high - inputs)[free] / width[free], 1]
     found = lsq_linear(matrix, right, ends, method="bvls", tol=1e-13)
-    moved = inputs.copy()
-    moved[free] += found.x * width
-    moved[free] = np.choose(found.active_mask.astype(int) + 1, [low[free], moved[free], high[free]])
+    moved = inputs + found.x @ directions
+    moved[free] = np.choose(found.active_mask[:-1].astype(int) + 1, [low[free], moved[free], high[free]])
     return np.clip(moved, low, high)
 
 

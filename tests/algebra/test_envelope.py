@@ -215,11 +215,6 @@ def test_the_base_of_the_per_unit_system_does_not_matter():
         (lambda: rf.envelope(LINE.with_bus(2, p_min=-1)), Refused, "missing for p at bus 2"),
         (lambda: rf.envelope(LINE.with_bus(2, kind="pv", v=1)), Refused, "behind no reactance"),
         (lambda: rf.envelope(LINE.with_bus(2, p=sympy.Symbol("p"))), Refused, "needs numbers"),
-        (
-            lambda: rf.envelope(Network.from_lines([(0, k, 1, 1) for k in range(1, 2001)])),
-            Refused,
-            "2000 buses",
-        ),
     ],
 )
 def test_bad_input(call, error, message):

@@ -49,7 +49,7 @@ def test_the_slop_covers_the_exact_linear_map():
     )
     rows = [system.entry(key) - system.width for key in (("Q", 1), ("u", 2))]
     for value, computed, slop in zip(
-        exact, (system.G @ w)[rows], linear.slop(system, abs(w))[rows], strict=True
+        exact, system.gain.state(w[None])[0, rows], system.gain.slop(abs(w))[rows], strict=True
     ):
         assert 0 < abs(value - sympy.Rational(computed)) < slop < 1e-6 * abs(computed)
 
