@@ -1,6 +1,7 @@
 """Section 2: enclosures in integers. The integer n stands for n/ONE, and every rounding is outward."""
 
 from fractions import Fraction
+from operator import add
 from typing import NamedTuple
 
 from .reading import require
@@ -41,7 +42,8 @@ ZERO = Interval(0, 0)
 
 
 def enclosed(low: Fraction | int, high: Fraction | int | None = None) -> Interval:
-    return Interval(low * ONE // 1, -(-(low if high is None else high) * ONE // 1))
+    (a, b), (c, d) = low.as_integer_ratio(), (low if high is None else high).as_integer_ratio()
+    return Interval((a << BITS) // b, -((-c << BITS) // d))
 
 
 class Affine(NamedTuple):
@@ -55,23 +57,37 @@ class Affine(NamedTuple):
     error: int = 0
 
     def __add__(self, other: "Affine") -> "Affine":  # type: ignore[override]
-        return Affine._make(map(int.__add__, self, other))
+        return tuple.__new__(Affine, map(add, self, other))
 
-    def times(self, n: int, d: int) -> "Affine":
-        """The product with n/d, for d > 0. Each of the six divisions is off by less than 1."""
-        c, t, p, q, e, error = self
-        return Affine(c * n // d, t * n // d, p * n // d, q * n // d, e * n // d, error * abs(n) // d + 6)
+    def plus(self, other: "Affine", n: int, d: int) -> "Affine":
+        """The sum with other·n/d, for d > 0. Each of the six divisions is off by less than 1."""
+        (c, t, p, q, e, error), (C, T, P, Q, E, ERROR) = self, other
+        error += ERROR * abs(n) // d + 6
+        terms = c + C * n // d, t + T * n // d, p + P * n // d, q + Q * n // d, e + E * n // d, error
+        return tuple.__new__(Affine, terms)
 
-    def __mul__(self, factor: Fraction) -> "Affine":  # type: ignore[override]
-        return self.times(*factor.as_integer_ratio())
+    def shifted(self, other: "Affine", n: int) -> "Affine":
+        """The same for d = ONE, which needs no division."""
+        (c, t, p, q, e, error), (C, T, P, Q, E, ERROR), k = self, other, BITS
+        error += (ERROR * abs(n) >> k) + 6
+        terms = (
+            c + (C * n >> k),
+            t + (T * n >> k),
+            p + (P * n >> k),
+            q + (Q * n >> k),
+            e + (E * n >> k),
+            error,
+        )
+        return tuple.__new__(Affine, terms)
 
     def range(self) -> Interval:
         centre, t, p, q, e, error = self
         radius = abs(t) + abs(p) + abs(q) + abs(e) + error
-        return Interval(centre - radius, centre + radius)
+        return tuple.__new__(Interval, (centre - radius, centre + radius))
 
 
-def spanning(span: Interval, unknown: str) -> Affine:
-    """Any number in the interval, by way of one of the four unknowns."""
-    centre = (span.low + span.high) // 2
-    return Affine(centre, **{unknown: span.high - centre})
+def spanning(low: int, high: int, unknown: int) -> Affine:
+    """Any number from low to high, by way of the unknown ε with that index, or for 5 of the error."""
+    terms = [(low + high) >> 1, 0, 0, 0, 0, 0]
+    terms[unknown] = high - terms[0]
+    return tuple.__new__(Affine, terms)

@@ -22,27 +22,31 @@ class Cell(NamedTuple):
     span: Interval
     parts: tuple["Cell", ...]
     above: Affine
-    slopes: list[int]
-    offsets: list[Interval]
+    sent: tuple[tuple[int, int, int], ...]  # for P and for Q: the slope, and the two ends of the offset
 
 
 def state(node: Node, span: Interval, parts: tuple[Cell, ...]) -> tuple[Affine, Affine, Affine, Affine]:
     """Lemma 4: u, P, Q and ℓ over a cell."""
-    t = spanning(span, "t")
-    u, flows = spanning(enclosed(node.held), "error") if node.held else t, []
-    for i, (load, shunt) in enumerate(((node.p, node.g), (node.q, -node.b))):
-        flow = spanning(sum((part.offsets[i] for part in parts), enclosed(load)), "pq"[i])
-        flow += u.times(sum(part.slopes[i] for part in parts), ONE)
-        flows.append(flow + u * shunt if shunt else flow)
-    P, Q, (low, high) = flows[0], t if node.held else flows[1], enclosed(node.held) if node.held else span
+    _, _, *shunts, loads, held = node.data
+    t = spanning(*span, 1)
+    u, flows = spanning(held.low, held.high, 5) if held else t, []
+    for i, (low, high) in enumerate(loads):
+        slope = 0
+        for part in parts:
+            rate, least, most = part.sent[i]
+            slope, low, high = slope + rate, low + least, high + most
+        flow = spanning(low, high, 2 + i).shifted(u, slope)
+        flows.append(flow.plus(u, *shunts[i]) if shunts[i][0] else flow)
+    P, Q, (low, high) = flows[0], t if held else flows[1], held or span
     if _wide(low, high):
         least, most = P.range().squared() + Q.range().squared()
         most = min(node.current, most * ONE // low + 1) if low > 0 else node.current
-        return u, P, Q, spanning(Interval(min(least * ONE // max(high, 1), most), most), "e")
+        return u, P, Q, spanning(min(least * ONE // max(high, 1), most), most, 4)
     # For any α and β, ℓ = α(2P − αu) + β(2Q − βu) + ((P − αu)² + (Q − βu)²)/u.
-    dP, dQ = P + u.times(-P.centre, u.centre), Q + u.times(-Q.centre, u.centre)
-    rest = spanning(Interval(0, (dP.range().squared() + dQ.range().squared()).high * ONE // low + 1), "e")
-    return u, P, Q, (P + dP).times(P.centre, u.centre) + (Q + dQ).times(Q.centre, u.centre) + rest
+    alpha, beta = (P.centre << BITS) // u.centre, (Q.centre << BITS) // u.centre
+    dP, dQ = P.shifted(u, -alpha), Q.shifted(u, -beta)
+    rest = spanning(0, (sum(map(abs, dP)) ** 2 + sum(map(abs, dQ)) ** 2) // low + 1, 4)
+    return u, P, Q, rest.shifted(P + dP, alpha).shifted(Q + dQ, beta)
 
 
 def _wide(low: int, high: int) -> bool:
@@ -50,19 +54,23 @@ def _wide(low: int, high: int) -> bool:
 
 
 def cell(node: Node, span: Interval, parts: tuple[Cell, ...]) -> Cell | None:
-    """Lemma 4: the cell, or None if its ceiling rules it out."""
+    """Lemma 4: the cell, or None if a ceiling rules it out."""
     u, P, Q, ell = state(node, span, parts)
-    if node.ceiling:
-        alpha, beta, gamma, delta = node.ceiling
-        if (u + P * alpha + Q * beta + ell * gamma).range().low * delta.denominator > delta.numerator * ONE:
+    for a, b, c, d, most in node.ceilings:
+        centre, *radii, _ = (a * w + b * x + c * y + d * z for w, x, y, z in zip(u, P, Q, ell, strict=True))
+        error = abs(a) * u.error + abs(b) * P.error + abs(c) * Q.error + abs(d) * ell.error
+        if centre - sum(map(abs, radii)) - error > most << BITS:
             return None
-    sent = P + ell * node.r, Q + ell * node.x
-    above = u + (P + sent[0]) * node.r + (Q + sent[1]) * node.x
+    r, x = node.data[:2]
+    sent = P.plus(ell, *r), Q.plus(ell, *x)
+    above = u.plus(P + sent[0], *r).plus(Q + sent[1], *x)
     # Any slopes are sound. Those of least squares keep the offsets small.
-    dots = [sum(map(int.__mul__, form[1:5], above[1:5])) for form in (*sent, above)]
-    slopes = [(dot << BITS) // (dots[2] + 1) for dot in dots[:2]]
-    offsets = [(sent[i] + above.times(-slopes[i], ONE)).range() for i in (0, 1)]
-    return Cell(node, span, parts, above, slopes, offsets)
+    _, t, p, q, e, _ = above
+    square, draws = t * t + p * p + q * q + e * e + 1, []
+    for form in sent:
+        slope = ((form.t * t + form.p * p + form.q * q + form.e * e) << BITS) // square
+        draws.append((slope, *form.shifted(above, -slope).range()))
+    return Cell(node, span, parts, above, tuple(draws))
 
 
 def _choices(u: Interval, layers: list[list[Cell]]) -> list[tuple[int, int, tuple[Cell, ...]]]:
@@ -81,27 +89,33 @@ def cover(feeder: list[Node], box: Box, cuts: dict[str, list[int]]) -> list[Cell
     """Cells of the first node that hold every solution in the box. Two share only points on a cut."""
     cells, count = dict[Node, list[Cell]](), 0
     for node in reversed(feeder[1:]):
-        u, at = enclosed(node.held) if node.held else box[node], cuts.get(node.name, [])
+        u, at = node.data[-1] or box[node], cuts.get(node.name, [])
         cells[node] = []
         for a, b, parts in _choices(u, [cells.pop(child) for child in node.children]):
             low, high = box[node] if node.held else (a, b)
             ends = [low, *at[bisect_right(at, low) : bisect_left(at, high)], high] if low <= high else [low]
             limit(count := count + len(ends) - 1, MAX_CELLS, "cells")
             cells[node] += filter(None, (cell(node, Interval(*span), parts) for span in pairwise(ends)))
+        if not cells[node]:
+            return []
     return [parts[0] for _, _, parts in _choices(enclosed(feeder[0].held or 0), [cells[feeder[1]]])]
 
 
-def narrowed(source: Node, top: Cell) -> tuple[Box, bool] | None:
-    """Lemma 5: a box around a cell's solutions, and whether there is exactly one. None if there is none."""
-    box, inside, chosen = {}, True, [(top, enclosed(source.held or 0))]
-    for (node, span, parts, above, _, _), wanted in chosen:
-        t, rest = spanning(span, "t"), above._replace(t=0).range()
+def narrowed(source: Node, top: Cell, room: int = 0, ask: bool = True) -> tuple[Box, bool] | None:
+    """Lemma 5: a box around a cell's solutions, and if asked whether there is exactly one; or None for none.
+
+    The box has `room` to spare, so that a part that has settled early can still be strictly inside it.
+    """
+    box, inside, chosen = {}, ask, [(top, enclosed(source.held or 0))]
+    for (node, span, parts, above, _), wanted in chosen:
+        t, rest = spanning(*span, 1), Affine(above.centre, 0, *above[2:]).range()
         low, high = (wanted - rest).times(t.t, above.t) + Interval(t.centre, t.centre) if above.t else span
         inside &= span.low < low and high < span.high
-        box[node] = Interval(max(low, span.low), min(high, span.high))
-        if box[node].low > box[node].high:
+        low, high = max(low, span.low), min(high, span.high)
+        if low > high:
             return None
-        chosen += [(part, enclosed(node.held) if node.held else box[node]) for part in parts]
+        box[node] = Interval(max(low - room, span.low), min(high + room, span.high))
+        chosen += [(part, enclosed(node.held) if node.held else Interval(low, high)) for part in parts]
     return box, inside and _monotone([part for part, _ in chosen])
 
 

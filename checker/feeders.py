@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from math import isqrt
+from functools import cached_property
+from math import isqrt, lcm
 
 from .arithmetic import ONE, ZERO, Interval, enclosed
 from .network import Bus
@@ -33,7 +34,18 @@ class Node:
     top: Fraction | None = None  # u is at most this
     span: Interval = ZERO  # holds its unknown t, which is u, or Q where u is held
     current: int = 0  # ℓ is at most this
-    ceiling: tuple[Fraction, ...] = ()  # (α, β, γ, δ) with u + αP + βQ + γℓ ≤ δ
+    ceilings: list[list[int]] = field(default_factory=list)  # see `add_ceiling`
+
+    @cached_property
+    def data(self) -> tuple:
+        """What every cell needs: r, x, g and −b as ratios, and intervals around the load and a held u."""
+        ratios = (x.as_integer_ratio() for x in (self.r, self.x, self.g, -self.b))
+        return *ratios, (enclosed(self.p), enclosed(self.q)), enclosed(self.held) if self.held else None
+
+    def add_ceiling(self, *factors: Fraction) -> None:
+        """Note that αu + βP + γQ + κℓ ≤ δ at every solution, from (α, β, γ, κ, δ), kept as integers."""
+        common = lcm(*(x.denominator for x in factors))
+        self.ceilings.append([int(x * common) for x in factors])
 
 
 def feeders_of(buses: list[Bus], low: Fraction, high: Fraction | None) -> dict[str, list[Node]]:
@@ -90,19 +102,30 @@ def _window(node: Node, low: Fraction, high: Fraction | None) -> None:
     node.top, node.span = node.held or most, enclosed(least)
 
 
-def weigh(feeder: list[Node], weights: dict) -> None:
-    """Lemma 2: a weighted sum of the equations says Σ a·u ≤ total with each a ≥ 0, which bounds each u."""
-    given = {node: [number(x) for x in weights[node.name]] for node in feeder[1:]}
-    given[feeder[0]] = [Fraction(0)] * 3
-    total, factors = given[feeder[1]][2] * (feeder[0].held or 0), {}
-    for parent, node in _lines(feeder):
+def weigh(feeder: list[Node], weights: dict, last: Node | None = None) -> None:
+    """Lemma 2: a weighted sum of the equations says Σ a·u ≤ total with each a ≥ 0, which bounds each u.
+
+    With a `last` node, its balances and all that is below it are left out. Its own term is then a ceiling.
+    """
+    nodes, given, factors, own = [feeder[0]], {feeder[0]: [Fraction(0)] * 3}, {}, None
+    for node in nodes:
+        nodes += [] if node is last else node.children
+    given |= {node: [number(x) for x in weights[node.name]] for node in nodes[1:]}
+    total = given[feeder[1]][2] * (feeder[0].held or 0)
+    for parent, node in _lines([node for node in nodes if node is not last]):
         (m, n, mu), (m0, n0, _), r, x = given[node], given[parent], node.r, node.x
         B, C, D = m - m0 + 2 * r * mu, n - n0 + 2 * x * mu, (r * r + x * x) * mu - m0 * r - n0 * x
+        if node is last:
+            require(m == n == 0, f"a ceiling of bus {node.name} has weights for its balances")
+            own = mu, B, C, D
+            continue
         require(D > 0, f"the weights give the current of bus {node.name} no positive factor")
         a = mu - sum(given[c][2] for c in node.children) - m * node.g + n * node.b - (B * B + C * C) / (4 * D)
         require(n == 0 if node.held else a >= 0, f"the weights do not suit bus {node.name}")
         total -= _down(a * (node.held or 0) - m * node.p - n * node.q)
         factors[node] = Fraction(0) if node.held else a
+    if last and own:
+        return last.add_ceiling(*own, total)
     if total < 0:
         raise NoSolution
     for node, a in factors.items():
@@ -124,13 +147,14 @@ def bound(feeder: list[Node]) -> None:
         own.append(-reach if node.held else _down(node.q - max(node.b * top[node], Fraction(0))))
         P, Q = (sum(least[child][i] for child in node.children) for i in (0, 1))
         least[node] = own[-2] + P, own[-1] + (0 if node.held else Q)
-    loads_only = min(own) >= 0
+    loads_only, paths = min(own) >= 0, dict[Node, tuple[Fraction, ...]]()
     for parent, node in _lines(feeder) if all(n.r >= 0 and n.x >= 0 for n in feeder[1:]) else ():
-        R, X, _, most = (Fraction(0),) * 3 + (parent.held,) if parent.held else parent.ceiling
+        R, X, most = (Fraction(0), Fraction(0), parent.held) if parent.held else paths[parent]
         if not parent.held:
             most -= R * (least[parent][0] - least[node][0]) + X * (least[parent][1] - least[node][1])
         R, X = R + 2 * node.r, X + 2 * node.x
-        node.ceiling = R, X, (R * R + X * X) / 4 * loads_only, most
+        paths[node] = R, X, most
+        node.add_ceiling(Fraction(1), R, X, (R * R + X * X) / 4 * loads_only, most)
 
 
 def _lines(feeder: list[Node]) -> list[tuple[Node, Node]]:

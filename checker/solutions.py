@@ -13,11 +13,11 @@ from .reading import decimal, index, limit, number, only, quoted, require
 MAX_SWEEPS, MAX_SWEPT = 40, 10_000_000
 
 
-def settled(feeder: list[Node], top: Cell, sweeps: int, width: Fraction) -> Box | None:
+def settled(feeder: list[Node], top: Cell, sweeps: int, width: Fraction, room: int = 0) -> Box | None:
     """A box around the cell's one solution, with each u in that relative width; or None if it has none."""
     one, box = False, None
     for _ in range(index(sweeps, MAX_SWEEPS + 1)):
-        if (found := narrowed(feeder[0], top)) is None:
+        if (found := narrowed(feeder[0], top, room, not one)) is None:
             return None
         box, one = found[0], one or found[1]
         if one and all(node.held or t.high - t.low <= width * t.low for node, t in box.items()):
@@ -38,10 +38,16 @@ def every(buses: list[Bus], evidence: dict, window: tuple, width: Fraction) -> d
             if "weights" in given:
                 weigh(feeder, given["weights"])
             bound(feeder)
+            nodes = {node.name: node for node in feeder[1:]}
+            for bus, some in given.get("ceilings", {}).items():
+                for weights in some:
+                    weigh(feeder, weights, nodes[bus])
             cuts = {name: {enclosed(number(x)).low for x in at} for name, at in given["cuts"].items()}
             tops = cover(feeder, {n: n.span for n in feeder}, {name: sorted(at) for name, at in cuts.items()})
             limit(len(tops) * len(feeder), MAX_SWEPT, "cells to sweep")
-            boxes = filter(None, (settled(feeder, top, given["sweeps"], width) for top in tops))
+            for node in feeder if "ceilings" in given else ():
+                node.ceilings.clear()  # They would only slow the sweeps.
+            boxes = filter(None, (settled(feeder, top, given["sweeps"], width, _room(given)) for top in tops))
             found[name] = [_squares(box) for box in boxes]
             if not found[name]:
                 return None
@@ -49,6 +55,10 @@ def every(buses: list[Bus], evidence: dict, window: tuple, width: Fraction) -> d
         return None
     require(found.keys() == feeders.keys(), "a feeder has no evidence")
     return found
+
+
+def _room(evidence: dict) -> int:
+    return enclosed(abs(number(evidence.get("room", "0")))).high
 
 
 def _squares(box: Box) -> dict[str, Interval]:

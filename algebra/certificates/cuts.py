@@ -4,160 +4,64 @@ This is a floating-point rehearsal of the checker's cells, on all the cells of a
 where a cell is too curved. It is cut again where the sweeps leave a cell of the whole feeder undecided.
 """
 
-import math
-from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from radialflow.algebra.certificates.ceilings import Ceiling, Pruning
 from radialflow.algebra.certificates.feeders import CheckerFeeder
+from radialflow.algebra.certificates.float_cells import NOISE, CheckerCells, CheckerLine, cells_of
 from radialflow.network.clock import check_time
 from radialflow.network.errors import Undecided
 from radialflow.network.forest import Indices, Reals
 
 CURVED = 0.025  # the error of a rough cell, as a share of what its line passes on
-OWN = 0.85  # the share of an error that a node must cause to be blamed for it
+FINELY_CURVED, FINELY_FEW = 0.005, 0.15  # The same for a feeder with many cells, where finer ones meet fewer.
 FEW = 0.03  # so small a share of rough cells is left to the sweeps
 SWEEPS, ROUNDS = 10, 60
+STUBBORN = 10  # So few undecided boxes are worth some needless cuts.
 MOST_CELLS = 900_000
 MOST_ENTRIES = 9_000_000  # cells of the whole feeder, times its nodes
 NARROW = 1e-7  # a box of this relative width is taken to hold one solution
-NOISE = 4e-15
+PLAIN_CELLS = 25_000  # A feeder that needs no more is quick to check without ceilings of its own.
 
 
-class CheckerLine(NamedTuple):
-    """A node in floating point, with the bounds that the checker will have."""
+class Rehearsal(NamedTuple):
+    """By node: the `cuts`, the `ceilings`, and a row of the unknowns of the `solutions`."""
 
-    z: complex
-    load: Reals
-    shunt: Reals  # g and −b
-    held: float
-    span: tuple[float, float]
-    current: float
-    ceiling: tuple[float, ...]
-    distance: float  # |z| summed from the source
+    cuts: list[Reals]
+    ceilings: list[list[Ceiling]]
+    solutions: Reals
 
 
-class CheckerCells(NamedTuple):
-    """Cells of one node. An affine form is five rows: its centre, and its factors of t, P, Q and the rest."""
-
-    span: Reals
-    above: Reals
-    draw: Reals  # the slope, centre and radius of P and of Q, with the shape (3, 2, cells)
-    error: Reals  # as a share of what the line passes on
-    blame: Reals  # the largest source of error: its size in the draw, its node and the span there
-    alive: Reals
-
-    def chosen(self, which: Indices) -> "CheckerCells":
-        """Some of them."""
-        return CheckerCells(*(part[..., which] for part in self))
-
-    @property
-    def reach(self) -> Reals:
-        """The range of the parent's u."""
-        return _range(self.above)
+class _TooManyCells(Undecided):
+    """A budget is spent."""
 
 
-def lines_of(feeder: CheckerFeeder, lows: Sequence[Fraction], tops: Sequence[Fraction]) -> list[CheckerLine]:
-    """The nodes, given the range of each u."""
-    nodes, parent, top = feeder.nodes, feeder.parent, [float(x) for x in tops]
-    z = [complex(node.r, node.x) for node in nodes]
-    current = [0.0, *(2 * (top[k] + top[parent[k]]) / abs(z[k]) ** 2 for k in range(1, len(z)))]
-    reach = [math.floor(math.sqrt(ell * u)) + 1.0 for ell, u in zip(current, top, strict=True)]
-    loads = np.array([(node.p, node.q) for node in nodes], float)
-    shunts = np.array([(node.g, -node.b) for node in nodes], float)
-    least = loads + np.minimum(shunts, 0) * np.array(top)[:, None]
-    held = [k for k, node in enumerate(nodes) if node.held]
-    least[held, 1] = -np.array(reach)[held]
-    loads_only = least[1:].min() >= 0
-    for k in range(len(z) - 1, 1, -1):
-        least[parent[k]] += least[k] * (1, not nodes[parent[k]].held)
-    inductive = all(node.r >= 0 and node.x >= 0 for node in nodes[1:])
-    lines = [CheckerLine(0, loads[0], shunts[0], top[0], (0, 0), 0, (), 0)]
-    for k, node in enumerate(nodes[1:], 1):
-        up, ceiling = lines[parent[k]], ()
-        if inductive:
-            R, X, _, most = (0, 0, 0, up.held) if up.held else up.ceiling
-            most -= np.dot((R, X), least[parent[k]] - least[k])
-            R, X = R + 2 * z[k].real, X + 2 * z[k].imag
-            ceiling = R, X, (R * R + X * X) / 4 * loads_only, most  # type: ignore[assignment]
-        span = (-reach[k], reach[k]) if node.held else (float(lows[k]), top[k])
-        own = float(node.held or 0), span, current[k], ceiling, up.distance + abs(z[k])
-        lines.append(CheckerLine(z[k], loads[k], shunts[k], *own))
-    return lines
-
-
-def cuts_of(feeder: CheckerFeeder, lines: list[CheckerLine]) -> tuple[list[Reals], Reals]:
-    """The cuts of each node, and the unknowns of the solutions, with a row for each node."""
-    cuts = [np.zeros(0) for _ in lines]
+def rehearsal(feeder: CheckerFeeder, lines: list[CheckerLine]) -> Rehearsal:
+    """Evidence with which every cell is settled. It has ceilings only where it would be long without."""
     with np.errstate(all="ignore"):
-        for _ in range(ROUNDS):
-            solutions, stalled = _swept(feeder, lines, _cover(feeder, lines, cuts))
-            if not stalled.size:
-                return cuts, solutions
+        try:
+            return _rehearsal(feeder, lines, None)
+        except _TooManyCells:
+            return _rehearsal(feeder, lines, Pruning(feeder, lines))
+
+
+def _rehearsal(feeder: CheckerFeeder, lines: list[CheckerLine], pruning: Pruning | None) -> Rehearsal:
+    cuts = [np.zeros(0) for _ in lines]
+    swept = [line._replace(ceiling=()) for line in lines] if pruning else lines  # as the checker does
+    for _ in range(ROUNDS):
+        solutions, stalled = _swept(feeder, swept, _cover(feeder, lines, cuts, pruning))
+        if not stalled.size:
+            return Rehearsal(cuts, pruning.ceilings if pruning else [[] for _ in lines], solutions)
+        _cut(lines, cuts, stalled)
+        # A round is dear on a large feeder, so the few that are left are cut into more parts.
+        for _ in range(2 if pruning and stalled.shape[1] < STUBBORN else 0):
+            middle = stalled[1:].mean(axis=0)
+            stalled = np.hstack([[stalled[0], stalled[1], middle], [stalled[0], middle, stalled[2]]])
             _cut(lines, cuts, stalled)
     raise Undecided("some cells stay undecided, as they do at a multiple solution or on the window's edge")
-
-
-def _range(form: Reals) -> Reals:
-    radius = np.abs(form[1:]).sum(axis=0) + NOISE * np.abs(form[0])
-    return np.array([form[0] - radius, form[0] + radius])
-
-
-def _squares(forms: Reals) -> Reals:
-    low, high = _range(forms)
-    return np.array([np.maximum(np.maximum(low, -high), 0) ** 2, np.maximum(-low, high) ** 2]).sum(axis=1)
-
-
-def _cells(k: int, line: CheckerLine, span: Reals, draw: Reals, blame: Reals) -> CheckerCells:
-    """From the span of t, the sum of what the children draw, and the worst of their blames."""
-    t = np.zeros((5, span.shape[1]))
-    t[0], t[1] = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
-    u, (low, high) = t, span
-    if line.held:
-        u = np.zeros_like(t)
-        low = high = u[0] = np.full(len(low), line.held)
-    S = u[:, None] * (draw[0] + line.shunt[:, None])
-    S[0] += draw[1] + line.load[:, None]
-    S[2, 0], S[3, 1] = draw[2]
-    if line.held:
-        S[:, 1] = t
-    wide = high >= 5 * low
-    tangent = np.where(wide, 0, S[0] / u[0])
-    off = S - u[:, None] * tangent
-    least, most = _squares(off)
-    most = np.where(wide, np.fmin(most / low, line.current), most / low)
-    least = np.where(wide, np.fmin(least / high, most), 0)
-    ell = ((S + off) * tangent).sum(axis=1)
-    ell[0] += (least + most) / 2
-    ell[4] = (most - least) / 2
-    alive = np.ones(len(low), bool)
-    if line.ceiling:
-        R, X, square, limit = line.ceiling
-        alive = _range(u + R * S[:, 0] + X * S[:, 1] + square * ell)[0] <= limit
-    z = np.array([[line.z.real], [line.z.imag]])
-    sent = S + ell[:, None] * z
-    above = u + ((S + sent) * z).sum(axis=1)
-    slope = (sent[1:] * above[1:, None]).sum(axis=0) / ((above[1:] ** 2).sum(axis=0) + 1e-300)
-    offset = sent - above[:, None] * slope
-    radius = np.abs(offset[1:]).sum(axis=0) + NOISE * (np.abs(sent[0]) + np.abs(above[0] * slope))
-    level = np.maximum(_range(above)[0], 1e-3 * np.abs(above).max(axis=0))
-    scale = np.hypot(*sent[0]) + level / line.distance
-    in_draw = np.abs(offset).sum(axis=1)
-    errors = in_draw / scale + np.abs(above) / level * [[0], [0], [1], [1], [1]]
-    own = np.where(wide, 1, np.nan_to_num((off[1] ** 2).sum(axis=0) / low / most))
-
-    def blamed(sizes: Reals) -> Reals:
-        """The node takes the blame if its own span causes a good part of the error."""
-        total = sizes[1:].sum(axis=0)
-        mine = (sizes[1] + own * sizes[4] > OWN * total) | (blame[1] == 0)
-        return np.vstack([total, np.where(mine, [np.full(len(own), k), *span], blame[1:])])
-
-    return CheckerCells(
-        span, above, np.array([slope, offset[0], radius]), blamed(errors), blamed(in_draw), alive
-    )
 
 
 def _cut(lines: list[CheckerLine], cuts: list[Reals], blamed: Reals) -> list[int]:
@@ -192,7 +96,7 @@ def _spread(first: Indices, last: Indices) -> tuple[Indices, Indices]:
 
 def _within_budget(amount: int, most: int) -> None:
     if amount > most:
-        raise Undecided("it needs more cells than the checker takes; a higher v_min needs fewer")
+        raise _TooManyCells("it needs more cells than the checker takes; a higher v_min needs fewer")
 
 
 def _meeting(a: Reals, b: Reals) -> tuple[Indices, Indices]:
@@ -220,24 +124,30 @@ def _joined(line: CheckerLine, children: list[CheckerCells]) -> tuple[Reals, Rea
     return np.repeat(np.array([line.span]).T, span.shape[1], 1) if line.held else span, draw, blame, parts
 
 
-def _cover(feeder: CheckerFeeder, lines: list[CheckerLine], cuts: list[Reals]) -> Reals:
+def _cover(
+    feeder: CheckerFeeder, lines: list[CheckerLine], cuts: list[Reals], pruning: Pruning | None
+) -> Reals:
     """The boxes of the cells that reach the source, as (node, end, cell). Rough cells add to `cuts`."""
     cells, links, made = dict[int, CheckerCells](), dict[int, Indices](), np.zeros(len(lines), int)
-    tries = np.zeros(len(lines), int)
+    tries, (curved, few) = (
+        np.zeros(len(lines), int),
+        (FINELY_CURVED, FINELY_FEW) if pruning else (CURVED, FEW),
+    )
     while k := max(set(range(len(lines))) - set(cells)):
         check_time()
         span, draw, blame, parts = _joined(lines[k], [cells[c] for c in feeder.children[k]])
         ends, up = np.r_[-np.inf, cuts[k], np.inf], lines[feeder.parent[k]]
         i, j = _spread(np.searchsorted(ends, span[0], "right") - 1, np.searchsorted(ends, span[1]))
         made[k] = len(i)
-        _within_budget(made.sum(), MOST_CELLS)
+        _within_budget(made.sum(), MOST_CELLS if pruning else PLAIN_CELLS)
         pieces = np.array([np.maximum(span[0, i], ends[j]), np.minimum(span[1, i], ends[j + 1])])
-        found = _cells(k, lines[k], pieces, draw[..., i], blame[:, i])
+        found = cells_of(k, lines[k], pieces, draw[..., i], blame[:, i])
         low, high = (up.held, up.held) if up.held else up.span
         alive = (found.alive > 0) & (found.reach[0] <= high) & (found.reach[1] >= low)
-        cells[k], links[k] = found.chosen(np.flatnonzero(alive)), parts[:, i[alive]]
-        rough = cells[k].error[1:, cells[k].error[0] > CURVED]
-        if rough.size and rough.shape[1] > FEW * alive.sum() and tries[k] < ROUNDS:
+        kept = pruning.kept(k, found, np.flatnonzero(alive)) if pruning else np.flatnonzero(alive)
+        cells[k], links[k] = found.chosen(kept), parts[:, i[kept]]
+        rough = cells[k].error[1:, cells[k].error[0] > curved]
+        if rough.shape[1] > few * len(kept) and tries[k] < ROUNDS:
             tries[k] += 1
             for changed in _cut(lines, cuts, rough):
                 while cells.pop(changed, None):
@@ -252,21 +162,25 @@ def _cover(feeder: CheckerFeeder, lines: list[CheckerLine], cuts: list[Reals]) -
 
 
 def _swept(feeder: CheckerFeeder, lines: list[CheckerLine], boxes: Reals) -> tuple[Reals, Reals]:
-    """The unknowns of the solutions, and what is to blame for each box that stays undecided."""
+    """What is to blame for each box that stays undecided; and first, if there is none, the solutions."""
     solutions = []
     for _ in range(SWEEPS):
         boxes, errors, empty = _sweep(feeder, lines, boxes)
         scale = np.abs(boxes[1:]).max(axis=1) + [[bool(line.held) / line.distance] for line in lines[1:]]
         narrow = (boxes[1:, 1] - boxes[1:, 0] <= NARROW * scale).all(axis=0) & ~empty
-        last = boxes[..., narrow]
-        for _ in range(2 if narrow.any() else 0):
-            last, _, gone = _sweep(feeder, lines, last)
-            last = last[..., ~gone]
-        solutions.append(last.mean(axis=1))
+        solutions.append(boxes[..., narrow])
         boxes, errors = boxes[..., ~empty & ~narrow], errors[:, ~empty & ~narrow]
         if not boxes.shape[2]:
-            break
-    return np.hstack(solutions), errors[1:]
+            return _confirmed(feeder, lines, np.concatenate(solutions, axis=2)), errors[1:]
+    return np.zeros((len(lines), 0)), errors[1:]
+
+
+def _confirmed(feeder: CheckerFeeder, lines: list[CheckerLine], boxes: Reals) -> Reals:
+    """The middles of the narrow boxes that two more sweeps do not empty."""
+    for _ in range(2 if boxes.size else 0):
+        boxes, _, gone = _sweep(feeder, lines, boxes)
+        boxes = boxes[..., ~gone]
+    return np.asarray(boxes.mean(axis=1))
 
 
 def _sweep(
@@ -280,7 +194,7 @@ def _sweep(
         draw, blame = np.zeros((3, 2, count)), np.zeros((4, count))
         for child in map(cells.pop, feeder.children[k]):
             draw, blame = draw + child.draw, _worse(blame, child.blame)
-        found = cells[k] = _cells(k, lines[k], boxes[k], draw, blame)
+        found = cells[k] = cells_of(k, lines[k], boxes[k], draw, blame)
         above[k], errors = found.above, _worse(errors, found.error)
         (low, high), up = found.reach, feeder.parent[k]
         u = np.full((2, count), lines[up].held) if lines[up].held else boxes[up]

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from radialflow.algebra.certificates.cuts import cuts_of, lines_of
+from radialflow.algebra.certificates.cuts import rehearsal
 from radialflow.algebra.certificates.feeders import CheckerFeeder, feeders
+from radialflow.algebra.certificates.float_cells import lines_of
 from radialflow.algebra.certificates.magnitudes import RADIUS, cuts_around, rows_of
 from radialflow.algebra.certificates.weights import at_the_nose, bounding
 from radialflow.algebra.solving.growth import NONE, Growth
@@ -20,7 +21,9 @@ from radialflow.network.point import OperatingPoint, Phasors
 Json = dict[str, Any]
 Parts = tuple[Network | None, Json, Json]  # the network, the claim and the evidence
 SWEEPS = 30  # more than the rehearsal allows itself, since the checker rounds differently
-HALF_WIDTH = 1e-7  # of the box around the solution at the lower end of a margin
+# What hangs from a pv bus settles by itself, and may reach the checker's precision before the rest is proved.
+ROOM = "1e-45"  # far above that precision, and far below any width that a claim needs
+HALF_WIDTH = 1e-10  # of the box around the solution at the lower end of a margin
 
 
 def of_solutions(result: SolutionSet) -> Parts:
@@ -78,10 +81,17 @@ def _rehearsed(feeder: CheckerFeeder, low: Fraction, high: Fraction | None) -> t
         if not known and not node.held:
             raise Undecided("no weights bound its voltages; give a v_max")
         tops.append(node.held or min(known))
-    cuts, found = cuts_of(feeder, lines_of(feeder, [low / min(n.buses.values()) for n in nodes], tops))
+    cuts, ceilings, found = rehearsal(
+        feeder, lines_of(feeder, [low / min(n.buses.values()) for n in nodes], tops)
+    )
     evidence["cuts"] = {
         n.name: [f"{x:.12g}" for x in at] for n, at in zip(nodes, cuts, strict=True) if len(at)
     }
+    if any(node.held for node in nodes[1:]):
+        evidence["room"] = ROOM
+    if any(ceilings):
+        pairs = zip(nodes, ceilings, strict=True)
+        evidence["ceilings"] = {n.name: [ceiling.evidence for ceiling in some] for n, some in pairs if some}
     return evidence | {"sweeps": SWEEPS}, bool(found.size)
 
 
@@ -100,7 +110,7 @@ def of_margin(result: Margin) -> Parts:
             t, size = (
                 (Q, abs(complex(P, Q)) + 1e-3 * u / abs(complex(node.r, node.x))) if node.held else (u, u)
             )
-            box[node.name] = [f"{t + side * HALF_WIDTH * size:.15g}" for side in (-1, 1)]
+            box[node.name] = [f"{t + side * HALF_WIDTH * size:.17g}" for side in (-1, 1)]
     evidence: Json = {"box": box, "sweeps": SWEEPS}
     if result.upper is not None:
         evidence["feeders"] = _past_the_nose(growth.at(result.upper), result.point)

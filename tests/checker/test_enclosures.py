@@ -40,7 +40,8 @@ def test_interval_operations_round_outward():
 
 
 def test_an_affine_form_keeps_its_rounding():
-    assert Affine(5, 5, 5, 5, 5).times(1, 3).range().high >= F(25, 3)
+    assert Affine(0).plus(Affine(5, 5, 5, 5, 5), 1, 3).range().high >= F(25, 3)
+    assert Affine(0).shifted(Affine(7, 7, 7, 7, 7), ONE // 4).range().high >= F(35, 4)
 
 
 def planted(seed):
@@ -91,12 +92,13 @@ def test_the_ceiling_allows_for_what_shunts_supply():
         P, Q = (1 + 2 * z - abs(shunt.get(name, 0)) * u for name in ("g_shunt", "b_shunt"))
         feeder[0].held = u + 2 * z * (P + Q) + 2 * z * z * (P * P + Q * Q) / u
         feeders.bound(feeder)
-        alpha, beta, gamma, delta = feeder[2].ceiling
+        [[one, *others]] = feeder[2].ceilings
+        alpha, beta, gamma, delta = (F(x, one) for x in others)
         assert feeder[0].held < 1 + alpha + beta + 2 * gamma <= delta
         feeder[1].x = -z
-        feeder[2].ceiling = ()
+        feeder[2].ceilings = []
         feeders.bound(feeder)
-        assert feeder[2].ceiling == ()  # A series capacitor lessens the flows above it.
+        assert not feeder[2].ceilings  # A series capacitor lessens the flows above it.
 
 
 def test_a_leaf_at_resonance_leaves_no_solution():
