@@ -36,7 +36,7 @@ wheel: | $(BIN)/pip
 
 bench: .venv/with-bench $(LINKED)
 	set -e; for job in solve flow elimination series theorems envelopes global_opf certificates \
-		reduction bracket reconfiguration reading; do \
+		large_feeders reduction bracket reconfiguration reading; do \
 		OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$job.py; done
 
 lab: .venv/with-lab $(LINKED)
