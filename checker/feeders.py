@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from math import isqrt, lcm
+from math import isqrt, prod
 
 from .arithmetic import ONE, ZERO, Interval, enclosed
 from .network import Bus
@@ -44,7 +44,7 @@ class Node:
 
     def add_ceiling(self, *factors: Fraction) -> None:
         """Note that αu + βP + γQ + κℓ ≤ δ at every solution, from (α, β, γ, κ, δ), kept as integers."""
-        common = lcm(*(x.denominator for x in factors))
+        common = prod({x.denominator for x in factors})
         self.ceilings.append([int(x * common) for x in factors])
 
 

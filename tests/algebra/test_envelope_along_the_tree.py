@@ -138,3 +138,9 @@ def test_cuts_do_not_stall_with_eight_large_generators():
     result = rf.envelope(network, 0.2)
     assert result.tight
     assert_sound(result, 0.2)
+
+
+def test_the_buses_at_each_end_of_the_spread_are_those_of_the_scaled_network():
+    network = large(12, pv=1).with_generator(3, consumer=True, p=-0.1, q=-0.02).with_generator(0, q_min=-1)
+    for factor, buses in injections(network, 0.3).scaled.items():
+        assert tuple(buses.values()) == network.scaled(factor).buses
