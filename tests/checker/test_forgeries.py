@@ -74,6 +74,7 @@ FORGERIES = [
     ("solve", {f"{FEEDER}.weights.4.2": "-999"}, "no positive factor"),
     ("solve", {f"{FEEDER}.weights.4.2": "-1"}, "do not suit bus 4"),
     ("solve", {f"{FEEDER}.weights.3.1": "-0.001"}, "do not suit bus 3"),
+    ("solve", {f"{FEEDER}.ceilings": {"2": [{"2": ["-1", "0", "1"]}]}}, "weights for its balances"),
     ("solve", {f"{FEEDER}.weights": GONE}, "no upper bound"),
     ("solve", {f"{FEEDER}.cuts": {}}, "not shown to hold one solution or none"),
     ("solve", {f"{FEEDER}.sweeps": 0}, "not shown to hold one solution or none"),
