@@ -22,7 +22,7 @@ from radialflow.algebra.theorems.formulas import (
     negation,
     only_signs,
 )
-from radialflow.algebra.theorems.network_text import network_statement, unknown_names
+from radialflow.algebra.theorems.network_text import NetworkText, is_text, network_statement, unknown_names
 from radialflow.algebra.theorems.points import Point, meets
 from radialflow.algebra.theorems.questions import pose
 from radialflow.algebra.theorems.verdicts import Verdict, named, single
@@ -70,7 +70,9 @@ def prove(
     problem, solutions = question.problem, question.sampler.unknowns
     points = "exists " * exists + ("solution a, b" if len(solutions) > 1 else "solution")
     names = unknown_names(rooted(network, symbolic=True), solutions)
-    text = network_statement(names, points, problem.given, problem.claims, problem.definitions)
+    read = NetworkText(claim, "claim") if is_text(claim) else None  # type: ignore[arg-type]
+    shown = read.lines if read and read.count == len(solutions) else problem.claims
+    text = network_statement(names, points, problem.given, shown, problem.definitions)
     if exists:
         verdict = existence(problem, question.sampler, deadline)
         if not problem.claims:  # the usual way to ask for a solution, which needs no warning

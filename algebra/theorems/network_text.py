@@ -66,7 +66,9 @@ class NetworkText:
             for solution in solutions:
                 reader = _TextReader(network, {"": solution} | dict(zip("ab", solutions, strict=False)))
                 try:
-                    found += [reader.condition(line, {})] if self.conditions else reader.zeros(line, {})
+                    said = [reader.condition(line, {})] if self.conditions else reader.zeros(line, {})
+                    reader.require_roots_in(said)
+                    found += said
                 except InputError as fault:
                     raise InputError(f"{self.role}: {fault}") from None
         return list(dict.fromkeys(found))
@@ -76,6 +78,15 @@ class _TextReader:
     def __init__(self, network: Network, solutions: Mapping[str, Quantities]) -> None:
         self.network, self.solutions, self.count = network, solutions, 0
         self.symbols = {symbol.name: symbol for symbol in network.symbols}
+        self.roots: list[tuple[Expression, Any]] = []  # of what is not plainly nonnegative
+
+    def require_roots_in(self, said: list[Any]) -> None:
+        """A root that remains must later be shown to be real. But sympy takes sqrt(a)**2 for a, unseen."""
+        for node, root in self.roots:
+            if root.has(sympy.I) or not _radicands([root]) <= _radicands(said):
+                raise node.place.fault(
+                    "this root may not be real, and it cancels; write the claim without it"
+                )
 
     def zeros(self, node: Expression, buses: Mapping[str, str]) -> list[Any]:
         """What an identity says to vanish."""
@@ -217,11 +228,12 @@ class _TextReader:
             )
         value = self.real(parts[0], buses) if name == "sqrt" else self.value(parts[0], buses)
         if name == "sqrt" and not value.is_nonnegative:
-            # sympy would take sqrt(a)**2 for a, which is so only of a complex root.
-            raise node.place.fault(
-                "the argument of sqrt must be plainly nonnegative; write sqrt(abs(...)), or square both sides"
-            )
+            self.roots.append((node, sympy.sqrt(value)))
         return _FUNCTIONS[name](value)
+
+
+def _radicands(parts: list[Any]) -> set[sympy.Expr]:
+    return {power.base for part in parts for power in part.atoms(sympy.Pow) if not power.exp.is_Integer}
 
 
 def _degree(e: sympy.Expr) -> int:
@@ -276,13 +288,13 @@ def network_statement(
     names: Mapping[sympy.Symbol, str],
     points: str,
     given: Iterable[Formula],
-    claims: Iterable[Formula],
+    claims: Iterable[Formula | Expression],
     definitions: Iterable[Definition],
 ) -> str:
     """The question with every hypothesis. `points` is the line that declares its solutions."""
     names, nonzero = with_definitions(names, definitions)
     assumed = [f"assume {text}" for text in (*(written(f, names) for f in given), *nonzero.values())]
-    shown = [f"show {written(f, names)}" for f in claims] or ["show True"]
+    shown = [f"show {f if isinstance(f, Expression) else written(f, names)}" for f in claims] or ["show True"]
     return "\n".join(
         [*assumed, points, *shown] if points.startswith("exists") else [points, *assumed, *shown]
     )

@@ -253,6 +253,7 @@ LINE = rf.Network.from_lines([(1, 2, r, x)], {2: (p, q)})
         ("a.u(2) == b.u(2)", "2*u(2) > 1", True),
         ("a.u(2) == b.u(2)", ["4*u(2) > 1"], False),
         ("implies(u(1) == 1, u(2) > 5)", None, False),
+        ("sqrt(u(2)) <= 1 and max(u(1), u(2)) == 1", None, True),
         ("(p > 2 or p > 3) and u(2) < 1", None, False),
     ],
 )
@@ -261,6 +262,12 @@ def test_a_claim_about_one_network(claim, given, holds):
     assert (
         found.holds is holds and str(found).startswith(found.statement) and "assume r > 0" in found.statement
     )
+
+
+def test_a_text_is_shown_as_it_was_written_and_a_root_does_not_cancel_unseen():
+    assert rf.prove(LINE, "u(2)<=1-2*(r*p+x*q)").statement.endswith("show u(2) <= 1 - 2*(r*p + x*q)")
+    with pytest.raises(rf.InputError, match="may not be real"):
+        rf.prove(LINE, "sqrt(p - 1)**2 == p - 1")
 
 
 def test_an_identity_in_text():
