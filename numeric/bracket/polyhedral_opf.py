@@ -90,7 +90,8 @@ def _descend(
         if radius is None:
             # Leave the first radii once they gain little, or sooner if the gains are dying away slowly.
             enough = (0.2 if gain > last_gain / 4 else 0.01) * (first - value + gain)
-            radius, last_gain = None if gain > enough else FIRST_RADIUS, gain
+            # A gain too small to keep the point would repeat this very step for ever.
+            radius, last_gain = None if gain > max(enough, 1e-12 * abs(value)) else FIRST_RADIUS, gain
         elif point and gain > NEGLIGIBLE * abs(value):
             radius = _next_radius(radius, _moved(frame, point))
         elif point and answered and radius < FINE_RADIUS:
