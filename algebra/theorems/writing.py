@@ -11,6 +11,7 @@ from radialflow.algebra.printing.notation import joined, text, width
 from radialflow.algebra.printing.typesetting import Page, Typeset
 from radialflow.algebra.theorems.formulas import All, Fact, Formula
 from radialflow.network.errors import printable
+from radialflow.network.report import legible
 
 UNBROKEN = 16  # em; a line does not break inside a shorter product or relation
 SHOWN_LINES = 150  # of a proof on screen
@@ -60,14 +61,13 @@ def lines_of(result: Written) -> list[Line]:
 
 
 def _plain(lines: list[Line]) -> str:
-    return "\n".join(
-        printable(
-            line
-            if isinstance(line, str)
-            else "    " + "".join(p if isinstance(p, str) else p.plain for p in line)
-        )
+    texts = (
+        line
+        if isinstance(line, str)
+        else "    " + "".join(p if isinstance(p, str) else p.plain for p in line)
         for line in lines
     )
+    return legible("\n".join(map(printable, texts)))
 
 
 def as_equations(identities: Iterable[Sequence[sympy.Expr]]) -> sympy.Tuple:

@@ -285,3 +285,11 @@ def test_what_a_function_built_can_be_read_again():
     assert found.holds and rf.identity(line, claims).holds
     built = rf.prove_for_trees(lambda b: b.below(abs(b.number("x y")) / b.r) >= 0, lambda b: b.r >= 0)
     assert built.holds and "assume r != 0" in built.statement and rf.theorems(built.statement)[0].holds
+
+
+@pytest.mark.parametrize("name", ["終", "Süd (alt) #2", "it's", "a\\b"])
+def test_a_bus_of_any_name_can_be_spoken_of(name):
+    """The two solutions have u = 0.64 and u = 0.04."""
+    network = rf.Network.from_lines([("s", name, 1, 0)], {name: 0.16})
+    assert rf.prove(network, f"u({name!r}) <= 0.64").holds
+    assert rf.prove(network, f"u({name!a}) <= 0.63").holds is False

@@ -106,6 +106,9 @@ def test_results_print_in_a_legacy_code_page(monkeypatch, encoding):
         rf.envelope(named, spread=0.1),
     ]
     results += [series, series.u(2), series.u(2).pade(2, 2), rf.eliminate(symbolic, 2)]
+    verdict = rf.prove_for_trees(lambda b: b.u > 0, lambda b: b.r >= 0)
+    results += [verdict, verdict.proof, rf.prove(named, "u('終') <= 1"), rf.theorem("solvability")]
+    results.append(rf.theorems('theorem t\n"ξ ≥ 0"\nshow ell >= 0'))
     for result in results:
         assert printed(lambda result=result: print(result), monkeypatch, encoding).strip()
     assert "lambda" in printed(lambda: print(series), monkeypatch, encoding)

@@ -9,6 +9,7 @@ import ast
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from radialflow.network.errors import InputError
 MAX_LINE = 4000  # characters of one line with its continuations, which Python's parser takes safely
 MAX_DEPTH = 60  # levels of an expression, each of which takes a few of Python's 1000 frames
 _NUMBER = re.compile(r"([0-9]{1,60}\.?[0-9]{0,60}|\.[0-9]{1,60})(e[-+]?[0-9]{1,2})?j?")
+_QUOTED = re.compile(r"""'([^'\\\n]|\\.)*'|"([^"\\\n]|\\.)*\"""")  # the name of a bus
 _OPERATORS = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -120,7 +122,9 @@ def read_expression(text: str, place: Place = Place()) -> Expression:  # noqa: B
         raise place.fault(f"the line has more than {MAX_LINE} characters")
     if not text.strip():
         raise place.fault("an expression is missing")
-    # Python would read ℓ as l, so only ASCII gets that far.
+    source = _Source(f"({text})".split("\n"), Place(place.line, place.column - 1))
+    # Python would read ℓ as l, so only ASCII gets that far. A name in quotation marks is read from `source`.
+    text = _QUOTED.sub(lambda name: f"'{'_' * (len(name[0]) - 2)}'", text)
     if odd := re.search(r"[^ -~\t\n]|[#\\]", text):
         advice = f"; write {_SPELT[odd[0]]}" if odd[0] in _SPELT else ""
         raise place.after(text[: odd.start()]).fault(f"the character {odd[0]} is not allowed{advice}")
@@ -132,7 +136,6 @@ def read_expression(text: str, place: Place = Place()) -> Expression:  # noqa: B
             raise place.after(text[: bracket.start()]).fault(cause)
     if depth:
         raise place.after(text.rstrip()).fault("a bracket is not closed")
-    source = _Source(f"({text})".split("\n"), Place(place.line, place.column - 1))
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(f"({text})", mode="eval")
@@ -157,6 +160,8 @@ class _Source(NamedTuple):
         place = self.place(node.lineno, node.col_offset)
         if depth > MAX_DEPTH:
             raise place.fault(f"more than {MAX_DEPTH} levels are nested")
+        end = node.end_col_offset if node.end_lineno == node.lineno else None
+        written = self.lines[node.lineno - 1][node.col_offset : end]
 
         def made(operator: str, text: str, *operands: ast.expr) -> Expression:
             return Expression(operator, text, tuple(self.node(part, depth + 1) for part in operands), place)
@@ -164,15 +169,14 @@ class _Source(NamedTuple):
         match node:
             case ast.Constant(value=bool()):
                 return made("name", str(node.value))
-            case ast.Constant(value=str()):
-                return made("name", ascii(node.value))  # the name of a bus
+            case ast.Constant(value=str()) if end:
+                return made("name", ascii(_bus_name(written, place)))
             case ast.Constant(value=int() | float() | complex()):
-                written = self.lines[node.lineno - 1][node.col_offset : node.end_col_offset].lower()
-                if not _NUMBER.fullmatch(written):
+                if not _NUMBER.fullmatch(written.lower()):
                     raise place.fault(
                         "a number is a decimal of at most 60 digits, with an exponent below 100"
                     )
-                return made("number", written)
+                return made("number", written.lower())
             case ast.Name(id=name):
                 return made("name", name)
             case ast.Attribute(value=ast.Name(id=point), attr=name):
@@ -196,5 +200,13 @@ class _Source(NamedTuple):
             ):
                 return made("for", name, node.elt, node.generators[0].iter)
         instead = _INSTEAD.get(type(getattr(node, "op", node)))
-        shown = self.lines[node.lineno - 1][node.col_offset :][: (node.end_col_offset or 0) - node.col_offset]
-        raise place.fault(f"{shown[:40]} is not in the language" + (f"; write {instead}" if instead else ""))
+        raise place.fault(
+            f"{written[:40]} is not in the language" + (f"; write {instead}" if instead else "")
+        )
+
+
+def _bus_name(written: str, place: Place) -> str:
+    if _QUOTED.fullmatch(written):
+        with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="error"):
+            return str(ast.literal_eval(written))
+    raise place.fault("the name of a bus is one text in quotation marks, with Python's escapes")
