@@ -31,10 +31,10 @@ def large_feeder(buses, seed=0, chain=0.8):
     for k in range(1, buses):
         lines.append(Line(parents[k], k, *(f"{x:.3g}" for x in z[k])))
         parts.append(Bus(k, p=f"{-load[k, 0]:.3g}", q=f"{-load[k, 1]:.3g}", v_min=0.9, v_max=1.1))
-    network = rf.Network(parts, lines)
-    for k in sorted(supplied):
-        network = network.with_generator(k, p=0.02, q_min=-0.03, q_max=0.03)
-    return network
+    for k in supplied:  # Each on a network of its own, so that the large one is built only once.
+        alone = rf.Network([parts[0], parts[k]], [Line(0, k, 1, 1)])
+        parts[k] = alone.with_generator(k, p=0.02, q_min=-0.03, q_max=0.03).bus(k)
+    return rf.Network(parts, lines)
 
 
 def with_units(case, seed=0, share=1.0, count=8):

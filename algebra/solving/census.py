@@ -6,6 +6,7 @@ if that ends on the memory budget, the windows go on too.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -29,7 +30,7 @@ from radialflow.algebra.solving.listing.search import FINE_STEP, Budget, FeederS
 from radialflow.algebra.solving.listing.slots import TooLarge
 from radialflow.algebra.solving.listing.store import Store
 from radialflow.algebra.tree.feeders import Feeder, NoSolution, ReducedNetwork
-from radialflow.network.clock import Clock, OutOfTime
+from radialflow.network.clock import Clock, OutOfTime, check_time
 from radialflow.network.forest import Forest
 
 # Where no bound is proved, the search goes up to this multiple of the source's voltage.
@@ -107,7 +108,7 @@ class Census:
         gap = Gap(
             f"The search in the feeder of bus {self._name(feeder, 0)} was stopped by {TOO_SLOW}.", math.inf
         )
-        store = Store(len(feeder.nodes), [_operating(equations)])
+        store = Store(len(feeder.nodes), [_operating(equations, self.clock)])
         return factor_of(self.forest, self.reduced, equations, store, self.window, [gap], self.clock)
 
     def _begin(self, feeder: Feeder, label: str) -> _Count:
@@ -209,7 +210,7 @@ class Census:
         feeder, search, name = count.feeder, count.search, self._name(count.feeder, 0)
         store, regions = search.proved, [*search.singular, *(part.region for part in search.parts)]
         if regions:
-            store = Store(store.nodes, [*store.batches, *count.best, _operating(count.equations)])
+            store = Store(store.nodes, [*store.batches, *count.best, _operating(count.equations, self.clock)])
         indices, doubtful = store.different(count.equations)
         gaps = []
         if count.capped:
@@ -273,9 +274,10 @@ class Census:
         return bounds.ranges(least, most), capped
 
 
-def _operating(equations: Equations[Disc]) -> Boxes:
-    """The solution that plain Newton finds, if it is proved. An unfinished search should still have it."""
+def _operating(equations: Equations[Disc], clock: Clock) -> Boxes:
+    """The solution that plain Newton finds, if it is proved in time. An unfinished search should have it."""
     feeder = equations.feeder
-    if (t := converge(newton_step(feeder), flat_start(feeder), equations.pv, lambda: None)) is None:
-        return Boxes.joined(len(feeder.nodes), [])
-    return box_near(feeder, t)
+    with suppress(OutOfTime), clock.enforced(grace=True):
+        if (t := converge(newton_step(feeder), flat_start(feeder), equations.pv, check_time)) is not None:
+            return box_near(feeder, t)
+    return Boxes.joined(len(feeder.nodes), [])

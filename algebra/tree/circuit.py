@@ -20,6 +20,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from radialflow.algebra.tree import recursion
+from radialflow.network.clock import paced
 from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 
@@ -84,10 +85,10 @@ def circuit_of(forest: Forest, number: Callable[[Any], Any]) -> Circuit:
     """`number` takes a value of the network to the field."""
     zero = number(Fraction(0))
     r, x, g, b, ratio = (
-        list(map(number, values)) for values in (forest.r, forest.x, forest.g, forest.b, forest.ratio)
+        list(map(number, paced(values))) for values in (forest.r, forest.x, forest.g, forest.b, forest.ratio)
     )
-    p = [zero if bus.kind == "slack" else number(bus.p) for bus in forest.buses]
-    q = [number(bus.q) if bus.kind == "pq" else zero for bus in forest.buses]
+    p = [zero if bus.kind == "slack" else number(bus.p) for bus in paced(forest.buses)]
+    q = [number(bus.q) if bus.kind == "pq" else zero for bus in paced(forest.buses)]
     held = [None if v is None else number(v) * number(v) for v in forest.v]
     return Circuit(forest, number, zero, r, x, g, b, [1 / (t * t) for t in ratio], p, q, held)
 
@@ -105,7 +106,7 @@ def no_load(circuit: Circuit) -> State:
     """
     parent, n = circuit.forest.parent, len(circuit.forest)
     G, B, gain = list(circuit.g), list(circuit.b), list(circuit.step)
-    for k in reversed(range(n)):
+    for k in paced(reversed(range(n))):
         if parent[k] >= 0:
             re, im = 1 + circuit.r[k] * G[k] - circuit.x[k] * B[k], circuit.r[k] * B[k] + circuit.x[k] * G[k]
             if not invertible(norm := re * re + im * im):
@@ -117,7 +118,7 @@ def no_load(circuit: Circuit) -> State:
             G[parent[k]] += (G[k] * re + B[k] * im) * gain[k]
             B[parent[k]] += (B[k] * re - G[k] * im) * gain[k]
     state = State([], [], [], [])
-    for k in range(n):
+    for k in paced(range(n)):
         u = circuit.held[k] if parent[k] < 0 else state.u[parent[k]] * gain[k]
         ell = circuit.zero if parent[k] < 0 else (G[k] * G[k] + B[k] * B[k]) * u
         for values, value in zip(state, (u, G[k] * u, -B[k] * u, ell), strict=True):

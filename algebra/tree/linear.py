@@ -46,7 +46,7 @@ class Sweep:
         """The rows with None for each factor that is exactly 1, as about half of them are."""
         return [
             (slot, [(other, None if factor == 1 else factor) for other, factor in form.items()])
-            for slot, form in self.rows
+            for slot, form in paced(self.rows)
         ]
 
     def solve(self, sources: Sources) -> State:
@@ -54,7 +54,7 @@ class Sweep:
         values: list[Any] = [None] * (WIDTH * self.buses)
         for (k, kind), value in sources.items():
             values[WIDTH * k + kind] = value
-        for slot, terms in self._terms:
+        for slot, terms in paced(self._terms):
             total = None
             for other, factor in terms:
                 if (value := values[other]) is not None:
