@@ -59,6 +59,7 @@ def envelope(
         try:
             with clock.enforced():
                 given = injections(network, spread)
+                notes = list(given.notes())
                 system = linear_system(forest, given.ranges, [{("l", k): r for k, r in enumerate(forest.r)}])
                 try:
                     cells = cover(system, given.box(system.inputs), clock)
@@ -67,11 +68,16 @@ def envelope(
         except OutOfTime:
             message = "Undecided: the time was spent before a solution was proved."
             return Envelope(network=network, solvable=None, message=message)
-        return _bounded(given, system, tuple(cells), None if order is None else int(order), clock)
+        return _bounded(given, system, tuple(cells), None if order is None else int(order), notes, clock)
 
 
 def _bounded(
-    given: Injections, system: AffineMap, cells: tuple[Cell, ...], order: int | None, clock: Clock
+    given: Injections,
+    system: AffineMap,
+    cells: tuple[Cell, ...],
+    order: int | None,
+    notes: list[str],
+    clock: Clock,
 ) -> Envelope:
     forest, most = rooted(given.network), WITH_LOADS_ONLY if given.loads_only else np.inf
     targets = partial(_targets, system, forest.slacks, most)
@@ -114,7 +120,7 @@ def _bounded(
     attained["loss"] = extremes(loss)
     row, k = divmod(int(seen.value[:, errors].argmax()), system.buses)
     attained["lindistflow_error"] = extremes(errors.start + k, abs)[row]
-    notes, error = list(given.notes()), None
+    error = None
     if order is not None:
         clock.task, clock.step = "bounding the series", f"order {order}"
         try:

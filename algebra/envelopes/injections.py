@@ -71,7 +71,7 @@ class Injections:
 
     def notes(self) -> Iterator[str]:
         """Where the ranges may not be what a user expects."""
-        if names := [bus.name for bus in self.network.buses if bus.kind == "pq" and tied(bus)]:
+        if names := [bus.name for bus in paced(self.network.buses) if bus.kind == "pq" and tied(bus)]:
             yield (
                 f"a generator ties q to p at bus {listing(names)}; the envelope takes every p and q within"
                 " their two ranges, so it is wider than what the generators can reach"
@@ -79,14 +79,14 @@ class Injections:
         index = rooted(self.network).index
         outside = [
             f"{x} at bus {bus.name}"
-            for bus in self.network.buses
+            for bus in paced(self.network.buses)
             for x in POWERS
             if (x, index[bus.name]) in self.ranges
             and allowed(bus, x).clip(getattr(bus, x)) != getattr(bus, x)
         ]
         outside += [
             f"generator {printable(name)} at bus {bus.name}"
-            for bus in self.network.buses
+            for bus in paced(self.network.buses)
             for name in off_limits(bus)
             if len(bus.generators) > 1 or bus.generators[0].capability
         ]
@@ -98,7 +98,7 @@ class Injections:
             )
         kept = [
             bus.name
-            for bus in self.network.buses
+            for bus in paced(self.network.buses)
             if len(self.scaled) > 1 and bus.kind == "pq"
             for x, load in zip(POWERS, bus.load, strict=True)
             if load and all(allowed(other[bus.name], x) == allowed(bus, x) for other in self.scaled.values())

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from radialflow.network.clock import paced
+from radialflow.network.editing import scaled_bus
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.generators import supplied
 from radialflow.network.model import Network, rooted
@@ -40,9 +41,9 @@ class Growth:
 
     def at(self, factor: Fraction) -> Network:
         """The network at one factor."""
-        if not self.directed:
-            return self.network.scaled(factor)
-        return replace(self.network, buses=tuple(self._grown(bus, factor) for bus in self.network.buses))
+        buses = paced(self.network.buses)
+        grown = (self._grown(bus, factor) if self.directed else scaled_bus(bus, factor - 1) for bus in buses)
+        return replace(self.network, buses=tuple(grown))
 
     @cached_property
     def rates(self) -> list[Power]:

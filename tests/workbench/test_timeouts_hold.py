@@ -20,7 +20,7 @@ CALLS = {
     "envelope": lambda network, timeout: rf.envelope(network, 0.1, timeout=timeout),
     "envelope with a series": lambda network, timeout: rf.envelope(network, 0.1, order=2, timeout=timeout),
     "opf": lambda network, timeout: rf.opf(network, "global", gap=1e-4, timeout=timeout),
-    "series": lambda network, timeout: rf.series(network, 12, timeout=timeout),
+    "series": lambda network, timeout: rf.series(network, 32, exact=False, timeout=timeout),
 }
 
 
