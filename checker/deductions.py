@@ -37,6 +37,7 @@ def theorem(network: dict, claim: dict, evidence: dict) -> list[str]:
         "Take any tree, whose slack has the voltage V0 > 0 and u0 = V0². Every other bus consumes s = p + iq",
         "behind its line z = r + ix. If the points that are declared first exist, and each line `assume`",
         "holds at all those buses, then so does each line `show`. Lines have taps only if that is said.",
+        "a/0 stands for a times some real number, and the root of a negative number for some real number.",
         *proved[-1].lines,
     ]
 

@@ -75,7 +75,10 @@ class Claim:
         }
         self.names |= {name: self.variable(name, "constant") for name in ("u0", "V0")}
         self.laws[""] += map(self.condition, ["V0 > 0", "u0 > 0", "u0 == V0**2"])
+        require(all(line.isprintable() for line in text.split("\n  ")), "a line is malformed")
         title, *self.lines = (line for line in text.split("\n  ") if not line.startswith('"'))
+        ranks = [{"exists": 1, "every": 2, "show": 3}.get(line.partition(" ")[0], 0) for line in self.lines]
+        require(ranks == sorted(ranks), "the lines are out of order")
         require(re.fullmatch("theorem [A-Za-z0-9_-]+", title), "a theorem has no name")
         if "taps" in self.lines:
             self.names["tap"] = self.variable("tap")
@@ -142,8 +145,6 @@ class Claim:
             )
 
     def point(self, quantifier: str, kind: str, name: str, loads: list[str], more: dict[str, Pair]) -> None:
-        require(quantifier == "every" or not self.bound["every"], "the points are out of order")
-        require(quantifier or not self.bound["exists"], "the points are out of order")
         prefix = f"{name}." if name else ""
         own = {key: self.variable(prefix + key) for key in (*loads, "P", "Q", "ell", "u")}
         own |= {key: self.variable(prefix + key, "complex") for key in "VI" if kind == "solution"}
@@ -165,10 +166,11 @@ class Claim:
         def of(part: ast.expr, kind: type = Polynomial) -> Any:
             found = self.meaning(part, text, local)
             require(type(found[0]) is kind, "a condition and a quantity are mixed up")
-            self.work += 1 + len(found[0]) + len(found[1])
-            limit(self.work, 2_000_000, "terms in a theorem")
+            self.work += len(found[0]) + len(found[1])
             return found
 
+        self.work += 1
+        limit(self.work, 1_000_000, "terms in a theorem")
         match node:
             case ast.Constant(value=bool()):
                 return joined("and" if node.value else "or")

@@ -22,8 +22,9 @@ from radialflow.algebra.arithmetic.rationals import ball
 from radialflow.algebra.arithmetic.worker import detached
 from radialflow.algebra.solving.solution_set import Solution
 from radialflow.algebra.solving.solve import solve
-from radialflow.algebra.theorems.as_text import written_expression
+from radialflow.algebra.theorems.as_text import written, written_expression
 from radialflow.algebra.theorems.cofactors import Cofactors, cofactors
+from radialflow.algebra.theorems.formulas import assumed
 from radialflow.algebra.theorems.ideals import MAX_POWER, Question, assigned, evaluate
 from radialflow.algebra.theorems.network_text import NetworkText, is_text, unknown_names
 from radialflow.algebra.theorems.quantities import Quantities, unknowns_of
@@ -125,6 +126,9 @@ def identity(
     powers = set().union(*(e.atoms(sympy.Pow) for e in question.expressions))
     lines = sorted({f"assume {written_expression(e.base, names)} != 0" for e in powers if e.exp.is_negative})
     if is_text(zero):
+        # sympy resolves these functions by the signs that the symbols were made with.
+        if any(node.text in ("abs", "sqrt", "max", "min") for line in text.lines for node in line.nodes()):
+            lines += [f"assume {written(sign, names)}" for sign in assumed(sorted(network.symbols, key=str))]
         lines += [f"show {line}{' == 0' * ('==' not in str(line))}" for line in text.lines]
     else:
         lines += [f"show {written_expression(e, names)} == 0" for e in question.expressions]

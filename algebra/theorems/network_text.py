@@ -33,7 +33,7 @@ QUANTITIES = {
     "current": 2,
     "ell": 2,
 }  # how many buses each takes
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _RELATIONS = {"==": sympy.Eq, "!=": sympy.Ne, "<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _FUNCTIONS = {"abs": sympy.Abs, "re": sympy.re, "im": sympy.im, "conj": sympy.conjugate, "sqrt": sympy.sqrt}
 _OTHERS = ("max", "min", "implies", "sum", "all", "any")
@@ -67,7 +67,7 @@ class NetworkText:
                 reader = _TextReader(network, {"": solution} | dict(zip("ab", solutions, strict=False)))
                 try:
                     said = [reader.condition(line, {})] if self.conditions else reader.zeros(line, {})
-                    reader.require_roots_in(said)
+                    reader.require_kept_in(said)
                     found += said
                 except InputError as fault:
                     raise InputError(f"{self.role}: {fault}") from None
@@ -79,9 +79,13 @@ class _TextReader:
         self.network, self.solutions, self.count = network, solutions, 0
         self.symbols = {symbol.name: symbol for symbol in network.symbols}
         self.roots: list[tuple[Expression, Any]] = []  # of what is not plainly nonnegative
+        self.reciprocals: list[tuple[Expression, Any]] = []
 
-    def require_roots_in(self, said: list[Any]) -> None:
-        """A root that remains must later be shown to be real. But sympy takes sqrt(a)**2 for a, unseen."""
+    def require_kept_in(self, said: list[Any]) -> None:
+        """Roots and quotients are later kept to where they are defined, unless sympy has cancelled them."""
+        for node, reciprocal in self.reciprocals:
+            if not _denominators([reciprocal]) <= _denominators(said):
+                raise node.place.fault("this divisor may be zero, and it cancels; write the claim without it")
         for node, root in self.roots:
             if root.has(sympy.I) or not _radicands([root]) <= _radicands(said):
                 raise node.place.fault(
@@ -181,7 +185,12 @@ class _TextReader:
                     raise node.place.fault(
                         f"an exponent is whole, and gives a degree of at most {MAX_DEGREE} and few terms"
                     )
+                self.reciprocals += [(parts[0], base**n)] * bool(n < 0)
                 return base**n
+            case "/":
+                dividend, divisor = (self.value(part, buses) for part in parts)
+                self.reciprocals.append((parts[1], 1 / divisor))
+                return dividend / divisor
             case "call":
                 return self.called(node, buses)
             case "for" | "list":
@@ -234,6 +243,12 @@ class _TextReader:
 
 def _radicands(parts: list[Any]) -> set[sympy.Expr]:
     return {power.base for part in parts for power in part.atoms(sympy.Pow) if not power.exp.is_Integer}
+
+
+def _denominators(said: Iterable[Any]) -> set[sympy.Expr]:
+    """Those that may be zero."""
+    powers = (power for part in said for power in part.atoms(sympy.Pow))
+    return {power.base for power in powers if power.exp.is_negative and power.base.is_zero is not False}
 
 
 def _degree(e: sympy.Expr) -> int:

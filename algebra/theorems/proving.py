@@ -18,25 +18,30 @@ from radialflow.algebra.theorems.language.hints import plan_of
 from radialflow.algebra.theorems.language.meaning import Scope
 from radialflow.algebra.theorems.language.statements import POINTS, Statement, read_statements
 from radialflow.algebra.theorems.language.values import atom_of, variable
-from radialflow.algebra.theorems.rules.conditions import atoms_in, connected
+from radialflow.algebra.theorems.rules.conditions import Condition, atoms_in, connected
 from radialflow.algebra.theorems.rules.kernel import Unsound, check_deduction
 from radialflow.algebra.theorems.rules.quantities import Atom, within
 from radialflow.algebra.theorems.rules.steps import Apply, Deduction, Sequent
 from radialflow.algebra.theorems.search.evaluation import UNSPECIFIED
 from radialflow.algebra.theorems.search.failing_trees import FailingTree, TreeSearch
+from radialflow.algebra.theorems.search.knowledge import Knowledge
 from radialflow.algebra.theorems.search.points import V0
-from radialflow.algebra.theorems.search.prover import Prover
+from radialflow.algebra.theorems.search.prover import Prover, brief
 from radialflow.algebra.theorems.tree_proofs import TreeProof, deductions_of, steps_in
 from radialflow.algebra.theorems.tree_verdicts import TreeVerdict
 from radialflow.algebra.theorems.verdicts import single
 from radialflow.algebra.theorems.writing import Line, Written, lines_of
 from radialflow.network.clock import seconds_allowed, time_limit
-from radialflow.network.errors import InputError, Refused, Undecided
+from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View
 
 # Of the search for a counterexample before that for a proof, and after it. They take about 0.2 s and 2 s.
 GENERATIONS = 12, 200
+AT_THE_SLACK = (
+    "This failure rests on a value at the slack, where only u, V and a `let` with `from` have one."
+    " To leave it out, write `top or ...`; to give one, write `let w = ... from ...`."
+)
 
 
 class Shelf:
@@ -188,6 +193,12 @@ def verdict_on(statement: Statement, shelf: Shelf, timeout: float | None) -> Tre
                 proof, notes = shelf.attempt(statement)
                 verdict = replace(verdict, holds=True if proof else None, proof=proof, notes=notes)
                 if proof:
+                    # The remark stands until it is shown to be needless, since time may run out.
+                    domain = [*Scope(statement).domain]
+                    verdict = replace(verdict, notes=(*notes, *_undefined(domain)))
+                    knowledge = _from_hypotheses(statement)
+                    domain = [condition for condition in domain if not knowledge.deduce(condition, 1)]
+                    verdict = replace(verdict, notes=(*notes, *_undefined(domain)))
                     return replace(verdict, vacuous=_vacuous(search))
                 failing = search.counterexample(GENERATIONS[1], failing_first=True)
             if failing:
@@ -203,8 +214,22 @@ def _vacuous(search: TreeSearch) -> bool | None:
     """Whether no tree with a line meets the hypotheses, if a short search can tell."""
     if search.meets_hypotheses():
         return False
-    scope = Scope(replace(search.statement, hints=()))
-    return Prover(scope, plan_of(scope, {}), [], []).knowledge.deduce(connected("or"), 1) or None
+    return _from_hypotheses(search.statement).deduce(connected("or"), 1) or None
+
+
+def _from_hypotheses(statement: Statement) -> Knowledge:
+    scope = Scope(replace(statement, hints=()))
+    return Prover(scope, plan_of(scope, {}), [], []).knowledge
+
+
+def _undefined(domain: Sequence[Condition]) -> Iterator[str]:
+    """What a proof means where these conditions on denominators and roots may fail."""
+    if domain:
+        yield (
+            f"The statement has its usual meaning only where {listing([*map(brief, domain)])}, which the"
+            " hypotheses do not plainly give. Elsewhere a/0 is read as a times an unspecified real number, so"
+            " 0/0 and the reciprocal of a complex zero are 0, and a negative number's root is a real number."
+        )
 
 
 def _advice(search: TreeSearch) -> Iterator[str]:
@@ -248,7 +273,10 @@ def _refuted(verdict: TreeVerdict, search: TreeSearch, failing: FailingTree) -> 
     )
     named = ", ".join(f"{atom.text} = {float(on.atom(atom, 0)):.6g}" for atom in constants)
     summary = f"False. On this tree, whose slack is bus 0, with {named}, {what}."
-    table = View([summary], ["bus", "parent", *(atom.text for atom in (*data, *flows))], rows).text()
+    footer = (
+        [AT_THE_SLACK] if failing.claim is not None and on.reads_slack(failing.claim, failing.bus) else []
+    )
+    table = View([summary], ["bus", "parent", *(atom.text for atom in (*data, *flows))], rows, footer).text()
     verdict = replace(
         verdict, holds=False, values=values, vacuous=False, notes=tuple(filter(None, table.splitlines()))
     )

@@ -78,7 +78,6 @@ class Expression:
 
     def __str__(self) -> str:
         binding = _BINDING.get(self.operator, 9)
-        tight = [_bracketed(part, binding + 1) for part in self.operands]
         match self.operator:
             case "number" | "name":
                 return self.text
@@ -93,13 +92,13 @@ class Expression:
             case "not":
                 return f"not {_bracketed(self.operands[0], 9)}"
             case "minus":
-                return f"-{tight[0]}"
+                return f"-{_bracketed(self.operands[0], binding + 1)}"
             case "compare":
-                return tight[0] + "".join(
-                    f" {s} {t}" for s, t in zip(self.text.split(), tight[1:], strict=True)
-                )
-        left = tight[0] if self.operator == "**" else _bracketed(self.operands[0], binding)
-        return f"{left} {self.operator} {tight[1]}" if binding == 5 else f"{left}{self.operator}{tight[1]}"
+                first, *rest = (_bracketed(part, binding + 1) for part in self.operands)
+                return first + "".join(f" {s} {t}" for s, t in zip(self.text.split(), rest, strict=True))
+        left = _bracketed(self.operands[0], binding + (self.operator == "**"))
+        right = _bracketed(self.operands[1], binding + 1)
+        return f"{left} {self.operator} {right}" if binding == 5 else f"{left}{self.operator}{right}"
 
     def nodes(self) -> Iterator[Expression]:
         """This node and all below it."""

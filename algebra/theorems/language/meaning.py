@@ -73,6 +73,7 @@ class Scope:
         self.points: dict[str, dict[str, Complex]] = {}
         self.recursive: dict[str, Complex] = {}
         self.assumed: list[Condition] = []  # the hypotheses that are not laws
+        self.domain: dict[Condition, None] = {}  # where each quotient and root that was read is defined
         self._remembered: dict[str, Meaning] = {}
         self._work = self._depth = 0
         r, x, p, q = (variable(name) for name in "rxpq")
@@ -211,11 +212,22 @@ class Scope:
                         f"an exponent is a whole number of at most {MAX_DEGREE}; for a root write sqrt"
                     )
                 if n % 2 == 0 and parts[0].text == "abs" and len(parts[0].operands) == 1:
-                    return power(Complex(self.value(parts[0].operands[0], local).squared_norm()), int(n) // 2)
-                return power(self.value(parts[0], local), int(n))
+                    base, n = Complex(self.value(parts[0].operands[0], local).squared_norm()), n / 2
+                else:
+                    base = self.value(parts[0], local)
+                return power(self._divisor(base) if n < 0 else base, int(n))
+            case "/":
+                return ARITHMETIC["/"](
+                    self.value(parts[0], local), self._divisor(self.value(parts[1], local))
+                )
             case "for" | "list":
                 raise Refused("a theorem about every tree has no lists or loops; join conditions with `and`")
         return ARITHMETIC[node.operator](self.value(parts[0], local), self.value(parts[1], local))
+
+    def _divisor(self, value: Complex) -> Complex:
+        if any(rational_value(f) is None for f in value):
+            self.domain[compared(value, "!=", Complex(ZERO))] = None
+        return value
 
     def _called(self, node: Expression, local: Names) -> Meaning:
         name, parts = node.text, node.operands
@@ -234,6 +246,8 @@ class Scope:
             arguments = (self.meaning(part, local) for part in parts)
             return self.meaning(let.value, dict(zip(let.parameters, arguments, strict=True)))
         values = [self.value(part, local) for part in parts]
+        if name == "sqrt":
+            self.domain[compared(values[0], ">=", Complex(ZERO))] = None
         buses = [variable(d.name) for d in self.statement.declarations if d.kind == "bus"]
         if name in ("at", "shared") and values[0] not in buses:
             raise Refused(f"{name} takes first a name from a line `bus`")

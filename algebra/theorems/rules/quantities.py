@@ -32,6 +32,7 @@ MAX_PRODUCTS = 200_000  # of terms in one multiplication, which then takes about
 MAX_DEGREE = 60  # several times that of any identity which the search can find
 MAX_BITS = 4000  # of a coefficient, so that Python can still print it
 MAX_TEXT = 20_000  # characters of an atom, which nested definitions can double at each level
+MAX_NESTING = 40  # atoms within atoms, each of which takes several of Python's 1000 frames
 CACHED = 20_000  # results of each function below; the whole library needs fewer
 
 
@@ -112,7 +113,15 @@ def _atom(kind: str, *arguments: Quantity) -> Quantity:
         text = f"{'sqrt' if kind == 'root' else kind}({', '.join(map(str, arguments))})"
     if len(text) > MAX_TEXT:
         raise Refused(f"a term has more than {MAX_TEXT:,} characters when it is written out")
-    return lifted(Atom(text, kind, arguments))
+    atom = Atom(text, kind, arguments)
+    if _nesting(atom) > MAX_NESTING:
+        raise Refused(f"more than {MAX_NESTING} functions are nested, with the definitions put in")
+    return lifted(atom)
+
+
+@lru_cache(CACHED)
+def _nesting(atom: Atom) -> int:
+    return max((1 + _nesting(inner) for f in atom.arguments for inner in atoms_of(f)), default=0)
 
 
 def rational_value(f: Quantity) -> Fraction | None:

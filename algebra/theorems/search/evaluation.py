@@ -5,6 +5,7 @@ Bus 0 is the slack, and bus k hangs from `parents[k]`, which is less than k.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -34,6 +35,11 @@ def inverse(x: Any) -> Any:
     return arb.nan() if x == 0 else 1 / x
 
 
+def _saturated(value: Any) -> float:
+    """A float for the search, which is infinite past their range."""
+    return float(value) if abs(value) < sys.float_info.max else np.inf if value > 0 else -np.inf
+
+
 def _greater(a: Any, b: Any) -> Any:
     if isinstance(a, np.ndarray | float):
         return np.maximum(a, b)
@@ -51,7 +57,7 @@ class Valuation:
         exact: bool,
     ) -> None:
         self.parents, self.equations, self.free = parents, equations, free
-        self.number: Callable[[Any], Any] = rational if exact else float
+        self.number: Callable[[Any], Any] = rational if exact else _saturated
         self.buses = range(1, len(parents))
         self.values: dict[tuple[Atom, int], Any] = {}
         self._computed: dict[tuple[Atom, int], Any] = {}
@@ -95,8 +101,8 @@ class Valuation:
                 return _greater(a, b) if atom.kind == "max" else root(a * a + b * b) if f else _greater(b, -b)
             return root(a) if atom.kind == "root" else inverse(a)
         if k == 0 and not is_constant(lifted(atom)):
-            has_start = equation is not None and equation.start is not None
-            return self.value(equation.start, 0) if has_start else self.free(UNSPECIFIED, 0)  # type: ignore[union-attr,arg-type]
+            start = equation.start if equation else None
+            return self.free(UNSPECIFIED, 0) if start is None else self.value(start, 0)
         match atom.kind:
             case "constant":
                 return self.value(equation.value, 1) if equation else self.free(atom, 0)
@@ -113,6 +119,17 @@ class Valuation:
         return sum(
             (self.value(f, c) for c in self.children(k if atom.kind == "children" else 0)), self.number(0)
         )
+
+    def reads_slack(self, condition: Condition, k: int) -> bool:
+        """Whether its value at bus k depends on one that the slack leaves open."""
+        self._computed.clear()
+        self.truth(condition, k)
+        return any(bus == 0 and self._is_open(atom) for atom, bus in self._computed)
+
+    def _is_open(self, atom: Atom) -> bool:
+        """Whether nothing gives its value at the slack."""
+        started = atom in self.equations and self.equations[atom].start is not None
+        return not started and atom.kind not in POINTWISE and not is_constant(lifted(atom))
 
     def margin(self, condition: Condition, k: int) -> Any:
         """In floats: about −1 to 1, and not negative where the condition seems to hold."""

@@ -12,6 +12,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb
 
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import rational
@@ -238,6 +239,8 @@ class TreeSearch:
                 return
 
     def _rigorously(self, valuation: Valuation, builder: PointBuilder, failing: bool) -> FailingTree | None:
+        if not all(arb(x).is_finite() for x in valuation.values.values()):
+            return None  # A formula divided by zero, as that of a tangent does at a nose.
         for condition in self.laws:
             # No ball shows an equation. Those of a point hold by its formulas, and are only seen not to fail.
             strict = condition in self.assumed or (isinstance(condition, Relation) and condition.sign != "==")

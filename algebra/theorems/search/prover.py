@@ -143,7 +143,7 @@ class Prover:
             self.waiting += left
             failed = [goal.condition for goal in left]
         for condition in filter(None, failed):
-            self.notes.append(f"The hint from line {advice.place.line} stopped at {_short(condition)}.")
+            self.notes.append(f"The hint from line {advice.place.line} stopped at {brief(condition)}.")
 
     def unmet(self, hypotheses: Sequence[Condition], effort: int) -> Condition | None:
         """The first that does not follow. With no effort, no induction is tried."""
@@ -262,7 +262,7 @@ class Prover:
         while not needed <= self.knowledge.known.keys():
             if effort > most:
                 left = [goal.condition for goal in goals if goal.condition in needed]
-                self.notes += [f"No proof was found of {_short(condition)}." for condition in left]
+                self.notes += [f"No proof was found of {brief(condition)}." for condition in left]
                 return False
             count = len(goals)
             goals = [goal for goal in goals if not self.one(goal, [effort])]
@@ -316,6 +316,7 @@ def _at_one_bus(knowledge: Knowledge, goal: Goal, effort: int) -> bool:
     return knowledge.deduce(goal.condition, effort, goal.squares)
 
 
-def _short(condition: Condition) -> str:
+def brief(condition: Condition) -> str:
+    """A condition for a message."""
     text = str(condition)
     return text if len(text) <= 300 else f"{text[:300]} ..."  # three lines of a terminal
