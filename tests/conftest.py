@@ -10,6 +10,8 @@ import pytest
 
 from radialflow.network.clock import DefaultTimeout
 
+collect_ignore = ["data"]  # The scripts that made those files need other programs and other releases.
+
 
 @pytest.fixture(autouse=True, scope="session")
 def no_default_time_limits():
