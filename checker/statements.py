@@ -75,7 +75,7 @@ class Claim:
         }
         self.names |= {name: self.variable(name, "constant") for name in ("u0", "V0")}
         self.laws[""] += map(self.condition, ["V0 > 0", "u0 > 0", "u0 == V0**2"])
-        require(all(line.isprintable() for line in text.split("\n  ")), "a line is malformed")
+        require(all(line.isprintable() for line in text.split("\n  ")), "a line hides another")
         title, *self.lines = (line for line in text.split("\n  ") if not line.startswith('"'))
         ranks = [{"exists": 1, "every": 2, "show": 3}.get(line.partition(" ")[0], 0) for line in self.lines]
         require(ranks == sorted(ranks), "the lines are out of order")

@@ -1,6 +1,8 @@
 """The stored certificates of version 1, and ways to alter them."""
 
+import ast
 import json
+import re
 
 from support import ROOT
 
@@ -41,3 +43,20 @@ def places(tree, path=()):
     for key, value in items:
         yield (*path, key), value
         yield from places(value, (*path, key))
+
+
+IN_TEXT = ("statements", "quantities", "deductions")  # the checker's files for a theorem in text
+
+
+def unforged(texts, in_text):
+    """The tests of the checker that gave none of these outcomes, in those files or in all the others."""
+    patterns = []
+    for path in (path for path in (ROOT / "checker").glob("*.py") if (path.stem in IN_TEXT) == in_text):
+        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "require":
+                parts = getattr(call.args[1], "values", [call.args[1]])
+                patterns.append(
+                    "".join(re.escape(p.value) if type(p) is ast.Constant else ".*" for p in parts)
+                )
+    assert len(set(patterns)) == len(patterns) > 40
+    return [p for p in patterns if not any(re.fullmatch(f"Invalid: {p}\\.", text) for text in texts)]

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,8 +52,9 @@ if TYPE_CHECKING:
         | Proof
     )
 
-# A claim with one of these needs version 2. Any other is written in version 1, which older checkers read.
-OF_VERSION_2 = {"statement", "ranges"}
+# These keys of a claim, or of a feeder's evidence, need version 2. Any other is written in version 1, which
+# older checkers read.
+OF_VERSION_2 = {"statement", "ranges", "ceilings", "room"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,7 +123,7 @@ def certify(result: Certifiable, path: str | os.PathLike[str], *, timeout: float
     except (Refused, Undecided) as reason:
         raise type(reason)(f"this result has no certificate: {reason}") from None
     whole: dict[str, Any] = {
-        "version": 2 if OF_VERSION_2 & claim.keys() else 1,
+        "version": 1 if OF_VERSION_2.isdisjoint(chain(claim, *evidence.get("feeders", {}).values())) else 2,
         "producer": f"radialflow {__version__}",
         "claim": claim,
     }

@@ -102,7 +102,7 @@ class Majorant:
                     break
                 caused = rho + (2 * hp + p) * p + (2 * hq + q) * q + (hu + u) * ell + hl * u
                 if (caused * MAJORANT_GROW + MAJORANT_TINY <= f).all():
-                    return (f, tails) if np.isfinite(f).all() else None
+                    return (f, tails) if (np.isfinite(f) & (f >= 0)).all() else None
                 before, rise = (
                     rise,
                     caused * (1 + SPARE) - f,

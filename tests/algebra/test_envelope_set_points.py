@@ -78,8 +78,6 @@ def test_a_consumer_with_a_power_factor_is_certified_over_its_whole_range(q, tmp
     [
         ({"claim.ranges.1.p.0": "-0.7"}, "the range at bus 1 is too narrow"),
         ({"claim.ranges.1.p.0": "-1"}, "escapes"),
-        ({"claim.spread": "-0.5"}, "the spread is negative"),
-        ({"claim.current.0": ["0", "1"]}, "no line feeds bus 0"),
         ({"claim.ranges.2": {}}, "a range is of no bus"),
         ({"claim.ranges.0": {"p": ["0", "1"]}}, "no field"),
     ],

@@ -71,7 +71,9 @@ def checked_with(found, change, path):
 @pytest.mark.parametrize("gap", [" ", "\t", "\r"])
 def test_the_checker_sees_a_line_behind_a_description(gap, tmp_path):
     hidden = f'\n  "note"\n{gap}show u > 2'
-    assert "malformed" in checked_with(verdict("show u > 0"), lambda t: t + hidden, tmp_path / "t.json").text
+    assert (
+        "hides another" in checked_with(verdict("show u > 0"), lambda t: t + hidden, tmp_path / "t.json").text
+    )
 
 
 def test_the_checker_keeps_the_order_of_the_quantifiers(tmp_path):

@@ -5,6 +5,7 @@ import json
 from fractions import Fraction
 
 import pytest
+from forging import altered, outcome, unforged
 
 import radialflow as rf
 from radialflow.algebra.certificates.deductions import of_tree_proof
@@ -142,3 +143,56 @@ def test_the_checker_refuses_a_claim_that_is_not_the_last_statement(tmp_path):
     verdicts([SQUARE], path := tmp_path / "proof.json")
     path.write_text(path.read_text().replace("r**2 >= 0", "r**2 > 0", 1))
     assert "another theorem" in rf.check(path).text
+
+
+MISWRITTEN = [
+    "show 1j > 0",
+    "show r @ x > 0",
+    "show r > 0\n show r < 0",
+    "show r > 0\n  constant k",
+    "taps twice\n  show r > 0",
+    "constant k",
+    "constant r\n  show r > 0",
+    "show r",
+    "let g(w) = w\n  show g > 0",
+    "let g(w) = h\n  let h = g(r)\n  show h > 0",
+    "let g(r) = r\n  show r > 0",
+    "show (r > 0) + 1 > 0",
+    "show at(r, x) > 0",
+    "show 0x1 > 0",
+    "show r**x > 0",
+    "let g = r\n  show g(r) > 0",
+]
+STEPS = "evidence.deductions.0.steps"
+MISMADE = [
+    {"network": {"buses": []}},
+    {"claim.statement": "theorem other"},
+    {"evidence.deductions.0.statement": "lemma t"},
+    {"evidence.deductions.0.statement": "theorem t\n  assume a.u > 0\n  exists relaxed a"},
+    {"evidence.deductions.0.witness": [[0, []]]},
+    {"evidence.atoms": lambda atoms: [*atoms, ["top"]], "evidence.deductions.0.witness": [[1, []]]},
+    {"evidence.atoms": lambda atoms: [*atoms, ["below", [["2", [0]]]]], STEPS: [["unfold", 1]]},
+    {"evidence.atoms": lambda atoms: [*atoms, ["max", []]]},
+    {"evidence.atoms": lambda atoms: [*atoms, ["sine", []]]},
+    {"evidence.conditions.0.0": "<"},
+    {STEPS: [["assume", 0]]},
+    {STEPS: [["deduce", "sideways", []]]},
+    {STEPS: [["carry", "slack", 0]]},
+]
+
+
+@pytest.mark.slow
+def test_every_test_of_a_theorem_in_text_has_a_forgery(tmp_path):
+    path = tmp_path / "proof.json"
+    varied = proof("show True", TRUE, IDENTITY, Specialise(W, ((G, f("r")),)))
+    replaced = proof("relaxed b\nshow True", Apply(SAME.sequent, of("b"), (W, Y, G, H)))
+    texts = [
+        verdicts(deductions, path)[1].text for deductions in [*FORGED.values(), [varied], [SAME, replaced]]
+    ]
+    verdicts([SQUARE], path)
+    whole = json.loads(path.read_text())
+    rewritten = (
+        {"evidence.deductions.0.statement": f"theorem t\n  without solution\n  {x}"} for x in MISWRITTEN
+    )
+    texts += [outcome(altered(whole, edits), tmp_path).text for edits in (*rewritten, *MISMADE)]
+    assert all(text.startswith("Invalid") for text in texts) and unforged(texts, in_text=True) == []

@@ -1,13 +1,11 @@
 """Each test that the checker makes is the first to fail on some forgery, so none can be removed unseen."""
 
-import ast
 import random
 import re
 from fractions import Fraction
 
 import pytest
-from forging import GONE, NAMES, altered, outcome, places, stored
-from support import ROOT
+from forging import GONE, NAMES, altered, outcome, places, stored, unforged
 
 P, R = {"symbol": "P"}, {"symbol": "r"}
 MINUS_R = {"mul": ["-1", R]}
@@ -120,6 +118,8 @@ FORGERIES = [
     (ANGLED, angle("30", "0.5"), "may break an angle limit"),
     (ANGLED, angle("80", "0.5"), "a cotangent is wrong"),
     (ANGLED, angle("80", "-0.5"), "a cotangent is wrong"),
+    ("envelope", {"claim.spread": "-0.1"}, "the spread is negative"),
+    ("envelope", {"claim.current.0": ["0", "1"]}, "no line feeds bus 0"),
     ("envelope", {"claim.ranges": {"1": {"p": ["0", "0"], "q": ["0", "0"]}}}, "is too narrow"),
     ("envelope", {"claim.ranges": {"none": {}}}, "is of no bus"),
     ("envelope", {"evidence.pivots.0": GONE}, "do not solve for the state"),
@@ -189,17 +189,8 @@ def test_the_line_with_an_angle_limit_is_valid_until_it_is_forged(tmp_path):
 
 @pytest.mark.slow
 def test_every_test_of_the_checker_has_a_forgery(tmp_path):
-    patterns = []
-    for path in (ROOT / "checker").glob("*.py"):
-        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "require":
-                parts = getattr(call.args[1], "values", [call.args[1]])
-                patterns.append(
-                    "".join(re.escape(p.value) if type(p) is ast.Constant else ".*" for p in parts)
-                )
     texts = [forged(source, edits, tmp_path).text for source, edits, _ in FORGERIES]
-    assert len(set(patterns)) == len(patterns) > 40
-    assert [p for p in patterns if not any(re.fullmatch(f"Invalid: {p}\\.", text) for text in texts)] == []
+    assert unforged(texts, in_text=False) == []
 
 
 FALSE_CLAIMS = {
