@@ -10,6 +10,7 @@ from .algebra.series.expansion import series as series
 from .algebra.series.lindistflow import lindistflow as lindistflow
 from .algebra.series.matrices import admittance_matrix as admittance_matrix
 from .algebra.series.matrices import impedance_matrix as impedance_matrix
+from .algebra.series.uniform_line import uniform_line as uniform_line
 from .algebra.solving.margin import margin as margin
 from .algebra.solving.solution_set import Solution as Solution
 from .algebra.solving.solution_set import SolutionSet as SolutionSet

@@ -108,6 +108,15 @@ def to_sympy(polynomial: fmpq_mpoly, variables: Sequence[Any]) -> Any:
     return sympy.Add._from_args([c for c, pairs in terms if not pairs] + arguments, True)
 
 
+def factored(polynomial: fmpq_mpoly, variables: Sequence[Any]) -> Any:
+    """The same as a product of irreducible factors."""
+    import sympy
+
+    number, factors = polynomial.factor()
+    powers = (to_sympy(factor, variables) ** int(n) for factor, n in factors)
+    return sympy.Mul(sympy.Rational(int(number.p), int(number.q)), *powers)
+
+
 def by_powers(polynomial: fmpq_mpoly, generator: int = 0) -> list[fmpq_mpoly]:
     """The coefficients of one generator, lowest first."""
     count = int(polynomial.degrees()[generator]) + 1

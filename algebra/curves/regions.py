@@ -1,4 +1,4 @@
-"""The discriminant of a small network in one or two symbols, and the regions of each solution count.
+"""The discriminant of a small network, and in one or two symbols the regions of each solution count.
 
 Take two linear forms that separate the solutions. Where two solutions collide, the discriminants of
 both eliminants vanish; where they only share one form's value, one does. The common factor is the
@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 from typing import Any
 
 from flint import fmpq_mpoly, fmpq_poly, fmpz_poly
@@ -30,12 +30,12 @@ from radialflow.algebra.arithmetic.polynomials import Expanded, by_powers, whole
 from radialflow.algebra.arithmetic.rational_functions import Field
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.arithmetic.worker import run
-from radialflow.algebra.elimination.nodes import degree_text, feeders, nodes_of
+from radialflow.algebra.elimination.nodes import degree_text, feeders, nodes_of, require_untied
 from radialflow.algebra.elimination.quotient import form, weights
 from radialflow.algebra.elimination.resultants import leading, resultant
 from radialflow.algebra.elimination.symbolic import symbolic_nodes, symbolic_operators
 from radialflow.algebra.printing.symbols import spare
-from radialflow.algebra.printing.typesetting import Page, Typeset, plain
+from radialflow.algebra.printing.typesetting import Page, PlainPage, Typeset, plain
 from radialflow.network.clock import (
     check_time,
     within_timeout,
@@ -44,9 +44,12 @@ from radialflow.network.errors import InputError, Refused
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import Number
-from radialflow.network.variants import without_floats
+from radialflow.network.variants import without_floats, without_losses
 
 MAX_DEGREE = {1: 16, 2: 8}  # by the number of symbols
+MAX_WITH_MORE = 4  # the degree with more symbols, which is that of two loaded buses
+MAX_SYMBOLS = 12  # With more, the matrices of such a feeder alone take minutes.
+MAX_TERMS = 400  # of an eliminant in more than two symbols, whose discriminant then takes some seconds
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,10 @@ class Region:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Discriminant(Typeset, Report):
-    """`polynomial` vanishes where solutions collide, and `degenerate` where a voltage is zero or infinite."""
+    """`polynomial` vanishes where solutions collide, and `degenerate` where a voltage is zero or infinite.
+
+    With more than two symbols there are no `regions`.
+    """
 
     symbols: tuple[Any, ...]
     regions: tuple[Region, ...]
@@ -108,19 +114,24 @@ class Discriminant(Typeset, Report):
         }
 
     def _summary(self) -> str:
+        if not self.regions:
+            return f"A discriminant in {len(self.symbols)} symbols. Regions are listed for one or two."
         counts = ", ".join(map(str, sorted({region.count for region in self.regions})))
         return f"{len(self.regions)} cells, with {counts} real solutions."
 
     def _write(self, page: Page) -> None:
         page.use_invariants(self._network)
+        # To collect by one of many symbols would hide the invariants.
+        variable, in_text = self.symbols[-1] if self.regions else None, isinstance(page, PlainPage)
         for letter, factors, sentence in (
-            (r"\Delta", self._folds, "Solutions collide at the zeros of"),
+            ("Δ" if in_text else r"\Delta", self._folds, "Solutions collide at the zeros of"),
             (spare("D N Z", self.symbols), self._degenerate, "A voltage is zero or infinite at the zeros of"),
         ):
             if factors:
                 page.sentence(sentence)
             for i, f in enumerate(factors, 1):
-                page.polynomial(letter + (f"_{{{i}}}" if len(factors) > 1 else ""), f, self.symbols[-1])
+                subscript = f"_{i}" if in_text else f"_{{{i}}}"
+                page.polynomial(letter + subscript * (len(factors) > 1), f, variable)
         if not page.whole or not self._folds:
             page.sentence(self._summary())
         if not page.whole and len(self.symbols) == 1:
@@ -146,6 +157,9 @@ class Discriminant(Typeset, Report):
             ]
             for r in self.regions
         ]
+        if not self.regions:
+            self._write(page := PlainPage())
+            return View(page.rows)
         folds = [f"Solutions collide where {plain(f, self.symbols[-1])} = 0." for f in self._folds]
         header = [f"{first} from", "to", *(f"band of {name}" for name in second), "sample", "real solutions"]
         return View([self._summary(), *folds], header, rows)
@@ -158,41 +172,43 @@ def _product(factors: Sequence[Expanded]) -> Any:
 
 
 @within_timeout
-def discriminant(network: Network, *, timeout: float | None = None) -> Discriminant:
-    """Where the number of real solutions changes, as the network's one or two symbols vary.
+def discriminant(network: Network, *, lossless: bool = False, timeout: float | None = None) -> Discriminant:
+    """Where the number of real solutions changes, as the network's symbols vary.
+
+    `lossless` sets each r and g_shunt to zero.
 
     >>> import sympy
     >>> found = discriminant(Network.from_lines([(1, 2, 1, 0)], {2: (sympy.Symbol("p"), 0)}))
     >>> found.polynomial, [region.count for region in found.regions]
     (4*p - 1, [2, 2, 0])
     """
-    forest = rooted(network, symbolic=True)
-    symbols = len(network.symbols)
-    if symbols not in MAX_DEGREE:
+    rooted(network, symbolic=True)
+    network = without_losses(network) if lossless else network
+    forest, symbols = rooted(network, symbolic=True), len(network.symbols)
+    if not 1 <= symbols <= MAX_SYMBOLS:
         raise InputError(
-            f"a discriminant needs one or two symbols, and the network has {symbols};"
+            f"a discriminant needs from 1 to {MAX_SYMBOLS} symbols, and the network has {symbols};"
             " Network.scaled takes a sympy symbol, and Network.subs removes one"
         )
     degree = checked_degree(network, symbols)
     network = without_floats(network)
     # With short data no call into FLINT lasts long, and a process of its own would only add its start.
     digits = sum(len(str(value)) for values in (forest.r, forest.x, forest.g, forest.b) for value in values)
-    return run(degree * symbols > 8 and digits > 100, _decompose, network)
+    return run(degree * symbols > 8 and (digits > 100 or (symbols > 7 and degree > 2)), _decompose, network)
 
 
 def checked_degree(network: Network, symbols: int) -> int:
     """The largest degree of a feeder, if a discriminant in that many symbols takes the network."""
     home = nodes_of(rooted(network, symbolic=True))
-    if tied := next((node for node in home if len(node.held) > 1), None):
-        raise Refused(
-            f"bus {tied.name} and a pv bus are joined with no impedance and both hold their voltage"
-        )
+    require_untied(home)
+    most = MAX_DEGREE.get(symbols, MAX_WITH_MORE)
     for top in feeders(home):
-        if top.degree > MAX_DEGREE[symbols]:
+        if top.degree > most:
             raise Refused(
                 f"the feeder through bus {top.name} has degree {degree_text(top.degree)}, and the limit is"
-                f" {MAX_DEGREE[1]} with one symbol and {MAX_DEGREE[2]} with two. Each loaded or pv bus"
-                f" doubles it, so take a feeder with at most {MAX_DEGREE[symbols].bit_length() - 1} of them,"
+                f" {MAX_DEGREE[1]} with one symbol, {MAX_DEGREE[2]} with two and {MAX_WITH_MORE} with more."
+                " Each loaded or pv bus doubles it, so take a feeder with at most"
+                f" {most.bit_length() - 1} of them,"
                 " as from Network.subtree; `margin` brackets the collapse of large networks, and `solve`"
                 " counts their solutions"
             )
@@ -206,10 +222,13 @@ def _decompose(network: Network) -> Discriminant:
         assert top.parent is not None
         keys = top.unknowns()
         matrices = symbolic_operators(top, rational(top.parent.fixed), keys)
+        singles = {key: matrices[key].characteristic(field.ring) for key in keys}
         for key in keys:
-            coefficients = by_powers(matrices[key].characteristic(field.ring))
+            coefficients = by_powers(singles[key])
             degenerate += [coefficients[-1], *(coefficients[:1] if key[0] == "u" else [])]
-        forms = (form(matrices, weights(keys, attempt)).characteristic(field.ring) for attempt in range(10))
+        mixed = (form(matrices, weights(keys, attempt)).characteristic(field.ring) for attempt in range(10))
+        # In many symbols the eliminant of one unknown is far shorter than that of a sum.
+        forms = chain([min(singles.values(), key=len)] * (len(field.symbols) > 2), mixed)
         try:
             models.append(next((f, found) for f in forms if (found := _discriminant(f, 0))))
             factors = models[-1][1].factor()[1]
@@ -223,7 +242,7 @@ def _decompose(network: Network) -> Discriminant:
     names = (None, *field.symbols)
     return Discriminant(
         tuple(field.symbols),
-        tuple(_regions(boundary, models, len(field.symbols))),
+        tuple(_regions(boundary, models, len(field.symbols))) if len(field.symbols) in MAX_DEGREE else (),
         network,
         tuple(Expanded(f, names) for f in folds),
         tuple(Expanded(f, names) for f in degenerate),
@@ -232,19 +251,27 @@ def _decompose(network: Network) -> Discriminant:
 
 def _shared(factors: Sequence[tuple[fmpq_mpoly, int]], model: fmpq_mpoly) -> list[fmpq_mpoly] | None:
     """Those factors of one form's discriminant that divide that of another. None if the other is zero."""
-    # The two differ by a square, so a factor with an odd exponent is shared. To show that another
-    # is not, one value of the first symbol is enough as a rule.
-    if model.context().nvars() > 2:
-        line = model.subs({1: 101})
-        if line.degrees()[0] == model.degrees()[0] and (found := _discriminant(line, 0)):
-            even = (f.subs({1: 101}) for f, times in factors if times % 2 == 0)
-            if all(f and found % f for f in even):
-                return [f for f, times in factors if times % 2]
+    # The two differ by a square, so a factor with an odd exponent is shared.
+    if model.context().nvars() > 2 and all(times % 2 or _apart(f, model) for f, times in factors):
+        return [f for f, times in factors if times % 2]
     found = _discriminant(model, 0)
     return [f for f, _ in factors if not found % f] if found else None
 
 
+def _apart(factor: fmpq_mpoly, model: fmpq_mpoly) -> bool:
+    """True only if it does not divide the model's discriminant. As a rule, one line of values shows that."""
+    kept = max(i for i, degree in enumerate(factor.degrees()) if degree > 0)
+    values = {i: 100 + i**3 for i in range(1, model.context().nvars()) if i != kept}
+    line, f = model.subs(values), factor.subs(values)
+    return line.degrees()[0] == model.degrees()[0] and bool(f and _discriminant(line, 0) % f)
+
+
 def _discriminant(polynomial: fmpq_mpoly, i: int) -> fmpq_mpoly:
+    if len(polynomial) > MAX_TERMS and sum(degree > 0 for degree in polynomial.degrees()) > 3:
+        raise Refused(
+            f"the discriminant is that of a polynomial with {len(polynomial)} terms, and with more than two"
+            f" symbols the limit is {MAX_TERMS}; put in some numbers with Network.subs, or take lossless=True"
+        )
     return resultant(polynomial, polynomial.derivative(i), i) / leading(polynomial, i)
 
 

@@ -143,7 +143,11 @@ class Transfer(Typeset, Report):
 
     @property
     def turning_points(self) -> tuple[Algebraic, ...]:
-        """The voltages at which real branches meet and end."""
+        """The voltages at which real branches meet and end. With symbols and one load, a sympy formula."""
+        if self._part.symbols:
+            from radialflow.algebra.elimination.collapse import turning_point
+
+            return (turning_point(self._part),)
         return tuple(
             sorted({end for b in self.branches for end in (b.low, b.high) if end is not None and end > 0})
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flint import acb, arb, fmpq, fmpq_poly, fmpz, fmpz_poly
 
@@ -44,6 +44,9 @@ from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import BusName, ByBus
 from radialflow.network.variants import without_floats, without_losses
+
+if TYPE_CHECKING:
+    from radialflow.algebra.elimination.square_roots import ClosedRoots
 
 SHOWN_CHARACTERS, SHOWN_ROOTS = 600, 16
 Coefficients = tuple[int, ...]
@@ -102,6 +105,13 @@ class Eliminant(Typeset, Report):
         """The distinct real roots, ascending. A repeated one may belong to complex solutions only."""
         return tuple(root for root, _ in self._roots)
 
+    @cached_property
+    def roots(self) -> ClosedRoots:
+        """Each distinct root as a sympy formula in square roots, the operating one first; or `Refused`."""
+        from radialflow.algebra.elimination.square_roots import closed_roots
+
+        return closed_roots(self._named, self.network)
+
     @property
     def multiplicities(self) -> tuple[int, ...]:
         """How often each of `real_roots` is a root."""
@@ -114,6 +124,11 @@ class Eliminant(Typeset, Report):
 
     @cached_property
     def _roots(self) -> list[tuple[Algebraic, int]]:
+        if self.network.symbols:
+            raise Refused(
+                "which roots are real depends on the symbols, so this needs numbers; see Network.subs,"
+                " or `roots` for formulas"
+            )
         forest = rooted(self.network)
         k = forest.index[self.bus]
         node = nodes_of(forest)[k]

@@ -21,6 +21,7 @@ from flint import fmpq_mat
 
 from radialflow.algebra.tree import recursion
 from radialflow.algebra.tree.ideal_lines import join_ideal_lines
+from radialflow.network.errors import Refused
 from radialflow.network.forest import Forest
 from radialflow.network.parts import ONE, ZERO, Value
 from radialflow.network.renamed import formerly
@@ -122,6 +123,14 @@ def nodes_of(forest: Forest) -> list[JoinedNode]:
 def feeders(home: list[JoinedNode]) -> list[JoinedNode]:
     """The nodes next to a slack. Their subtrees are independent."""
     return [child for node in dict.fromkeys(home) if node.parent is None for child in node.children]
+
+
+def require_untied(home: list[JoinedNode]) -> None:
+    """Refuse two fixed voltages that z = 0 joins."""
+    if tied := next((node for node in home if len(node.held) > 1), None):
+        raise Refused(
+            f"bus {tied.name} and a pv bus are joined with no impedance and both hold their voltage"
+        )
 
 
 def tie(node: JoinedNode, forest: Forest) -> tuple[bool, str] | None:

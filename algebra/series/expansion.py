@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from flint import arb, arb_poly
 
@@ -27,6 +27,7 @@ from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerS
 from radialflow.algebra.series.quantities import Quantity, SeriesTerms
 from radialflow.algebra.series.recurrence import injections, taylor
 from radialflow.algebra.series.symbols import Packing, at_zero
+from radialflow.algebra.series.uniform_line import UniformLine, uniform_series
 from radialflow.algebra.tree.circuit import Circuit, State, circuit_of, no_load, unloaded
 from radialflow.algebra.tree.linear import Singular, Sources, Sweep, linearised
 from radialflow.network.arguments import whole_number
@@ -333,7 +334,7 @@ class Series(Typeset, Report):
 
 @within_timeout
 def series(
-    network: Network,
+    network: Network | UniformLine,
     order: int = 10,
     *,
     by: Literal["load", "symbols"] = "load",
@@ -354,6 +355,10 @@ def series(
     >>> round(found.radius, 2), round(found.u(2).error(1), 5)
     (2.5, 0.0007)
     """
+    if isinstance(network, UniformLine):
+        if by != "load" or exact is False:
+            raise InputError("a line with a symbol n has only the exact series in a factor on its loads")
+        return cast(Series, uniform_series(network, order))
     rooted(network, symbolic=True)
     order = whole_number("order", order, MAX_ORDER)
     if exact not in (None, True, False):

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -27,12 +27,15 @@ from radialflow.algebra.solving.nose import LARGEST, Continuation
 from radialflow.algebra.solving.solution_set import Solution, SolutionSet
 from radialflow.algebra.tree.feeders import Feeder, NoSolution, ReducedNetwork, reduce
 from radialflow.algebra.tree.ideal_lines import join_ideal_lines
-from radialflow.network.clock import Clock, OutOfTime, paced
+from radialflow.network.clock import Clock, OutOfTime, paced, within_timeout
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.network.values import PerBus, Power, exact, spell
+
+if TYPE_CHECKING:
+    from radialflow.algebra.elimination.collapse import MarginFormula
 
 HALF_WIDTHS = (2e-8, 4e-7)
 MOST_BRANCHES = 20
@@ -57,6 +60,13 @@ class Margin(Report):
     point: Solution
     message: str
     _growth: Growth | None = None  # None where all loads are scaled
+
+    @property
+    def formula(self) -> Any:
+        """The factor at collapse as a sympy expression, where each feeder has one loaded or pv bus."""
+        if self._growth is not None:
+            raise Refused("only a factor on all loads has a formula")
+        return _in_symbols(self.point.network).formula * self.lower
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,12 +99,20 @@ def margin(
     Generation and set points stay as they are, and no limits apply. `load` and `generation` choose
     another direction: each maps buses to the p or (p, q) that a unit of the factor adds to the network.
 
+    With symbols, the result is a `formula`, where each feeder has one loaded or pv bus.
+
     >>> result = margin(Network.from_lines([(1, 2, 1, 0)], {2: 0.1}))
     >>> result.lower < 2.5 < result.upper < result.lower * 1.000001
     True
     >>> round(float(margin(Network.from_lines([(1, 2, 1, 0)], {2: 0.1}), load={2: 1}).lower), 6)
     0.15
     """
+    if rooted(network, symbolic=True) and network.symbols:
+        if load is not None or generation is not None:
+            raise Refused(
+                "a margin in a direction needs numbers; with symbols, put the growing load in the network"
+            )
+        return cast(Margin, _in_symbols(network, timeout=timeout))
     growth = growth_of(network, load, generation)
     clock = Clock(timeout)
     best, obstacle = None, "the nose was located, but no solution could be proved just below it"
@@ -111,6 +129,13 @@ def margin(
     if best is None:
         raise Undecided(obstacle)
     return best
+
+
+@within_timeout
+def _in_symbols(network: Network, *, timeout: float | None = None) -> MarginFormula:
+    from radialflow.algebra.elimination.collapse import margin_formula
+
+    return margin_formula(network)
 
 
 def _branches(growth: Growth, clock: Clock) -> list[Continuation]:

@@ -24,19 +24,17 @@ Latex = Annotated[bool, typer.Option("--latex", help="Print the formulas whole, 
 def command(
     network: "Network",
     vary: Vary = None,
+    lossless: Annotated[bool, typer.Option("--lossless", help="Set every r and g_shunt to zero.")] = False,
     latex: Latex = False,
     plot: Plot = None,
     timeout: Timeout = None,
     as_json: Json = False,
 ) -> None:
-    """Where the number of real solutions changes with one or two symbols; by default the load factor."""
+    """Where the number of real solutions changes with some symbols; by default the load factor."""
     from radialflow.algebra.curves.regions import discriminant
-    from radialflow.network import InputError
 
-    if len(vary or ()) > 2:
-        raise InputError("a discriminant takes one or two --vary options")
     check_output(latex, as_json)
-    result = discriminant(with_symbols(network, vary or ["load"]), timeout=timeout)
+    result = discriminant(with_symbols(network, vary or ["load"]), lossless=lossless, timeout=timeout)
     with drawing(plot, lambda plots: plots.solution_counts(result)):
         if latex:
             show_latex(result)

@@ -15,7 +15,7 @@ from scipy import ndimage
 from radialflow.algebra.arithmetic.algebraic import distinct_roots, primitive
 from radialflow.algebra.arithmetic.rationals import rational
 from radialflow.algebra.curves.regions import Discriminant
-from radialflow.network.errors import Undecided
+from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Indices, Reals
 from radialflow.plots.style import BLUE, expect, finish, legend, literal, panel, window_of
 
@@ -34,6 +34,8 @@ def solution_counts(
     around 0 that shows the most variety, which may leave small or distant regions out.
     """
     expect(result, Discriminant, "the result of discriminant")
+    if not result.regions:
+        raise Refused(f"regions are drawn for one or two symbols, and these are {len(result.symbols)}")
     counts, symbols = _Counts(result), result.symbols
     view = counts.telling_window() if window is None else window_of(window, len(symbols))
     names = [literal(str(symbol)) for symbol in symbols]
