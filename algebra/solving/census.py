@@ -80,10 +80,11 @@ class Census:
         """What can be proved of each feeder. Raises `NoSolution` as soon as one is proved to have none."""
         counts, done = dict[int, _Count](), dict[int, Factor]()
         for number, feeder in enumerate(feeders):
-            if self.clock.left <= 0:
+            try:
+                count = counts[number] = self._begin(feeder, f"feeder {number + 1} of {len(feeders)}")
+            except OutOfTime:
                 done[number] = self._unsearched(feeder)
                 continue
-            count = counts[number] = self._begin(feeder, f"feeder {number + 1} of {len(feeders)}")
             # Half of the time is kept for the windows.
             with self.clock.share(0.5):
                 self._advance(count, SHORT)
@@ -112,6 +113,8 @@ class Census:
         return factor_of(self.forest, self.reduced, equations, store, self.window, [gap], self.clock)
 
     def _begin(self, feeder: Feeder, label: str) -> _Count:
+        if self.clock.left <= 0:
+            raise OutOfTime
         ranges, capped = self._ranges(feeder, self.window.v_min)
         equations = Equations(feeder, Disc)
         rungs = [rung for rung in RUNGS if rung > (self.window.v_min or 0)]
@@ -166,7 +169,10 @@ class Census:
             place = min(2 * few, len(count.rungs) - 1)
             rung = count.rungs[place]
             self.clock.task = f"{count.label} above |V| = {float(rung):g}"
-            search = search_of(count.equations, self._ranges(count.feeder, rung)[0], self.clock)
+            try:
+                search = search_of(count.equations, self._ranges(count.feeder, rung)[0], self.clock)
+            except OutOfTime:
+                return
             try:
                 search.advance(budget, self.clock)
             except (OutOfTime, TooLarge, TooMany):
@@ -263,15 +269,16 @@ class Census:
 
     def _ranges(self, feeder: Feeder, v_min: Fraction | None) -> tuple[UnknownRanges, Fraction | None]:
         """The ranges to search, and the v_max that had to be imposed, if any."""
-        bounds = VoltageBounds(feeder, lambda: self.clock.left > 0)
-        scale = [self.reduced.scale[node.bus] for node in feeder.nodes]
-        capped = None
-        if self.window.v_max is None and not max(bounds.most) < 1e140:
-            capped = FALLBACK * feeder.v
-        v_max = self.window.v_max or capped
-        least = [ball(s * (v_min or 0)) for s in scale]
-        most = [float_above(ball(s * v_max)) if v_max else math.inf for s in scale]
-        return bounds.ranges(least, most), capped
+        with self.clock.enforced(grace=True):
+            bounds = VoltageBounds(feeder, lambda: self.clock.left > 0)
+            scale = [self.reduced.scale[node.bus] for node in feeder.nodes]
+            capped = None
+            if self.window.v_max is None and not max(bounds.most) < 1e140:
+                capped = FALLBACK * feeder.v
+            v_max = self.window.v_max or capped
+            least = [ball(s * (v_min or 0)) for s in scale]
+            most = [float_above(ball(s * v_max)) if v_max else math.inf for s in scale]
+            return bounds.ranges(least, most), capped
 
 
 def _operating(equations: Equations[Disc], clock: Clock) -> Boxes:

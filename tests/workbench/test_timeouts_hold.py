@@ -16,6 +16,7 @@ from radialflow.network import clock
 from radialflow.network.model import rooted
 
 CALLS = {
+    "solve": lambda network, timeout: rf.solve(network, v_min=0.8, timeout=timeout),
     "margin": rf.margin,
     "envelope": lambda network, timeout: rf.envelope(network, 0.1, timeout=timeout),
     "envelope with a series": lambda network, timeout: rf.envelope(network, 0.1, order=2, timeout=timeout),

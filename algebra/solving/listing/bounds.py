@@ -20,6 +20,7 @@ from radialflow.algebra.arithmetic.rounding import (
 )
 from radialflow.algebra.solving.listing.passivity import Supply, supplies, zone_ceiling
 from radialflow.algebra.tree.feeders import Feeder
+from radialflow.network.clock import paced
 
 MAX_SUBSETS = 5000
 MAX_SUBSET_NODES = 24
@@ -42,9 +43,9 @@ class VoltageBounds:
     def __init__(self, feeder: Feeder, in_time: Callable[[], bool] = lambda: True) -> None:
         self.in_time = in_time
         self.nodes = nodes = feeder.nodes
-        self.z = [node.z.ball() for node in nodes]
-        self.shunt = [node.shunt.ball() for node in nodes]
-        self.load = [node.load.ball() for node in nodes]
+        self.z = [node.z.ball() for node in paced(nodes)]
+        self.shunt = [node.shunt.ball() for node in paced(nodes)]
+        self.load = [node.load.ball() for node in paced(nodes)]
         self.most = [math.inf if n.held is None else float_above(ball(n.held).sqrt()) for n in nodes]
         self.most.append(float_above(ball(feeder.v)))
         self.current = [math.inf] * len(nodes)
@@ -72,10 +73,10 @@ class VoltageBounds:
         v = [arb(value) for value in self.most]
         current = [
             min(self.current[k], float_above((v[k] + v[node.parent]) / abs(self.z[k])))
-            for k, node in enumerate(self.nodes)
+            for k, node in paced(enumerate(self.nodes))
         ]
         ranges = UnknownRanges([], [], supplies(self.nodes, floors, self.most))
-        for k, node in enumerate(self.nodes):
+        for k, node in paced(enumerate(self.nodes)):
             if node.held is None:
                 supply = abs(self.shunt[k]) * v[k] + sum(arb(current[c]) for c in [k, *node.children])
                 if k in ranges.supplies:
@@ -100,7 +101,7 @@ class VoltageBounds:
 
     def _turns(self, lines: list[int]) -> list[acb]:
         """Multipliers λ worth trying. Any λ is sound; a good one has Re(λz) > 0 on every line."""
-        angles = sorted(cmath.phase(complex(self.nodes[k].z)) for k in lines)
+        angles = sorted(cmath.phase(complex(self.nodes[k].z)) for k in paced(lines))
         gap, start = max(
             ((b - a) % math.tau, b) for a, b in zip(angles, angles[1:] + angles[:1], strict=True)
         )
@@ -109,14 +110,14 @@ class VoltageBounds:
 
     def _by_energy(self, zone: list[int], exits: list[int], turn: acb) -> None:
         """With L = Σ Re(λz)·|I|², the power balance gives a·L − b·√L − c ≤ 0."""
-        weight = {k: (turn * self.z[k]).real for k in [*zone, *exits]}
+        weight = {k: (turn * self.z[k]).real for k in paced([*zone, *exits])}
         if not all(value > 0 for value in weight.values()):
             return
         top = arb(self.most[self.nodes[zone[0]].parent])
         fed = top * top / weight[zone[0]] + sum(arb(self.most[c]) ** 2 / weight[c] for c in exits)
         a, b, c = arb(1), abs(turn) * fed.sqrt(), arb(0)
         path: dict[int, arb] = {}
-        for k in zone:
+        for k in paced(zone):
             path[k] = path.get(self.nodes[k].parent, 0) + abs(self.z[k]) ** 2 / weight[k]
             gain = arb(max(0, float_above(-(turn * self.shunt[k].conjugate()).real)))
             a -= gain * path[k]
@@ -125,9 +126,9 @@ class VoltageBounds:
         if not a > 0:
             return
         root = (b + (b * b + 4 * a * max(0, float_above(c))).sqrt()) / (2 * a)
-        for k in zone:
+        for k in paced(zone):
             self.most[k] = min(self.most[k], float_above(top + path[k].sqrt() * root))
-        for k, value in weight.items():
+        for k, value in paced(weight.items()):
             self.current[k] = min(self.current[k], float_above(root / value.sqrt()))
 
     def _by_inverses(self, zone: list[int], exits: list[int]) -> None:
@@ -174,7 +175,7 @@ class VoltageBounds:
     def _by_linear_flow(self) -> bool:
         """u ≤ u(parent) − 2(rP + xQ) with lossless P and Q, where all below is pq with r, x ≥ 0."""
         drawn: dict[int, acb] = {}
-        for k, node in reversed(list(enumerate(self.nodes))):
+        for k, node in paced(reversed(list(enumerate(self.nodes)))):
             if (
                 node.held is None
                 and min(node.z.re, node.z.im) >= 0
@@ -186,7 +187,7 @@ class VoltageBounds:
                     gain -= acb(0, 0 if node.shunt.im <= 0 else self.shunt[k].imag)
                     drawn[k] += gain * arb(self.most[k]) ** 2
         gained = False
-        for k in reversed(drawn):
+        for k in paced(reversed(drawn)):
             square = arb(self.most[self.nodes[k].parent]) ** 2 - 2 * (self.z[k].conjugate() * drawn[k]).real
             bound = float_above(arb(max(0, float_above(square))).sqrt())
             gained |= bound < 0.9 * self.most[k]

@@ -14,6 +14,7 @@ import numpy as np
 from radialflow.algebra.arithmetic.discs import Array, Disc
 from radialflow.algebra.arithmetic.rounding import DISC_SLIP, down, up
 from radialflow.algebra.tree.feeders import Node
+from radialflow.network.clock import paced
 from radialflow.network.parts import ZERO
 
 # A subtree whose sources could move its voltages by more than this share is not worth treating as one.
@@ -35,17 +36,17 @@ class Supply(NamedTuple):
 
 def supplies(nodes: Sequence[Node], least: Sequence[float], most: Sequence[float]) -> dict[int, Supply]:
     """A supply for each node of a passive subtree. `least` and `most` bound |V|; the source is last."""
-    z = [Disc.of(node.z) for node in nodes]
+    z = [Disc.of(node.z) for node in paced(nodes)]
     # For each subtree: the current of its sources, infinite if it is not passive, and its longest Σ|z|.
     current, length = [0.0] * len(nodes), [0.0] * len(nodes)
-    for k, node in reversed(list(enumerate(nodes))):
+    for k, node in paced(reversed(list(enumerate(nodes)))):
         own = _source(node, least[k], most[k]) if node.held is None and _inductive(node) else math.inf
         current[k] = own
         for c in node.children:
             current[k] = up(current[k] + current[c])
         length[k] = up(z[k].most + max((length[c] for c in node.children), default=0))
     found: dict[int, Supply] = {}
-    for k, node in enumerate(nodes):
+    for k, node in paced(enumerate(nodes)):
         shift = up(2 * length[k] * current[k])
         if node.parent in found:
             found[k] = Supply(found[node.parent].z + z[k], found[node.parent].voltage)
@@ -61,9 +62,9 @@ def zone_ceiling(
     if not all(_inductive(nodes[k]) for k in [*zone, *exits]):
         return math.inf
     square = up(math.fsum(most[k] * most[k] for k in [nodes[zone[0]].parent, *exits]))
-    current = up(math.fsum(_source(nodes[k], least[k], most[k]) for k in zone))
+    current = up(math.fsum(_source(nodes[k], least[k], most[k]) for k in paced(zone)))
     length: dict[int, float] = {}
-    for k in zone:
+    for k in paced(zone):
         length[k] = up(length.get(nodes[k].parent, 0) + abs(complex(nodes[k].z)))
     return float(up(math.sqrt(square) + current * max(length.values())))
 
