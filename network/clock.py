@@ -9,6 +9,8 @@ A `timeout` is a number of seconds, and None is no limit. A call meets it in one
 
 The second kind ends any call of the first kind that runs within it. So a partial answer that the outer
 call did not ask for never reaches it.
+
+Either kind shows its progress on standard error. Where calls nest, the outermost `progress` has the line.
 """
 
 import math
@@ -19,7 +21,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from numbers import Real
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from radialflow.network.errors import InputError, Undecided
 
@@ -27,7 +29,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Item = TypeVar("Item")
 STRIDE = 256  # items of a loop between two readings of the clock: milliseconds of work on exact numbers
-QUIET_SECONDS = 3.0  # A call that is shorter shows no progress.
+QUIET_SECONDS = 2.0  # A call that is shorter shows no progress.
 # Between two lines of progress, where the second overwrites the first and where it goes to a log.
 REDRAW_SECONDS, LOG_SECONDS = 0.5, 10
 
@@ -77,6 +79,7 @@ class _Expired(BaseException):
 
 _NONE = _Limit(math.inf)
 _earliest = ContextVar("the earliest time limit", default=_NONE)
+_shown: "ContextVar[Clock | None]" = ContextVar("the clock whose progress is shown", default=None)
 
 
 @contextmanager
@@ -101,12 +104,36 @@ def time_limit(timeout: float | None, task: str) -> AbstractContextManager[None]
     return _until(now() + seconds if seconds < math.inf else math.inf, error)
 
 
+@contextmanager
+def progress(task: str) -> Iterator[None]:
+    """Let `check_time` and `announce` show that a long block is still running."""
+    if _shown.get() is not None:
+        yield
+        return
+    clock = Clock(None)
+    clock.task = task
+    outer = _shown.set(clock)
+    try:
+        yield
+    finally:
+        _shown.reset(outer)
+        clock.close()
+
+
+def announce(step: str) -> None:
+    """Say how far the block of `progress` has come, and `check_time`."""
+    if clock := _shown.get():
+        clock.step = step
+    check_time()
+
+
 def within_timeout(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Run a function within the `time_limit` of its own keyword `timeout`."""
+    """Run a function within the `time_limit` of its own keyword `timeout`, and show its `progress`."""
 
     @wraps(function)
     def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        with time_limit(options.get("timeout"), function.__name__):  # type: ignore[arg-type]
+        timeout: Any = options.get("timeout")
+        with time_limit(timeout, function.__name__), progress(function.__name__):
             return function(*arguments, **options)
 
     return limited
@@ -125,6 +152,8 @@ def seconds_left() -> float:
 def check_time() -> None:
     """End the call whose `time_limit` has passed, if there is one."""
     seconds_left()
+    if clock := _shown.get():
+        clock.report()
 
 
 def paced(items: Iterable[Item]) -> Iterable[Item]:
@@ -190,12 +219,18 @@ class Clock:
 
     def check(self) -> None:
         """Raise OutOfTime past the deadline, and keep a long run's progress on standard error."""
-        check_time()
-        spent = now() - self.start
-        if spent > self.timeout - self._reserved:
+        seconds_left()
+        if now() - self.start > self.timeout - self._reserved:
             raise OutOfTime
-        if spent > self._next_report:
-            line = f"{spent:.0f} s: {self.task}, {self.step}"
+        if outer := _shown.get():
+            outer.report(self.task, self.step)
+        else:
+            self.report()
+
+    def report(self, *details: str) -> None:
+        """Write the progress line, if it is due."""
+        if (spent := now() - self.start) > self._next_report:
+            line = f"{spent:.0f} s: {', '.join(filter(None, (self.task, self.step, *details)))}"
             if sys.stderr.isatty() or "ipykernel" in sys.modules:
                 print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
                 self._width, self._next_report = len(line), spent + REDRAW_SECONDS

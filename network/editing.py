@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import fields, replace
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from radialflow.network.errors import InputError
 from radialflow.network.generators import (
@@ -23,6 +23,8 @@ from radialflow.network.validation import bus_faults, generator_faults, wrong_su
 from radialflow.network.values import exact, is_symbolic, unrounded
 
 Key = TypeVar("Key")
+Scaling = Literal["loads", "injections"]
+SCALED = {"loads": "the loads (generation is fixed)", "injections": "all injections (generation too)"}
 _SUMS = {*LIMITS, *COSTS, "p_gen", "q_gen", "free"}
 IMPLAUSIBLE_POWER = 20  # per unit. No usual base is so far below the power of one bus.
 _DWARFS = 10  # no study puts ten times the whole feeder's power at one bus
@@ -180,9 +182,42 @@ def with_generator(bus: Bus, name: Any, changes: dict[str, Any]) -> Bus:
     return resupplied(bus, list(generators.values()), v_min=low, v_max=high)
 
 
-def scaled_bus(bus: Bus, extra: Value) -> Bus:
-    """With `extra` times its load added. See `Network.scaled`."""
+def check_scaling(scaling: Any) -> None:
+    """Refuse what is no `Scaling`."""
+    if not isinstance(scaling, str) or scaling not in SCALED:
+        raise InputError(f'scaling must be "loads" or "injections", not {scaling!r}')
+
+
+def growth_rate(bus: Bus, scaling: Scaling) -> tuple[Value, Value]:
+    """What a unit of the factor adds to a bus's p and q. A slack's generation is no set point."""
+    if scaling == "injections" and bus.kind != "slack":
+        return bus.p, bus.q
+    return -bus.load[0], -bus.load[1]
+
+
+def generates(buses: Iterable[Bus]) -> bool:
+    """Whether some generation is a set point other than zero, so that the two scalings differ."""
+    return any(
+        bus.p + bus.load[0] != 0 or (bus.kind == "pq" and bus.q + bus.load[1] != 0)
+        for bus in buses
+        if bus.kind != "slack"
+    )
+
+
+def scaled_bus(bus: Bus, extra: Value, scaling: Scaling = "loads") -> Bus:
+    """With `extra` times its load added, or its load and its generation. See `Network.scaled`."""
     bus = rewritten(bus, unrounded)
+    loaded = _with_more_load(bus, extra)
+    if scaling == "loads" or bus.kind == "slack":
+        return loaded
+    if bus.generators:
+        grown = [replace(g, p=g.p * (1 + extra), q=g.q * (1 + extra)) for g in bus.generators]
+        return resupplied(loaded, grown)
+    values = {name: getattr(bus, name) for name in ("p", "q", "p_gen", "q_gen")}
+    return replace(loaded, **{name: x * (1 + extra) for name, x in values.items() if x is not None})
+
+
+def _with_more_load(bus: Bus, extra: Value) -> Bus:
     ends = ("",) if bus.p_gen is None and bus.q_gen is None else ("", "_min", "_max")
     changes = {
         x + end: value - extra * load

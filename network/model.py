@@ -306,17 +306,18 @@ class Network(Report):
             name=f"{self.name or 'Network'} from bus {top.name}",
         )
 
-    def scaled(self, factor: Symbolic) -> Network:
+    def scaled(self, factor: Symbolic, *, scaling: editing.Scaling = "loads") -> Network:
         """A copy with every load multiplied by `factor`. `Bus` says what counts as load.
 
         Where a bus states its generation, its power limits move with the load, so that they stay
-        the limits of the generator.
+        the limits of the generator. `scaling="injections"` multiplies the set points of generation too.
         """
+        editing.check_scaling(scaling)
         try:
             extra = _number(factor) - 1
         except ValueError as error:
             raise InputError(f"scale: {error}") from None
-        return replace(self, buses=tuple(editing.scaled_bus(bus, extra) for bus in self.buses))
+        return replace(self, buses=tuple(editing.scaled_bus(bus, extra, scaling) for bus in self.buses))
 
     def subs(self, values: Mapping[Any, Symbolic]) -> Network:
         """A copy with numbers, or other expressions, in place of symbols, which may be given by name."""

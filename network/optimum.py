@@ -140,6 +140,11 @@ class Optimum(Tabular, Report):
         return self.point.vm if self.point else None
 
     @property
+    def u(self) -> ByBus[float] | None:
+        """Their squares, |V|²."""
+        return self.point.u if self.point else None
+
+    @property
     def va_deg(self) -> ByBus[float] | None:
         """The voltage angles of `point`."""
         return self.point.va_deg if self.point else None

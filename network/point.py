@@ -32,6 +32,11 @@ class OperatingPoint(Tabular, Report):
         return with_names(self.network, np.abs(self._v))
 
     @property
+    def u(self) -> ByBus[float]:
+        """Their squares, |V|²."""
+        return with_names(self.network, np.abs(self._v) ** 2)
+
+    @property
     def va_deg(self) -> ByBus[float]:
         """Voltage angles in (−180, 180]."""
         angle = np.angle(self._v, deg=True) + rooted(self.network).arrays.turn_deg

@@ -5,16 +5,19 @@ scenarios. A scenario on which it does not contract briskly goes to `continuatio
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from radialflow.network.clock import announce, progress
 from radialflow.network.errors import InputError, Undecided
 from radialflow.network.forest import Arrays, Complexes, Reals
 from radialflow.network.model import Network, rooted
 from radialflow.network.report import Report, View
 from radialflow.numeric.powerflow import CONTRACTION, FIRST_STEP, without_taps
+from radialflow.numeric.scenario_frames import FrameLabels, from_frames, names_buses
 
 BLOCK = 1024
 TOLERANCE = 1e-11
@@ -34,6 +37,11 @@ class Flows(Report):
         return np.abs(self.voltage)
 
     @property
+    def u(self) -> Reals:
+        """Their squares, |V|²."""
+        return self.vm**2
+
+    @property
     def va_deg(self) -> Reals:
         """Voltage angles."""
         return np.angle(self.voltage, deg=True)
@@ -50,26 +58,87 @@ class Flows(Report):
         return View(lines)
 
 
-def flow_batch(network: Network, injections: ArrayLike) -> Flows:
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowFrames(Report):
+    """`Flows` in pandas: DataFrames with the given index and a column for each bus, and two Series."""
+
+    network: Network
+    _flows: Flows
+    _labels: FrameLabels
+
+    @cached_property
+    def voltage(self) -> Any:
+        """Voltage phasors."""
+        return self._labels.frame(self._flows.voltage)
+
+    @cached_property
+    def vm(self) -> Any:
+        """Voltage magnitudes."""
+        return self._labels.frame(self._flows.vm)
+
+    @cached_property
+    def u(self) -> Any:
+        """Their squares, |V|²."""
+        return self._labels.frame(self._flows.u)
+
+    @cached_property
+    def va_deg(self) -> Any:
+        """Voltage angles."""
+        return self._labels.frame(self._flows.va_deg)
+
+    @cached_property
+    def loss(self) -> Any:
+        """The loss of each scenario."""
+        return self._labels.series(self._flows.loss, "loss")
+
+    @cached_property
+    def converged(self) -> Any:
+        """For each scenario, whether it has a result."""
+        return self._labels.series(self._flows.converged, "converged")
+
+    def _view(self) -> View:
+        return self._flows._view()
+
+
+def flow_batch(
+    network: Network, injections: ArrayLike | None = None, *, p_load: Any = None, q_load: Any = None
+) -> Any:
     """`flow` for each row of `injections`, whose entries p + iq replace those of `network.buses`.
 
     As in the model, loads are negative, and a slack's entry and a pv bus's q are no set points.
+
+    `p_load` and `q_load` are DataFrames of what buses consume, per unit, with a column for each bus that
+    changes. Generation and all other loads stay. `injections` may be such a DataFrame too.
+    The result then holds DataFrames with the same index, so that `vm[18]` is bus 18.
 
     >>> network = Network.from_lines([(1, 2, 1, 0)])
     >>> flow_batch(network, [[0, -0.16], [0, -0.21], [0, -0.3]]).vm[:, 1].round(9)
     array([0.8, 0.7, nan])
     """
+    rooted(network)
+    if (injections is None) == (p_load is None and q_load is None):
+        raise InputError("give either injections, or loads as p_load and q_load")
+    with progress("flow_batch"):
+        if injections is not None and not names_buses(network, injections):
+            return _flows(network, _checked(network, injections))
+        given, labels = from_frames(network, injections, p_load, q_load)
+        return FlowFrames(network, _flows(network, given), labels)
+
+
+def _flows(network: Network, given: Complexes) -> Flows:
     forest = rooted(network)
-    a, given = forest.arrays, _checked(network, injections)
+    a = forest.arrays
     row = np.array([forest.index[bus.name] for bus in network.buses])
     column, turn = np.argsort(row), np.exp(1j * np.radians(a.turn_deg))
     voltage, loss = np.full(given.shape, np.nan, complex), np.full(len(given), np.nan)
     with np.errstate(all="ignore"):
         for start in range(0, 0 if a.pv.any() else len(given), BLOCK):
+            announce(f"scenario {start + 1:,} of {len(given):,}")
             block = slice(start, start + BLOCK)
             v, loss[block] = _sweep(a, given[block].T[column])
             voltage[block] = (v * turn[:, None])[row].T
         for i in np.flatnonzero(np.isnan(loss)):
+            announce(f"following scenario {i + 1:,} of {len(given):,}")
             voltage[i], loss[i] = _followed(network, given[i, column], turn, row)
     return Flows(network, voltage, loss)
 

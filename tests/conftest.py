@@ -17,6 +17,9 @@ collect_ignore = ["data"]  # The scripts that made those files need other progra
 def no_default_time_limits():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(DefaultTimeout, "seconds", math.inf)
+        patch.setattr(
+            "radialflow.network.clock.QUIET_SECONDS", math.inf
+        )  # Nor may a line of progress appear.
         yield
 
 

@@ -98,6 +98,7 @@ def _rehearsed(feeder: CheckerFeeder, low: Fraction, high: Fraction | None) -> t
 def of_margin(result: Margin) -> Parts:
     """A solution at the lower end, and none at the upper."""
     growth = direction_of(result) or Growth(result.point.network.scaled(1 / result.lower), {}, {})
+    growth = growth.as_direction()
     claim: Json = {"kind": "margin", "lower": str(result.lower), "upper": result.upper and str(result.upper)}
     if growth.directed:
         claim["growth"] = {

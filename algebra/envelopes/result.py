@@ -103,6 +103,16 @@ class Envelope(Tabular, Report):
     notes: tuple[str, ...] = ()
     _evidence: EnvelopeEvidence | None = None
 
+    @property
+    def u(self) -> ByBus[Bounds] | None:
+        """Bounds on |V|²: the squares of `vm`, rounded outward."""
+        if self.vm is None:
+            return None
+        return ByBus(
+            (bus, Bounds(float_below(Fraction(low) ** 2), float_above(Fraction(high) ** 2)))
+            for bus, (low, high) in self.vm.items()
+        )
+
     def _table(self) -> Table:
         if self.vm is None or self.current is None:
             raise Refused(f"this envelope has no bounds to put in a table. {self.message}")

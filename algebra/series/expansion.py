@@ -1,10 +1,10 @@
-"""`series`: the operating solution as a power series in a factor λ on all injections."""
+"""`series`: the operating solution as a power series in a factor λ on all injections, or on the loads."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, Literal, cast
@@ -23,7 +23,7 @@ from radialflow.algebra.series.fields import bits_of, check_symbolic, exact_circ
 from radialflow.algebra.series.float_terms import FloatTerms, float_terms
 from radialflow.algebra.series.majorant import DENSE_BUSES, Majorant, majorant
 from radialflow.algebra.series.points import operating
-from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries
+from radialflow.algebra.series.power_series import Beyond, ComplexSeries, PowerSeries, SeriesRoot
 from radialflow.algebra.series.quantities import Quantity, SeriesTerms
 from radialflow.algebra.series.recurrence import injections, taylor
 from radialflow.algebra.series.symbols import Packing, at_zero
@@ -34,6 +34,7 @@ from radialflow.network.arguments import whole_number
 from radialflow.network.clock import (
     within_timeout,
 )
+from radialflow.network.editing import SCALED, Scaling, check_scaling, generates
 from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.forest import Reals
 from radialflow.network.model import Network, rooted
@@ -54,9 +55,15 @@ class Series(Typeset, Report):
     order: int
     exact: bool
     notes: tuple[str, ...]
-    _start: Network | None = None  # the network with its symbols at zero, in a series by symbols
+    _start: Network | None = None  # the network at λ = 0, if that has injections
     # FLINT's polynomials and balls do not pickle, so these are computed again where they are missing.
     _kept: dict[str, Any] = field(default_factory=dict)
+    _of_loads: bool = False
+
+    @property
+    def scaling(self) -> Scaling | None:
+        """What λ multiplies: "injections" or "loads". It is None in a series by symbols."""
+        return "loads" if self._of_loads else "injections" if self._start is None else None
 
     @cached_property
     def coefficients(self) -> ByBus[tuple[Any, ...]]:
@@ -77,6 +84,10 @@ class Series(Typeset, Report):
         """|V|² at a bus."""
         k = self._bus(bus)
         return self._series(f"u_{self._label(k)}", partial(quantities.squared_voltage, k))
+
+    def vm(self, bus: BusName) -> SeriesRoot:
+        """|V| at a bus, as the square root of the truncated `u`."""
+        return SeriesRoot(self.u(bus))
 
     def voltage(self, bus: BusName) -> ComplexSeries:
         """The voltage phasor of a bus. Below a phase shift its coefficients are not exact."""
@@ -104,8 +115,8 @@ class Series(Typeset, Report):
     def subs(self, values: Mapping[Any, Symbolic]) -> Series:
         """The same series with numbers in place of symbols. With none left, it has a radius and errors."""
         network = self.network.subs(values)
-        if self._start is None:
-            return series(network, self.order)
+        if self.scaling:
+            return series(network, self.order, scaling=self.scaling)
         if network.symbols:
             raise InputError(
                 f"subs: give every symbol a number, also {listing(sorted(map(str, network.symbols)))}"
@@ -243,6 +254,7 @@ class Series(Typeset, Report):
         return {
             **{key: vars(self)[key] for key in ("network", "order", "exact", "notes", "_start")},
             "_kept": {},
+            "_of_loads": self._of_loads,
         }
 
     def _all(self) -> list[PowerSeries]:
@@ -276,6 +288,7 @@ class Series(Typeset, Report):
         found: dict[str, Any] = {
             "order": self.order,
             "exact": self.exact,
+            "scaling": self.scaling,
             "radius": None if self.network.symbols else self.radius,
             "coefficients": {name: list(map(text, u)) for name, u in zip(names, voltages, strict=True)},
             "loss": list(map(text, loss)),
@@ -288,7 +301,7 @@ class Series(Typeset, Report):
 
     def _view(self) -> View:
         kind = "exact coefficients" if self.exact else f"coefficients enclosed to {30 + self.order} digits"
-        scaled = "all injections" if self._start is None else "the symbols"
+        scaled = SCALED[self.scaling] if self.scaling else "the symbols"
         summary = [f"|V|² and the loss to order {self.order} in a factor λ on {scaled}, with {kind}."]
         summary += self.notes
         if self.network.symbols:
@@ -338,6 +351,7 @@ def series(
     order: int = 10,
     *,
     by: Literal["load", "symbols"] = "load",
+    scaling: Scaling | None = None,
     exact: bool | None = None,
     timeout: float | None = None,
 ) -> Series:
@@ -346,6 +360,7 @@ def series(
     The coefficients are exact unless a pv bus makes them irrational, or they would be very long.
     `exact=True` insists on exact ones, and `exact=False` takes the faster enclosures.
 
+    With `scaling="loads"`, generation stays fixed, as in `Network.scaled` and `margin`.
     With `by="symbols"`, λ multiplies only the symbols in the injections. That is the Taylor series in
     them about the operating solution at which they are zero.
 
@@ -355,7 +370,13 @@ def series(
     >>> round(found.radius, 2), round(found.u(2).error(1), 5)
     (2.5, 0.0007)
     """
+    if scaling is not None:
+        check_scaling(scaling)
+        if by == "symbols":
+            raise InputError('with by="symbols" λ multiplies the symbols; leave out scaling')
     if isinstance(network, UniformLine):
+        if scaling == "loads" and generates(network.section.buses):
+            raise Refused("the buses of this line generate, so it has no load to scale")
         if by != "load" or exact is False:
             raise InputError("a line with a symbol n has only the exact series in a factor on its loads")
         return cast(Series, uniform_series(network, order))
@@ -363,6 +384,8 @@ def series(
     order = whole_number("order", order, MAX_ORDER)
     if exact not in (None, True, False):
         raise InputError(f"exact must be True, False or None, not {exact!r}")
+    if scaling == "loads" and by == "load":
+        return _by_loads(network, order, exact)
     if by != "load":
         return _by_symbols(network, order, by, exact)
     if network.symbols and exact is False:
@@ -386,6 +409,24 @@ def series(
         raise Refused(f"there is no power series at no load: {error}") from None
     except Undecided as error:
         raise Undecided(f"the pv buses' voltages were not reached with no injection: {error}") from None
+    return found
+
+
+def _by_loads(network: Network, order: int, exact: bool | None) -> Series:
+    if not generates(network.buses):
+        return replace(series(network, order, exact=exact), _of_loads=True)
+    reason = "with generation fixed the series starts at a solution that is in general irrational"
+    if exact or network.symbols:
+        advice = "put in numbers with Network.subs" if network.symbols else "ask for enclosed coefficients"
+        raise Refused(f"{reason}; {advice}")
+    notes = (f"Note: {reason}.",) if exact is None else ()
+    found = Series(network, order, False, notes, network.scaled(0), _of_loads=True)
+    try:
+        found._balls()
+    except Singular as error:
+        raise Refused(f"there is no power series at no load: {error}") from None
+    except Undecided as error:
+        raise Undecided(f"no solution was reached with the generation alone: {error}") from None
     return found
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 from flint import fmpq_mat, fmpq_poly
 
-from radialflow.algebra.arithmetic.bounds import Bounds
+from radialflow.algebra.arithmetic.bounds import Bounds, exact_bounds
 from radialflow.algebra.arithmetic.precision import working_precision
 from radialflow.algebra.arithmetic.rationals import ball, fraction, rational
 from radialflow.algebra.arithmetic.rounding import magnitude_above
@@ -30,8 +32,10 @@ from radialflow.network.values import Number
 
 if TYPE_CHECKING:
     import sympy
+    from numpy.typing import ArrayLike
 
 MAX_PADE = 120  # for the sum of the two degrees
+ROOT_BITS = 128  # far beyond the floats that a square root is compared with
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,9 +63,14 @@ class PowerSeries(Typeset, Sequence[Any]):
         taken = self._network.symbols
         return fresh("v", taken, positive=True) if self._inverse else fresh("lambda", taken)
 
-    def at(self, value: Number, order: int | None = None) -> Any:
-        """The sum of the terms up to `order`, exactly: a Fraction, or an expression in the symbols."""
+    def at(self, value: Number | ArrayLike, order: int | None = None) -> Any:
+        """The sum of the terms up to `order`, exactly: a Fraction, or an expression in the symbols.
+
+        An array of values gives an array of floats.
+        """
         order = self.order if order is None else whole_number("order", order, self.order)
+        if _is_array(value):
+            return _each(partial(self.at, order=order), value, object if self._symbolic else float)
         scale, x = self._argument(value)
         return _horner(self.coefficients[: order + 1], x) * scale
 
@@ -78,9 +87,9 @@ class PowerSeries(Typeset, Sequence[Any]):
             raise Refused(f"the series is proved to converge for {where}, and {value} is outside") from None
         return Bounds(low * scale, high * scale)
 
-    def error(self, value: Number, order: int | None = None) -> float:
+    def error(self, value: Number | ArrayLike, order: int | None = None) -> Any:
         """A proved bound on the error of `at(value, order)`."""
-        return _distance(self.enclosure(value), self.at(value, order))
+        return _errors(self.enclosure, partial(self.at, order=order), value)
 
     def pade(self, numerator: int | None = None, denominator: int | None = None) -> Pade:
         """The Padé approximant with at most these degrees. By default they share the order evenly."""
@@ -108,12 +117,16 @@ class PowerSeries(Typeset, Sequence[Any]):
     def __len__(self) -> int:
         return len(self.coefficients)
 
-    def _argument(self, value: Number) -> tuple[Fraction, Fraction]:
+    def _argument(self, value: Any) -> tuple[Fraction, Fraction]:
         """The factor before the sum, and the number whose powers it has."""
         if not self._inverse:
             return Fraction(1), number("the load factor", value)
         v = voltage(value)
         return v * v, 1 / (v * v)
+
+    @cached_property
+    def _symbolic(self) -> bool:
+        return not all(isinstance(c, Fraction) for c in self.coefficients)
 
     @property
     def _title(self) -> str:
@@ -173,6 +186,38 @@ class PowerSeries(Typeset, Sequence[Any]):
         return f"{self._title} {sign} {terms} + O({powers[-1] or 1})"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesRoot:
+    """|V|, as the square root of the truncated series of |V|². So order 1 is LinDistFlow's |V|."""
+
+    _square: PowerSeries
+
+    def at(self, value: Number | ArrayLike, order: int | None = None) -> Any:
+        """A float or an array of them, NaN where the truncated |V|² is negative. Symbols give a formula."""
+        u = self._square.at(value, order)
+        if self._square._symbolic:
+            import sympy
+
+            return _each(sympy.sqrt, u, object) if _is_array(value) else sympy.sqrt(u)
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(u) if _is_array(value) else float(np.sqrt(_float(u)))
+
+    def enclosure(self, value: Number) -> Bounds:
+        """Proved bounds on the true |V|."""
+        with working_precision(ROOT_BITS):
+            low, high = (
+                exact_bounds(ball(max(end, Fraction(0))).sqrt()) for end in self._square.enclosure(value)
+            )
+        return Bounds(low.low, high.high)
+
+    def error(self, value: Number | ArrayLike, order: int | None = None) -> Any:
+        """A proved bound on the error of `at(value, order)`."""
+        return _errors(self.enclosure, partial(self.at, order=order), value)
+
+    def __repr__(self) -> str:
+        return f"The square root of {self._square!r}"
+
+
 class Beyond(Exception):
     """The argument is outside the proved disc of convergence."""
 
@@ -187,14 +232,18 @@ class ComplexSeries(Typeset):
     real: PowerSeries
     imag: PowerSeries
 
-    def at(self, value: Number, order: int | None = None) -> complex:
+    def at(self, value: Number | ArrayLike, order: int | None = None) -> Any:
         """The sum of the terms up to `order`, in floating point."""
         if self.real._network.symbols:
             raise Refused("with symbols, take `at` of the real and of the imaginary part")
+        if _is_array(value):
+            return _each(partial(self.at, order=order), value, complex)
         return complex(self.real.at(value, order), self.imag.at(value, order))
 
-    def error(self, value: Number, order: int | None = None) -> float:
+    def error(self, value: Any, order: int | None = None) -> Any:
         """A proved bound on the error of `at(value, order)`."""
+        if _is_array(value):
+            return _each(partial(self.error, order=order), value, float)
         shown = self.at(value, order)
         parts = ((self.real, shown.real), (self.imag, shown.imag))
         a, b = (_distance(series.enclosure(value), Fraction(x)) for series, x in parts)
@@ -229,16 +278,18 @@ class Pade(Typeset):
         poles = (complex(root) for root, times in roots for _ in range(times))
         return tuple(sorted(poles, key=lambda pole: (abs(pole), pole.imag)))
 
-    def at(self, value: Number) -> Fraction:
-        """Its exact value."""
+    def at(self, value: Number | ArrayLike) -> Any:
+        """Its exact value, a Fraction. An array of values gives an array of floats."""
+        if _is_array(value):
+            return _each(self.at, value, float)
         scale, x = self._series._argument(value)
         if not (below := _horner(self.denominator, x)):
-            raise InputError(f"the approximant has a pole at {value}")
+            raise InputError(f"the approximant has a pole at {value!s}")
         return Fraction(_horner(self.numerator, x) * scale / below)
 
-    def error(self, value: Number) -> float:
+    def error(self, value: Number | ArrayLike) -> Any:
         """A proved bound on the error of `at(value)`. It is as sharp as the series' `enclosure`."""
-        return _distance(self._series.enclosure(value), self.at(value))
+        return _errors(self._series.enclosure, self.at, value)
 
     def _sympy_(self) -> Any:
         import sympy
@@ -276,6 +327,34 @@ def _left(name: str) -> str:
     shown = r"\mathrm{loss}" if letter == "loss" else inline(sympy.Symbol(letter))
     shown += f"_{{{','.join(subscripts)}}}" if subscripts else ""
     return rf"\operatorname{{{part}}} {shown}" if part else shown
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _float(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:  # a high order, far outside its disc
+        return math.inf if value > 0 else -math.inf
+
+
+def _each(function: Callable[[Any], Any], values: Any, kind: type) -> Any:
+    """An array of the same shape. Each entry is computed exactly and then rounded, so nothing cancels."""
+    given = np.asarray(values, object)
+    found = map(function, given.flat)
+    return np.array(list(map(_float, found) if kind is float else found), kind).reshape(given.shape)
+
+
+def _errors(enclosure: Callable[[Any], Bounds], at: Callable[[Any], Any], value: Any) -> Any:
+    """How far `at(value)` can be from the enclosed quantity. For an array, that includes its rounding."""
+
+    def error(x: Any, shown: Callable[[Any], Any] = Fraction) -> float:
+        bounds, found = enclosure(x), at(x)
+        return math.nan if found != found else _distance(bounds, Fraction(shown(found)))
+
+    return _each(partial(error, shown=float), value, float) if _is_array(value) else error(value)
 
 
 def _horner(coefficients: Sequence[Any], x: Fraction) -> Any:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from radialflow.network.clock import paced
-from radialflow.network.editing import scaled_bus
+from radialflow.network.editing import Scaling, check_scaling, growth_rate, scaled_bus
 from radialflow.network.errors import InputError, Refused
 from radialflow.network.generators import supplied
 from radialflow.network.model import Network, rooted
@@ -23,11 +23,12 @@ NONE: Power = (Fraction(0), Fraction(0))
 
 @dataclass(frozen=True)
 class Growth:
-    """The factor multiplies all loads, unless `load` and `generation` say what a unit of it adds, by bus."""
+    """The factor multiplies what `scaling` names, unless `load` and `generation` say what a unit adds."""
 
     network: Network
     load: Mapping[str, Power]
     generation: Mapping[str, Power]
+    scaling: Scaling = "loads"
 
     @property
     def directed(self) -> bool:
@@ -37,12 +38,15 @@ class Growth:
     @property
     def noun(self) -> str:
         """What the factor is called."""
-        return "growth" if self.directed else "load factor"
+        return "growth" if self.directed else "load factor" if self.scaling == "loads" else "factor"
 
     def at(self, factor: Fraction) -> Network:
         """The network at one factor."""
         buses = paced(self.network.buses)
-        grown = (self._grown(bus, factor) if self.directed else scaled_bus(bus, factor - 1) for bus in buses)
+        grown = (
+            self._grown(bus, factor) if self.directed else scaled_bus(bus, factor - 1, self.scaling)
+            for bus in buses
+        )
         return replace(self.network, buses=tuple(grown))
 
     @cached_property
@@ -50,7 +54,7 @@ class Growth:
         """What a unit of the factor adds to the injection of each bus of the forest."""
         buses = paced(rooted(self.network).buses)
         if not self.directed:
-            return [(-p, -q) for p, q in (bus.load for bus in buses)]
+            return [growth_rate(bus, self.scaling) for bus in buses]
         pairs = ((self.generation.get(bus.name, NONE), self.load.get(bus.name, NONE)) for bus in buses)
         return [(made[0] - drawn[0], made[1] - drawn[1]) for made, drawn in pairs]
 
@@ -59,6 +63,17 @@ class Growth:
         step = factor if self.directed else factor - 1
         pairs = paced(zip(rooted(self.network).buses, self.rates, strict=True))
         return [(bus.p + step * p, bus.q + step * q) for bus, (p, q) in pairs]
+
+    def as_direction(self) -> Growth:
+        """A factor on all injections, as a direction from the network that has none."""
+        if self.scaling == "loads":
+            return self
+        added = {
+            bus.name: (bus.p, bus.q if bus.kind == "pq" else NONE[1])
+            for bus in self.network.buses
+            if bus.kind != "slack"
+        }
+        return Growth(self.at(Fraction(0)), {}, added)
 
     def _grown(self, bus: Bus, factor: Fraction) -> Bus:
         if bus.name not in self.load and bus.name not in self.generation:
@@ -80,9 +95,19 @@ class Growth:
         return replace(bus, **changes)
 
 
-def growth_of(network: Network, load: PerBus[Any] | None, generation: PerBus[Any] | None) -> Growth:
+def growth_of(
+    network: Network, load: PerBus[Any] | None, generation: PerBus[Any] | None, scaling: Scaling | None = None
+) -> Growth:
     """Check a user's direction."""
     buses = rooted(network).buses
+    if scaling is not None:
+        check_scaling(scaling)
+        if load is not None or generation is not None:
+            raise InputError("load and generation choose the direction themselves; leave out scaling")
+    if scaling == "injections":
+        if not any(bus.p or (bus.q and bus.kind == "pq") for bus in buses if bus.kind != "slack"):
+            raise Refused("the network has no injection to scale")
+        return Growth(network, {}, {}, scaling)
     if load is None and generation is None:
         if not any(any(bus.load) for bus in buses if bus.kind != "slack"):
             raise Refused("the network has no load to scale; a bus with p > 0 counts as generation")

@@ -28,6 +28,7 @@ from radialflow.algebra.solving.solution_set import Solution, SolutionSet
 from radialflow.algebra.tree.feeders import Feeder, NoSolution, ReducedNetwork, reduce
 from radialflow.algebra.tree.ideal_lines import join_ideal_lines
 from radialflow.network.clock import Clock, OutOfTime, paced, within_timeout
+from radialflow.network.editing import SCALED, Scaling, check_scaling, generates
 from radialflow.network.errors import Refused, Undecided
 from radialflow.network.forest import Forest
 from radialflow.network.model import Network, rooted
@@ -73,9 +74,22 @@ class Margin(Report):
         """What a reader rounded, merged or left out of the network."""
         return self.point.network.notes
 
+    @property
+    def scaling(self) -> Scaling | None:
+        """What the factor multiplies: "loads" or "injections". It is None along a chosen direction."""
+        if self._growth is None:
+            return "loads"
+        return None if self._growth.directed else self._growth.scaling
+
     def _json(self) -> dict[str, Any]:
         upper = None if self.upper is None else float(self.upper)
-        return {"lower": float(self.lower), "upper": upper, "message": self.message, "vm": self.point.vm}
+        return {
+            "lower": float(self.lower),
+            "upper": upper,
+            "message": self.message,
+            "vm": self.point.vm,
+            "scaling": self.scaling,
+        }
 
     def _view(self) -> View:
         bus, lowest = min(self.point.vm.items(), key=lambda item: item[1])
@@ -83,6 +97,8 @@ class Margin(Report):
         lines = [f"Proved: a solution exists at the {noun} {spell(self.lower)}."]
         if self.upper is not None:
             lines.append(f"Proved: no solution exists at the {noun} {spell(self.upper)}.")
+        if self.scaling:
+            lines.append(f"The factor multiplies {SCALED[self.scaling]}.")
         lines.append(f"At the lower end the lowest voltage is {lowest:.4f}, at bus {bus}.")
         return View([*lines, self.message] if self.message else lines)
 
@@ -92,12 +108,14 @@ def margin(
     *,
     load: PerBus[Power] | None = None,
     generation: PerBus[Power] | None = None,
+    scaling: Scaling | None = None,
     timeout: float | None = None,
 ) -> Margin:
     """Bracket the factor by which all loads can grow, to a relative width below 1e-6.
 
     Generation and set points stay as they are, and no limits apply. `load` and `generation` choose
     another direction: each maps buses to the p or (p, q) that a unit of the factor adds to the network.
+    With `scaling="injections"` the factor multiplies generation too, as in `series`.
 
     With symbols, the result is a `formula`, where each feeder has one loaded or pv bus.
 
@@ -112,8 +130,12 @@ def margin(
             raise Refused(
                 "a margin in a direction needs numbers; with symbols, put the growing load in the network"
             )
+        if scaling is not None:
+            check_scaling(scaling)
+        if scaling == "injections" and generates(network.buses):
+            raise Refused("only a factor on all loads has a formula; put in numbers with Network.subs")
         return cast(Margin, _in_symbols(network, timeout=timeout))
-    growth = growth_of(network, load, generation)
+    growth = growth_of(network, load, generation, scaling)
     clock = Clock(timeout)
     best, obstacle = None, "the nose was located, but no solution could be proved just below it"
     try:
@@ -172,7 +194,7 @@ def _first(found: Factor) -> Array:
 def _brackets(growth: Growth, clock: Clock) -> Iterator[Margin]:
     """Ever better results. The last has an upper end, if one can be proved."""
     forest, branches, message = rooted(growth.network), _branches(growth, clock), ""
-    direction = growth if growth.directed else None
+    direction = growth if growth.directed or growth.scaling != "loads" else None
     for _ in range(MOST_BRANCHES):
         if all(branch.factor == np.inf for branch in branches):
             raise Undecided(f"no collapse was found up to the {growth.noun} {LARGEST:.1e}")

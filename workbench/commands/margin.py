@@ -1,11 +1,11 @@
 """`radialflow margin`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from radialflow.commands.certificate_option import Certificate, certifying
-from radialflow.commands.terminal import UNDECIDED, Json, Plot, Timeout, drawing, show, takes_case
+from radialflow.commands.terminal import UNDECIDED, FactorOn, Json, Plot, Timeout, drawing, show, takes_case
 
 if TYPE_CHECKING:
     from radialflow.network import Network
@@ -23,6 +23,7 @@ def command(
     generation: Annotated[
         list[str] | None, typer.Option(metavar=FORM, help="Add this generation for each unit of growth.")
     ] = None,
+    scaling: FactorOn = None,
     timeout: Timeout = None,
     certificate: Certificate = None,
     plot: Plot = None,
@@ -31,8 +32,13 @@ def command(
     """The load factor at voltage collapse, between two proved ends."""
     from radialflow.algebra.solving.margin import margin
 
+    chosen: Any = scaling
     result = margin(
-        network, load=_powers("load", load), generation=_powers("generation", generation), timeout=timeout
+        network,
+        load=_powers("load", load),
+        generation=_powers("generation", generation),
+        scaling=chosen,
+        timeout=timeout,
     )
     with certifying(certificate, result), drawing(plot, lambda plots: plots.nose_curves(result)):
         show(result, as_json, UNDECIDED if result.upper is None else 0)

@@ -31,6 +31,9 @@ def command(
     widen: Annotated[
         float | None, typer.Option(metavar="W", help="convex: let a fixed p or q move by W to either side.")
     ] = None,
+    ignore_limits: Annotated[
+        bool, typer.Option("--ignore-limits", help="Drop every limit but the ranges of set points.")
+    ] = False,
     certificate: Certificate = None,
     plot: Plot = None,
     as_json: Json = False,
@@ -42,7 +45,13 @@ def command(
     if certificate is not None and (method := method or "global") != "global":
         raise InputError(f"--certificate needs the method global, not {method}")
     options = {"gap": gap, "timeout": timeout, "widen": widen}
-    result = opf(network, method, objective, **{name: x for name, x in options.items() if x is not None})
+    result = opf(
+        network,
+        method,
+        objective,
+        ignore_limits=ignore_limits,
+        **{name: x for name, x in options.items() if x is not None},
+    )
     unfinished = result.method == "global" and result.status not in ("optimal", "infeasible")
     with (
         certifying(certificate, result),

@@ -26,6 +26,10 @@ _case: ContextVar[Network] = ContextVar("the network that the running command wa
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Timeout = Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")]
+FactorOn = Annotated[
+    str | None,
+    typer.Option(metavar="WHAT", help="What the factor multiplies: loads, or injections with generation."),
+]
 PICTURE_ENDINGS = (".png", ".pdf", ".svg")
 
 

@@ -1,6 +1,6 @@
 """The sweep, LinDistFlow and the splines, each judged by the proved power flow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -27,7 +27,7 @@ SWEEP_TOLERANCE, SPLINE_TOLERANCE = 1e-8, 1e-7
 def power_flow_rows(network: Network) -> Iterator[ComparisonRow]:
     """The row of the proof, and then one for each method."""
     sweep = run_timed(flow, network)
-    proof = run_timed(_operating, network, sweep.result)
+    proof = run_timed(proved_operating, network, sweep.result)
     found, true = proof.result or (None, None)
     if found is None:
         yield ComparisonRow(FLOW, "solve", "left out", note=proof.reason)
@@ -62,10 +62,10 @@ def power_flow_rows(network: Network) -> Iterator[ComparisonRow]:
     curves = run_timed(proved_curves, network)
     for d in DENSITIES:
         name = f"spline d={d}" if d else "spline adaptive"
-        yield row(name, *_spline(run_timed(_reduced, true, d), true, d, curves))
+        yield row(name, *_spline(run_timed(spline_states, true, d), true, d, curves))
 
 
-def _operating(network: Network, guess: OperatingPoint | None) -> tuple[SolutionSet, Solution | None]:
+def proved_operating(network: Network, guess: OperatingPoint | None) -> tuple[SolutionSet, Solution | None]:
     """The proved solution that the methods should give, or None if there is proved to be none."""
     found = solve_in_time(network, v_min=window_below(guess) if guess else None)
     if guess and not found.count:
@@ -105,18 +105,23 @@ def _linear(run: Run, true: Solution) -> tuple[Any, ...]:
     return run, None, error, float(most.max()) + 1e-12, fault
 
 
-def _reduced(true: Solution, d: int | None) -> tuple[Reduction, list[OperatingPoint]]:
-    """The states of the power flow in which each |V| is within a tenth of the true one."""
-    vm, buses = true.vm, []
-    for bus in true.network.buses:
+def at_set_points(network: Network, near: Mapping[str, float] | None = None) -> Network:
+    """The power flow as an OPF: nothing is free, and the only limits keep |V| within a tenth of `near`."""
+    buses = []
+    for bus in network.buses:
         low, high = (
-            float(f"{share * vm[bus.name]:.3g}") if bus.kind == "pq" else None for share in (0.9, 1.1)
+            float(f"{share * near[bus.name]:.3g}") if near and bus.kind == "pq" else None
+            for share in (0.9, 1.1)
         )
         held = {name: getattr(bus, name) for name in ("p", "q", "v", "g_shunt", "b_shunt", "va_deg")}
         buses.append(Bus(bus.name, bus.kind, v_min=low, v_max=high, **held))
     unlimited: Any = dict.fromkeys(LINE_FIELDS) | {"unheld": ()}
-    lines = [replace(line, **unlimited) for line in true.network.lines]
-    reduction = reduce_tree(Network(buses, lines), d=d)
+    return Network(buses, [replace(line, **unlimited) for line in network.lines])
+
+
+def spline_states(true: Solution, d: int | None) -> tuple[Reduction, list[OperatingPoint]]:
+    """The states of the power flow in which each |V| is within a tenth of the true one."""
+    reduction = reduce_tree(at_set_points(true.network, true.vm), d=d)
     return reduction, reduction.expand([{}])[0]
 
 

@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from radialflow.network import InputError, Network, Optimum, Refused
 from radialflow.network.clock import (
+    progress,
     time_limit,
 )
 from radialflow.network.optimum import notes_on
@@ -29,7 +31,12 @@ _NEXT_STEP = "For the proved optimum, or a proof that no point is feasible, use 
 
 
 def opf(
-    network: Network, method: str | None = None, objective: "str | UserFunction" = "loss", **options: Any
+    network: Network,
+    method: str | None = None,
+    objective: "str | UserFunction" = "loss",
+    *,
+    ignore_limits: bool = False,
+    **options: Any,
 ) -> Optimum:
     """Optimise by `global`, `local`, `tree`, `exact`, `socp`, `convex` or `polyhedral`.
 
@@ -37,11 +44,16 @@ def opf(
     compares them all. The objectives are `loss`, `slack-power`, `cost`, `stability`, `max-load` and
     `min-load`. Each method's page lists its options, and the further objectives that it takes.
     All take `timeout`. After that many seconds `global` gives its bracket, and the others raise `Undecided`.
+    `ignore_limits` drops the limits on all that a power flow computes. The ranges of set points stay.
 
     >>> from radialflow import load
     >>> round(opf(load("case33bw"), "socp").value, 6)
     0.020268
     """
+    if ignore_limits:
+        from radialflow.optimisation.unlimited import ignoring_limits
+
+        return ignoring_limits(network, objective, lambda freed: opf(freed, method, objective, **options))
     if method is None:
         return _by_any_method(network, objective, options)
     function = _function(method)
@@ -54,7 +66,8 @@ def opf(
             f"the {method} method has no option {', '.join(unknown)}; "
             f"it takes {', '.join(dict.fromkeys([*known, 'timeout']))}"
         )
-    result = function(network, objective, **options)
+    with nullcontext() if method == "global" else progress(f"the method {method}"):  # It shows its bracket.
+        result = function(network, objective, **options)
     result = replace(result, notes=notes_on(network, objective))
     if not isinstance(objective, str) or objective == "estimation" or method in ("global", "local"):
         return result

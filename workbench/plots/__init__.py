@@ -1,5 +1,6 @@
 """Pictures. Each function returns matplotlib axes, and draws on `ax` if it is given some."""
 
+from radialflow.plots.approximations import comparison
 from radialflow.plots.counts import solution_counts
 from radialflow.plots.diagrams import feeder, reconfiguration
 from radialflow.plots.envelopes import envelope
@@ -11,6 +12,7 @@ from radialflow.plots.transfers import transfer
 from radialflow.plots.voltages import profiles
 
 __all__ = [
+    "comparison",
     "convergence",
     "count_histogram",
     "envelope",

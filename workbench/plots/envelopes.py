@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from radialflow.algebra.envelopes.result import Envelope
 from radialflow.network.errors import InputError
 from radialflow.network.model import rooted
-from radialflow.plots.style import BLUE, RED, SKY, expect, finish, legend, panel, titled
-from radialflow.plots.voltages import MOST_TICKS, _bus_axis
+from radialflow.plots.style import RED, expect, finish, legend, panel, titled
+from radialflow.plots.voltages import MOST_TICKS, _bus_axis, band
 
 VERDICTS = {True: "", False: "; a limit is broken", None: "; the limits are undecided"}
 
@@ -21,12 +21,9 @@ def envelope(result: Envelope, *, ax: Axes | None = None) -> Axes:
     n, ax = len(forest), panel(ax, (7.6, 4.6))
     _bus_axis(ax, result.network)
     ax.set_ylabel("|V| (pu)")
-    # Each bus has a step of its own, so that the band does not run from one lateral's end into the next.
     edges = np.arange(n + 1) - 0.5
     low, high = np.array([result.vm[bus.name] for bus in forest.buses]).T
-    ax.stairs(high, edges, baseline=low, fill=True, facecolor=SKY, alpha=0.5, label="proved band")
-    for end in (low, high):
-        ax.stairs(end, edges, baseline=None, color=BLUE, linewidth=1)
+    band(ax, low, high, "proved band")
     reached = [extreme.value for bus in forest.buses for extreme in result.attained["vm"][bus.name]]
     size = 3 if n <= MOST_TICKS else 1.5
     ax.plot(np.arange(n).repeat(2), reached, "o", color="black", markersize=size, label="attained")
@@ -36,7 +33,6 @@ def envelope(result: Envelope, *, ax: Axes | None = None) -> Axes:
         if np.isfinite(limits).any():
             ax.plot(edges.repeat(2)[1:-1], limits.repeat(2), "--", color=RED, linewidth=1.2, label=label)
             label = "_"
-    ax.use_sticky_edges = False
     ax.autoscale(axis="y")
     legend(ax)
     return finish(

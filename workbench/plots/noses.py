@@ -95,6 +95,7 @@ def nose_curves(
         count = f"{'' if result.complete else '≥'}{result.count}"
         ax.text(factor, 0.94, count, transform=ax.get_xaxis_transform(), ha="center", fontsize=9, color=GREY)
     along = "growth (0 is the given network)" if growth.directed else "load factor (1 is the given load)"
+    along = along if growth.scaling == "loads" else "factor on all injections (1 is the given network)"
     ax.set(xlabel=along, ylabel=f"|V| at bus {literal(name)} (pu)")
     legend(ax, columns=4)
     lost = (
