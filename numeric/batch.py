@@ -4,9 +4,10 @@ This is the sweep of `powerflow` with the loops exchanged: each step is one bus 
 scenarios. A scenario on which it does not contract briskly goes to `continuation`, as in `flow`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -100,9 +101,15 @@ class FlowFrames(Report):
         return self._flows._view()
 
 
+@overload
+def flow_batch(network: Network, injections: NDArray[Any] | Sequence[Any]) -> Flows: ...
+@overload
+def flow_batch(
+    network: Network, injections: Any = None, *, p_load: Any = None, q_load: Any = None
+) -> Any: ...
 def flow_batch(
     network: Network, injections: ArrayLike | None = None, *, p_load: Any = None, q_load: Any = None
-) -> Any:
+) -> Flows | FlowFrames:
     """`flow` for each row of `injections`, whose entries p + iq replace those of `network.buses`.
 
     As in the model, loads are negative, and a slack's entry and a pv bus's q are no set points.

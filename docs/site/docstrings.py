@@ -15,7 +15,7 @@ from functools import cache, cached_property
 from importlib.metadata import entry_points
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from docutils.nodes import Node
 from sphinx.application import Sphinx
@@ -117,12 +117,12 @@ def entry(kind: str, head: str, *body: str, depth: int = 5) -> str:
 
 
 def described(name: str) -> str:
-    """The entry of a public name. For `result:NAME`, that of the class which the function returns."""
+    """The entry of a public name. For `result:NAME`, that of each class that the function returns."""
     if name.startswith("result:"):
         function = inspect.unwrap(attrgetter(name.removeprefix("result:"))(radialflow))
         cls = function.__annotations__["return"]
         cls = getattr(sys.modules[function.__module__], cls) if isinstance(cls, str) else cls
-        return entry("class", cls.__name__, markdown(cls), *members(cls))
+        return "\n".join(entry("class", c.__name__, markdown(c), *members(c)) for c in get_args(cls) or [cls])
     thing = attrgetter(name)(radialflow)
     if not inspect.isclass(thing):
         return entry("function", f"radialflow.{name}{signature(thing)}", markdown(thing))

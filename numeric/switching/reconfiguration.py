@@ -139,10 +139,14 @@ def reconfigure(
     bound, solves = None, None
     said: list[str] = []
     if method == "exchange":
-        with clock.time_limit(None if timeout is TIMEOUT else seconds, "the exchange method"):
+        with (
+            clock.time_limit(None if timeout is TIMEOUT else seconds, "the exchange method"),
+            clock.progress("reconfigure"),
+        ):
             states, state, (history, solves, inexact) = holding(network, _repeat, ignore_limits)
     else:
-        states, state, history, bound, said = _global(network, ignore_limits, seconds)
+        with clock.progress("reconfigure"):
+            states, state, history, bound, said = _global(network, ignore_limits, seconds)
         inexact = int(not state.exact)
     if states.controls:
         said.append("Each p and q with a range was optimised, in the given configuration too.")

@@ -118,12 +118,14 @@ def test_faulty_frames_are_refused(options):
         rf.flow_batch(LINE, **options)
 
 
+@pytest.mark.slow
 def test_long_calls_show_progress(monkeypatch, capsys):
     monkeypatch.setattr(clock, "QUIET_SECONDS", -1)
     rf.flow_batch(LINE, [[0, -0.16]])
     rf.series(LINE, 3)
+    rf.reconfigure(rf.load("case33bw"))
     err = capsys.readouterr().err
-    assert "s: flow_batch, scenario 1 of 1" in err and "s: series" in err
+    assert "s: flow_batch, scenario 1 of 1" in err and "s: series" in err and "s: reconfigure" in err
 
 
 @pytest.mark.slow
