@@ -79,7 +79,7 @@ Section Solution.
   Qed.
 
   Theorem laws_of_solution : is_solution T z tap s V0 S ell u V I -> solution_laws.
-  Proof.
+  Proof using line voltage square taps.
     intros (flow & definitions & slack_u). pose proof (branch_flow_of_phasors data _ _ _ plain_taps flow) as equations.
     assert (names : forall k, fed k -> named k) by (intros; now apply naming, definitions).
     assert (slack_V : of_complex V (Slack T) = real V0).
@@ -102,7 +102,7 @@ Section Solution.
   Qed.
 
   Theorem solution_of_laws : solution_laws -> is_solution T z tap s V0 S ell u V I.
-  Proof.
+  Proof using line voltage square taps.
     intros laws.
     assert (definitions : everywhere T (S == V * conj I /\ ell == abs I ^ 2 /\ u == abs V ^ 2))
       by (intros k here%laws; unfold both in *; tauto).
