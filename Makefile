@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := $(sort $(shell find network algebra numeric papers checker workbench -type f -not -name '*.pyc'))
+SOURCES := $(sort $(shell find network algebra numeric papers checker workbench -type f -not -name '*.pyc') $(wildcard coq/*.v))
 # mypy sees only a strict editable install, which links file by file: a new list needs a new one.
 LINKED := .venv/linked-$(firstword $(shell echo $(SOURCES) | cksum))
 EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --config-settings editable_mode=strict
@@ -9,16 +9,21 @@ EDITABLE := $(BIN)/pip install -q --no-compile --disable-pip-version-check --con
 # bytecode each would compile sympy and scipy anew.
 PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2
 
-.PHONY: demo test slow lint setup lab docs verify notebooks wheel bench
+.PHONY: demo test slow coq lint setup lab docs verify notebooks wheel bench
 
 demo: $(LINKED)
 	$(BIN)/radialflow solve case33bw
 
 test: lint
-	$(PYTEST) -m "not slow" tests --pyargs radialflow
+	$(PYTEST) -m "not slow and not coq" tests --pyargs radialflow
 
 slow: setup
-	$(PYTEST) -m slow tests
+	$(PYTEST) -m "slow and not coq" tests
+
+# The tests skip themselves without Coq, so its absence is an error here.
+coq: setup
+	coqc --version
+	$(PYTEST) -m coq tests/coq
 
 lint: setup
 	$(BIN)/ruff check .
@@ -36,7 +41,7 @@ wheel: | $(BIN)/pip
 
 bench: .venv/with-bench $(LINKED)
 	set -e; for job in solve flow elimination series theorems envelopes global_opf certificates \
-		large_feeders reduction bracket reconfiguration reading; do \
+		large_feeders reduction bracket reconfiguration reading coq; do \
 		OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$job.py; done
 
 lab: .venv/with-lab $(LINKED)

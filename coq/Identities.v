@@ -34,7 +34,11 @@ Fixpoint opposite (c : fact) : fact :=
 
 Fixpoint normalised (c : fact) : logic polynomial :=
   match c with
-  | Is s f => match normal f, s with [], (Nonnegative | Zero) => Yes | [], _ => No | p, _ => Is s p end
+  | Is s f =>
+      match normal f, s with
+      | [], (Nonnegative | Zero) => Yes | [], _ => No
+      | p, Nonzero => Or (Is Positive p) (Is Positive (Popp p)) | p, _ => Is s p
+      end
   | And c d => And (normalised c) (normalised d) | Or c d => Or (normalised c) (normalised d)
   | Yes => Yes | No => No
   end.
@@ -48,7 +52,7 @@ Fixpoint same (p q : polynomial) :=
 
 Definition sign_gives s t :=
   match s, t with
-  | Positive, (Positive | Nonnegative | Nonzero) | Nonnegative, Nonnegative | Zero, Zero | Nonzero, Nonzero => true
+  | Positive, (Positive | Nonnegative) | Nonnegative, Nonnegative | Zero, (Zero | Nonnegative) => true
   | _, _ => false
   end.
 
@@ -83,7 +87,6 @@ Inductive argument :=
      The factors are positive, or nonzero if there is no addend. *)
   | ZeroSum (weight : Q) (factors : list term) (addends : list addend) (multiples : list (term * term))
   | Cases (c d : fact) (first second : argument)
-  | BySign (f : term) (positive negative : argument)
   | Absurd.
 
 Definition all_have s factors := all (map (Is s) factors).
@@ -99,8 +102,6 @@ Fixpoint refutes (known : knowledge) (a : argument) :=
       && knows known (all_have Zero (map snd multiples))
       && same (normal (Add (Mul (Num w) (product factors)) (Add (added_up addends) (combined multiples)))) []
   | Cases c d first second => knows known (Or c d) && refutes (learn c known) first && refutes (learn d known) second
-  | BySign f first second => knows known (Is Nonzero f)
-      && refutes (learn (Is Positive f) known) first && refutes (learn (Is Positive (Neg f)) known) second
   | Absurd => knows known No
   end.
 
@@ -110,6 +111,10 @@ Fixpoint argued (known : knowledge) (claims : list (fact * argument)) :=
   | [] => true
   | (c, a) :: rest => refutes (learn (opposite c) known) a && argued (learn c known) rest
   end.
+
+(** Whether the claims can be argued from h, and the goal is then known. *)
+Definition leads_to known h claims goal :=
+  let known := learn h known in argued known claims && knows (learn (all (map fst claims)) known) goal.
 
 (** * These checks are sound *)
 
@@ -135,8 +140,9 @@ Section Soundness.
   Lemma normalised_true c : true_normal (normalised c) <-> true_here c.
   Proof.
     unfold true_at. induction c as [s f| | | |]; simpl; try tauto.
-    rewrite <- (normal_value T numbers f k). destruct (normal f); [|reflexivity].
-    unfold Pvalue. destruct s; simpl; split; (tauto || lra).
+    rewrite <- (normal_value T numbers f k). destruct (normal f) as [|t p].
+    - unfold Pvalue. destruct s; simpl; split; (tauto || lra).
+    - destruct s; try reflexivity. pose proof (Popp_value T numbers (t :: p) k). simpl in *. split; lra.
   Qed.
 
   Lemma same_value p : forall q, same p q = true -> Pvalue T numbers p k = Pvalue T numbers q k.
@@ -183,7 +189,7 @@ Section Soundness.
 
   Lemma refutes_sound a : forall known, refutes known a = true -> ~ is_known known.
   Proof.
-    induction a as [w factors addends multiples|c d first IH1 second IH2|f first IH1 second IH2|]; cbn [refutes];
+    induction a as [w factors addends multiples|c d first IH1 second IH2|]; cbn [refutes];
       intros known H K; pose proof (fun c => knows_true known c K) as look_up.
     - apply andb_prop in H as [[[[weight lead%look_up]%andb_prop rest]%andb_prop zeros%look_up]%andb_prop identity%same_value].
       rewrite normal_value in identity. cbn [value apply_binary] in identity. change (Pvalue _ _ [] _) with 0 in identity.
@@ -200,8 +206,6 @@ Section Soundness.
       destruct addends; apply product_sign in lead; try easy; simpl in lead; [|nra].
       change (val (added_up [])) with (Q2R 0) in identity. rewrite Q2R_0 in identity. apply lead. nra.
     - apply andb_prop in H as [[[H | H]%look_up H1]%andb_prop H2]; [apply (IH1 _ H1) | apply (IH2 _ H2)]; now apply learn_true.
-    - apply andb_prop in H as [[[H | H]%look_up%Rdichotomy H1]%andb_prop H2]; [apply (IH2 _ H2) | apply (IH1 _ H1)];
-        apply learn_true; try exact K; unfold true_at; simpl; rewrite ?Q2R_0; lra.
     - exact (look_up No H).
   Qed.
 
@@ -211,5 +215,12 @@ Section Soundness.
     assert (true_here c).
     { destruct (one_or_opposite c) as [[|] _]; [assumption|]. destruct (refutes_sound _ _ first). now apply learn_true. }
     split; [assumption | apply (IH _ rest); now apply learn_true].
+  Qed.
+
+  Theorem leads_to_true known h claims goal :
+    is_known known -> leads_to known h claims goal = true -> true_here h -> true_here goal.
+  Proof.
+    intros K [steps found]%andb_prop H. apply (learn_true h _ H) in K.
+    exact (knows_true _ _ (learn_true _ _ (argued_true _ _ steps K) K) found).
   Qed.
 End Soundness.

@@ -21,7 +21,7 @@ Definition laws (w : term) : fact :=
   match w with
   | Top => Or at_top below_top
   | Sum Below f => Is Zero (Sub (Sub w f) (Sum Children w))
-  | Sum Above f => And (Or below_top (Is Zero (Sub w f))) (Or at_top (Is Zero (Sub (Sub w f) (Parent w))))
+  | Sum Above f => all [Is Zero (Sub (Sub w f) (Parent w)); Or below_top (And (Is Zero (Sub w f)) (Is Zero (Parent w)))]
   | Binary Norm f g => And (And (Is Nonnegative w) (Is Zero (Sub (Sub (Mul w w) (Mul f f)) (Mul g g))))
                            (match order f (Num 0) with Eq => greater_of w g (Neg g) | _ => Yes end)
   | Binary Greater f g => greater_of w f g

@@ -22,6 +22,7 @@ from .algebra.theorems.inequalities import prove as prove
 from .certificates import certify as certify
 from .certificates import check as check
 from .comparison.compare import compare as compare
+from .coq_projects import to_coq as to_coq
 from .network import Bus as Bus
 from .network import Generator as Generator
 from .network import InputError as InputError

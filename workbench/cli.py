@@ -16,6 +16,7 @@ EXAMPLES = {
     "check": ["proof.json"],
     "compare": ["case33bw"],
     "convert": ["case33bw feeder"],
+    "coq": ["proof.json --out proof", "conjectures.thm --out theorems"],
     "discriminant": ["case4_dist --vary 3:p"],
     "draw": ["case33bw feasible-set --vary 18:p --vary 33:p --plot region.png"],
     "eliminate": ["case4_dist --bus 3"],

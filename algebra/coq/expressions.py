@@ -4,6 +4,7 @@
 `Meaning.v`. Coq checks that the syntax means the words.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -18,15 +19,25 @@ from radialflow.network.values import spell
 
 TREE = "the_tree"
 # Coq's keywords, and what a statement refers to by name. A user's name that is one of these gets a prime.
-TAKEN = {
-    *"as at by cofix else end exists exists2 fix for forall fun if IF in let match mod return then".split(),
-    *"using where with Prop SProp Set Type Axiom CoFixpoint Definition Fixpoint Hypothesis Parameter".split(),
-    *"Theorem Variable R number complex_number quantity condition everywhere one_bus value_at no_tap".split(),
-    *"is_solution is_relaxed is_tangent imaginary_unit always never".split(),
-    TREE,
-}
+TAKEN = re.compile(
+    "as|at|by|cofix|else|end|exists|exists2|fix|for|forall|fun|if|IF|in|let|match|mod|return|then|using|where"
+    "|with|Prop|SProp|Set|Type|Axiom|CoFixpoint|Definition|Fixpoint|Hypothesis|Parameter|Theorem|Variable"
+    "|R|number|complex_number|quantity|condition|everywhere|one_bus|value_at|no_tap|is_solution|is_relaxed"
+    f"|is_tangent|imaginary_unit|always|never|{TREE}"
+)
 # Coq's levels of binding: a lower one binds more tightly.
-LEVELS = {"^": 30, "minus": 35, "*": 40, "/": 40, "+": 50, "-": 50, "compare": 70, "not": 75, "and": 80, "or": 85}
+LEVELS = {
+    "^": 30,
+    "minus": 35,
+    "*": 40,
+    "/": 40,
+    "+": 50,
+    "-": 50,
+    "compare": 70,
+    "not": 75,
+    "and": 80,
+    "or": 85,
+}
 APPLICATION = 10
 ARITHMETIC = {"+": "Added", "-": "Subtracted", "*": "Multiplied", "/": "Divided"}
 FUNCTIONS = {
@@ -46,7 +57,7 @@ COMPARISONS = {
 
 def identifier(name: str) -> str:
     """A name of the language in Coq, where a.u is a'u. No name of the language has a prime."""
-    return name.replace(".", "'") + "'" * (name in TAKEN)
+    return name.replace(".", "'") + "'" * bool(TAKEN.fullmatch(name))
 
 
 class Words(NamedTuple):
@@ -84,7 +95,7 @@ def applied(function: str, *arguments: Words) -> Words:
     return Words(" ".join([function, *(argument.at(0) for argument in arguments)]), APPLICATION)
 
 
-def _literal(value: Fraction) -> str:
+def _decimal(value: Fraction) -> str:
     """The syntax of a decimal, in the form that Coq gives to its numeral."""
     whole, _, places = spell(value).partition(".")
     return f"Decimal ({int(whole + places)} # {10 ** len(places)})" if places else f"Whole ({whole})"
@@ -93,11 +104,17 @@ def _literal(value: Fraction) -> str:
 class ExpressionWriter:
     """`names` has both texts of each name that is declared so far. `exponent` evaluates a whole number."""
 
-    def __init__(self, glossary: Glossary, lets: Mapping[str, Let], exponent: Callable[[Expression], int]) -> None:
+    def __init__(
+        self, glossary: Glossary, lets: Mapping[str, Let], exponent: Callable[[Expression], int]
+    ) -> None:
         self.glossary, self.lets, self.exponent = glossary, lets, exponent
         self.names: dict[str, tuple[Words, Syntax]] = {
             name: (Words(word), Syntax(syntax, "formula"))
-            for name, word, syntax in [("top", "top", "IsTop"), ("True", "always", "Always"), ("False", "never", "Never")]
+            for name, word, syntax in [
+                ("top", "top", "IsTop"),
+                ("True", "always", "Always"),
+                ("False", "never", "Never"),
+            ]
         }
         self.types: dict[str, list[str]] = {}  # of the parameters of each let, and last of its value
 
@@ -144,7 +161,7 @@ class ExpressionWriter:
         texts = [part.text for part in parts]
         match node.operator:
             case "number":
-                size = _literal(Fraction(node.text.removesuffix("j")))
+                size = _decimal(Fraction(node.text.removesuffix("j")))
                 return self._made(f"Multiplied ({size}) ImaginaryUnit" if node.text.endswith("j") else size)
             case "name" | "call" if node.text in self.lets:
                 return self._let(self.lets[node.text], parts)
@@ -156,12 +173,14 @@ class ExpressionWriter:
                 return self._made(f"Fails {texts[0]}", "formula")
             case "minus" if (inner := node.operands[0]).operator == "number" and "j" not in inner.text:
                 value = Fraction(inner.text)  # Coq reads the sign as part of a numeral that is not 0
-                return self._made(_literal(-value) if value else f"Negated {texts[0]}")
+                return self._made(_decimal(-value) if value else f"Negated {texts[0]}")
             case "minus":
                 return self._made(f"Negated {texts[0]}")
             case "compare":
                 sides = zip(pairwise(texts), node.text.split(), strict=True)
-                return self.connected("and", [self._made(COMPARISONS[s].format(*ab), "formula") for ab, s in sides])
+                return self.connected(
+                    "and", [self._made(COMPARISONS[s].format(*ab), "formula") for ab, s in sides]
+                )
             case "call" if node.text in ("max", "min"):
                 return reduce(lambda a, b: self._made(f"{FUNCTIONS[node.text]} {a.text} {b.text}"), parts)
             case "call" if node.text == "at":
@@ -175,7 +194,9 @@ class ExpressionWriter:
     def connected(self, word: str, parts: Sequence[Syntax]) -> Syntax:
         """Formulas joined by "and" or "or", which nest to the right as Coq's signs do."""
         name = "Both" if word == "and" else "Either"
-        return reduce(lambda rest, part: self._made(f"{name} {part.text} {rest.text}", "formula"), reversed(parts))
+        return reduce(
+            lambda rest, part: self._made(f"{name} {part.text} {rest.text}", "formula"), reversed(parts)
+        )
 
     def _made(self, text: str, kind: str = "expression") -> Syntax:
         return Syntax(self.glossary.named(text, kind), kind)

@@ -45,7 +45,9 @@ def margin_files(network: Network, claim: Mapping[str, Any], evidence: Mapping[s
     def demands(factor: Fraction) -> list[Pair]:
         steps = [growth.get(bus.name, (0, 0)) if directed else bus.load for bus in forest.buses]
         share = -factor if directed else factor - 1
-        return [(share * p - bus.p, share * q - bus.q) for bus, (p, q) in zip(forest.buses, steps, strict=True)]
+        return [
+            (share * p - bus.p, share * q - bus.q) for bus, (p, q) in zip(forest.buses, steps, strict=True)
+        ]
 
     def at(factor: Fraction) -> str:
         return f"({'grown growth' if directed else 'scaled'} {coq_rational(factor)}%Q the_network)"
@@ -62,7 +64,9 @@ def margin_files(network: Network, claim: Mapping[str, Any], evidence: Mapping[s
         steps = [f"split; [{steps[0]} | apply (no_solution_exists weights)]"]
     statement = ["From RadialFlow Require Import Definitions.\n", network_definition(network)]
     if directed:
-        rows = (f"({coq_string(name)}%string, ({', '.join(map(coq_rational, s))}))" for name, s in growth.items())
+        rows = (
+            f"({coq_string(name)}%string, ({', '.join(map(coq_rational, s))}))" for name, s in growth.items()
+        )
         statement.append("Definition growth : list (string * (Q * Q)) := [\n " + ";\n ".join(rows) + "]%Q.\n")
     statement.append("Definition claim : Prop :=\n  " + " /\\\n  ".join(claims) + ".\n")
     proof.append(f"Theorem proof : claim.\nProof. {steps[0]}; vm_cast_no_check (eq_refl true). Qed.\n")
@@ -76,7 +80,8 @@ def margin_files(network: Network, claim: Mapping[str, Any], evidence: Mapping[s
 def _table(name: str, kind: str, forest: Forest, rows: Mapping[int, Sequence[int]]) -> str:
     """Coq reads hexadecimal numbers several times as fast as decimal ones."""
     texts = (
-        f"({coq_string(forest.buses[k].name)}%string, ({', '.join(map(hex, row))}))" for k, row in rows.items()
+        f"({coq_string(forest.buses[k].name)}%string, ({', '.join(map(hex, row))}))"
+        for k, row in rows.items()
     )
     return f"Definition {name} : list (string * ({kind})) := [\n " + ";\n ".join(texts) + "]%Z.\n"
 
@@ -85,7 +90,9 @@ def _on_grid(value: Fraction) -> Fraction:
     return Fraction(round(value * GRID), GRID)
 
 
-def _solved(forest: Forest, demands: Sequence[Pair], box: Mapping[str, Sequence[str]]) -> dict[int, LineState]:
+def _solved(
+    forest: Forest, demands: Sequence[Pair], box: Mapping[str, Sequence[str]]
+) -> dict[int, LineState]:
     """The solution in the certificate's box, by Newton's method along the tree.
 
     From the leaves up, each u moves by `shift` + δ/`slope` where its parent's moves by δ.
@@ -96,7 +103,7 @@ def _solved(forest: Forest, demands: Sequence[Pair], box: Mapping[str, Sequence[
         if j >= 0 and bus.name in box:
             u.append(_on_grid(scale[k] * sum(map(Fraction, box[bus.name])) / 2))
         else:
-            u.append(bus.v**2 if j < 0 else u[j] / forest.ratio[k] ** 2)
+            u.append(forest.v[k] ** 2 if j < 0 else u[j] / forest.ratio[k] ** 2)
     fed = [k for k, j in enumerate(forest.parent) if j >= 0]
     for _ in range(NEWTON_STEPS):
         check_time()
@@ -113,7 +120,9 @@ def _solved(forest: Forest, demands: Sequence[Pair], box: Mapping[str, Sequence[
             if not slope:
                 raise Undecided(f"the equation of the line to bus {forest.buses[k].name} is singular")
             shift[k] = _on_grid((u[j] - above) / slope)
-            for i, (value, change) in enumerate([(P + r * ell, dP + r * d_ell), (Q + x * ell, dQ + x * d_ell)]):
+            for i, (value, change) in enumerate(
+                [(P + r * ell, dP + r * d_ell), (Q + x * ell, dQ + x * d_ell)]
+            ):
                 taken[j][i] += _on_grid(value + change * shift[k])
                 taken[j][i + 2] += _on_grid(change / slope)
             states[k] = LineState(u[k], complex(P, Q), complex(P + r * ell, Q + x * ell), slope)
@@ -132,7 +141,9 @@ def _intervals(forest: Forest, states: Mapping[int, LineState]) -> dict[int, tup
     """The centre and the radius of each u. A bus's interval must map onto all of its parent's."""
     radii = dict.fromkeys(forest.slacks, RADIUS)
     for k, state in states.items():
-        radii[k] = _on_grid((radii[forest.parent[k]] + RADIUS) / abs(state.slope) * Fraction(1025, 1024) + RADIUS)
+        radii[k] = _on_grid(
+            (radii[forest.parent[k]] + RADIUS) / abs(state.slope) * Fraction(1025, 1024) + RADIUS
+        )
     return {k: (int(state.u * GRID), int(radii[k] * GRID)) for k, state in states.items()}
 
 
@@ -144,7 +155,9 @@ def _weights(
     for name, given in feeders.items():
         if "weights" in given:
             top = index[name]
-            while forest.parent[forest.parent[top]] >= 0:  # past buses that the certificate joins to the slack
+            while (
+                forest.parent[forest.parent[top]] >= 0
+            ):  # past buses that the certificate joins to the slack
                 top = forest.parent[top]
             known = {index[bus]: (-Fraction(m), -Fraction(n)) for bus, (m, n, _) in given["weights"].items()}
             if found := _feeder_weights(forest, demands, _balance_weights(forest, states, top, known)):
@@ -175,7 +188,10 @@ def _balance_weights(
         nu = -(above.conjugate() * state.sent).real / sending
         D = (above.conjugate() * z).real + nu * abs(z) ** 2
         change = 2 * nu * z + 2 * D * state.drawn / float(state.u)
-        weights[k] = weights[j][0] + _on_grid(Fraction(change.real)), weights[j][1] + _on_grid(Fraction(change.imag))
+        weights[k] = (
+            weights[j][0] + _on_grid(Fraction(change.real)),
+            weights[j][1] + _on_grid(Fraction(change.imag)),
+        )
     return weights
 
 
@@ -184,7 +200,8 @@ def _feeder_weights(
 ) -> dict[int, tuple[int, int, int]] | None:
     """With the least μ that keeps each form nonnegative; or None if they show nothing.
 
-    With ν = μ·ratio², a form has A = a + ν, B + iC = w + 2νz and D = d + ν|z|². So 4AD − B² − C² is linear in ν.
+    With ν = μ·ratio², a form has A = a + ν, B + iC = w + 2νz and D = d + ν|z|².
+    So 4AD − B² − C² is linear in ν.
     """
     slack, *buses = weights
     mu, total = dict[int, Fraction](), Fraction(0)

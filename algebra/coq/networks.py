@@ -12,6 +12,10 @@ from radialflow.network.parts import Bus, Line, Value
 from radialflow.network.values import spell
 
 MAX_INDENT = 20  # levels of a tree that are shown by indentation, so that a long feeder fits a page
+LEGEND = """(* Each bus is written
+     Bus name (Line r x charging upper lower) (load p, q) (generation p, q) (shunt g, b) held
+   and is followed by the list of the buses that it feeds. *)
+"""
 
 
 def coq_string(text: str) -> str:
@@ -38,12 +42,7 @@ def coq_rational(value: Fraction | int) -> str:
 
 def network_definition(network: Network, name: str = "the_network") -> str:
     """The Coq definition of a network with rational data. Its buses are in the order of `rooted`."""
-    return (
-        "(* Each bus is written\n"
-        "     Bus name (Line r x charging upper lower) (load p, q) (generation p, q) (shunt g, b) held\n"
-        "   and is followed by the list of the buses that it feeds. *)\n"
-        f"Definition {name} : network := (\n{written_trees(network, coq_rational)})%Q.\n"
-    )
+    return f"{LEGEND}Definition {name} : network := (\n{written_trees(network, coq_rational)})%Q.\n"
 
 
 def written_trees(network: Network, number: Callable[[Value], str], slack: str = "slack") -> str:
@@ -61,13 +60,24 @@ def written_trees(network: Network, number: Callable[[Value], str], slack: str =
     return "[" + "\n".join(rows).lstrip() + "]"
 
 
-def _part(bus: Bus, line: Line, number: Callable[[Value], str]) -> str:
-    ends = ["Direct", "Direct"]
-    if line.tap != 1 or line.shift_deg != 0:
-        ends[line.from_bus == bus.name] = f"(Transformer {number(line.tap)} {number(line.shift_deg)})"
-    feed = " ".join([*map(number, (line.r, line.x, line.b)), *ends])
+def written_pairs(bus: Bus) -> list[tuple[Value, Value]]:
+    """The load, the generation and the shunt of a bus."""
     p, q = bus.load
-    pairs = [(p, q), (bus.p + p, bus.q + q), (bus.g_shunt, bus.b_shunt)]
-    powers = " ".join(f"({number(a)}, {number(b)})" for a, b in pairs)
+    return [(p, q), (bus.p + p, bus.q + q), (bus.g_shunt, bus.b_shunt)]
+
+
+def written_transformers(bus: Bus, line: Line) -> list[tuple[Value, Value] | None]:
+    """The tap and the shift at the upper and at the lower end of a bus's line, where it has a transformer."""
+    ends: list[tuple[Value, Value] | None] = [None, None]
+    if line.tap != 1 or line.shift_deg != 0:
+        ends[line.from_bus == bus.name] = line.tap, line.shift_deg
+    return ends
+
+
+def _part(bus: Bus, line: Line, number: Callable[[Value], str]) -> str:
+    transformers = written_transformers(bus, line)
+    ends = [f"(Transformer {number(t[0])} {number(t[1])})" if t else "Direct" for t in transformers]
+    feed = " ".join([*map(number, (line.r, line.x, line.b)), *ends])
+    powers = " ".join(f"({number(a)}, {number(b)})" for a, b in written_pairs(bus))
     held = f"(Some {number(bus.v)})" if bus.kind == "pv" else "None"
     return f"Bus {coq_string(bus.name)} (Line {feed}) {powers} {held}"

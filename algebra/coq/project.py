@@ -1,4 +1,4 @@
-"""A folder that `make` checks with Coq alone: a statement, its proof, and the library files that they need."""
+"""A folder that `make` checks with Coq alone: a statement, its proof, and the library files they need."""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,14 +1,14 @@
-"""A theorem about every tree as a definition of `Statement.v`, with its proof from the lemma of its sequent."""
+"""A theorem about every tree as a definition of `Statement.v`, and its proof from its sequent's lemma."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from radialflow.algebra.coq.deductions import Script
 from radialflow.algebra.coq.expressions import TREE, ExpressionWriter, Syntax, Words, identifier
+from radialflow.algebra.coq.scripts import Script
 from radialflow.algebra.coq.terms import Glossary
 from radialflow.algebra.theorems.language import model
 from radialflow.algebra.theorems.language.expressions import Expression, read_expression
 from radialflow.algebra.theorems.language.meaning import Scope, own_variables
-from radialflow.algebra.theorems.language.statements import POINTS, Declaration, read_statements
+from radialflow.algebra.theorems.language.statements import POINTS, Declaration, Statement
 from radialflow.algebra.theorems.language.values import Complex, atom_of
 from radialflow.algebra.theorems.rules.quantities import Atom, rational_value
 from radialflow.algebra.theorems.rules.steps import Apply, Sequent
@@ -19,9 +19,9 @@ ONE_BUS = ("k >= 0", "k**2 == k", "total(k) == 1")  # as `one_bus` has them
 class StatementWriter:
     """Writes the lines of the statement and the tactics that take them apart, in step with each other."""
 
-    def __init__(self, sequent: Sequent, glossary: Glossary, lemmas: Mapping[Sequent, str]) -> None:
-        [self.statement] = read_statements(sequent.text)
-        self.sequent, self.scope, self.script = sequent, Scope(self.statement), Script(glossary, lemmas)
+    def __init__(self, statement: Statement, glossary: Glossary, lemmas: Mapping[Sequent, str]) -> None:
+        self.statement, self.scope, self.script = statement, Scope(statement), Script(glossary, lemmas)
+        self.sequent = self.scope.sequent
         self.writer = ExpressionWriter(glossary, self.scope.lets, self._exponent)
         self.lines: list[str] = []
         self._positions: dict[Atom, int] = {}
@@ -134,12 +134,14 @@ class StatementWriter:
 
     def _lets(self, nodes: Iterable[Expression]) -> None:
         """Write those that these expressions use, each after those that it uses."""
-        for node in (inner for node in nodes for inner in node.nodes()):
+        for node in (inner for outer in nodes for inner in outer.nodes()):
             if node.text in self.scope.lets and node.text not in self._lets_written:
                 self._lets_written.add(node.text)
                 let, (*types, kind) = self.scope.lets[node.text], self.writer.types[node.text]
                 self._lets([let.value])
-                binders = "".join(f" ({identifier(p)} : {t})" for p, t in zip(let.parameters, types, strict=True))
+                binders = "".join(
+                    f" ({identifier(p)} : {t})" for p, t in zip(let.parameters, types, strict=True)
+                )
                 value = self.writer.words(let.value, let.parameters).text
                 self.lines.append(f"let {identifier(let.name)}{binders} : {kind} := ({value})%T in")
 
@@ -187,10 +189,15 @@ class StatementWriter:
             self._forall({d.name: self._value(d.name)})
             if d.kind != "bus":
                 return
-            words, laws = f"one_bus {TREE} {identifier(d.name)}", self._laws(ONE_BUS, {"k": self.writer.names[d.name][1]})
+            words, laws = (
+                f"one_bus {TREE} {identifier(d.name)}",
+                self._laws(ONE_BUS, {"k": self.writer.names[d.name][1]}),
+            )
         self.lines.append(f"{words} ->")
         self.script.lines.append(f"intros {hypothesis}.")
-        self._know(laws, f"({self._bridge('laws_of_solution')} {hypothesis})" if d.kind == "solution" else hypothesis)
+        self._know(
+            laws, f"({self._bridge('laws_of_solution')} {hypothesis})" if d.kind == "solution" else hypothesis
+        )
 
     def _bridge(self, lemma: str) -> str:
         return f"{lemma} T _ _ _ _ _ _ _ _ _ _ line voltage square taps"

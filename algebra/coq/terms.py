@@ -1,6 +1,6 @@
 """Quantities, conditions and arguments of a proof, as the syntax of `Terms.v` and `Identities.v`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 
@@ -39,13 +39,13 @@ class Glossary:
         self._names: dict[str, str] = {}
         self._unwritten: list[str] = []
 
-    def named(self, text: str, kind: str) -> str:
-        """What can stand for the text as an argument. `kind` is its type."""
+    def named(self, text: str, kind: str, stem: str = "") -> str:
+        """What can stand for the text as an argument. `kind` is its type, and `stem` starts its name."""
         if len(text) <= LONGEST_UNNAMED and text[0] != "[":
             return f"({text})" if " " in text else text
         key = f"{kind} := {text}"
         if key not in self._names:
-            self._names[key] = f"{kind.split()[-1]}_{len(self._names)}"
+            self._names[key] = f"{stem or kind.split()[-1]}_{len(self._names)}"
             self._unwritten.append(f"Definition {self._names[key]} : {key}.\n")
         return self._names[key]
 
@@ -77,7 +77,9 @@ class TermWriter:
             check_time()
             products = []
             for monomial, c in sorted(f):
-                factors = [f"(Num {coq_fraction(c)})"] * (c != 1 or not monomial) + [*map(self.atom, monomial)]
+                factors = [f"(Num {coq_fraction(c)})"] * (c != 1 or not monomial) + [
+                    *map(self.atom, monomial)
+                ]
                 products.append(reduce(lambda a, b: f"(Mul {a} {b})", factors))
             while len(products) > 1:
                 pairs = [products[k : k + 2] for k in range(0, len(products), 2)]
@@ -109,10 +111,11 @@ class TermWriter:
         """An `argument`."""
         if isinstance(argument, ZeroSum):
             return self._zero_sum(argument)
-        cases = [*map(self.argument, argument.cases)]
-        if isinstance(argument.condition, Relation) and argument.condition.sign == "!=":
-            return f"(BySign {self.quantity(argument.condition.quantity)} {cases[0]} {cases[1]})"
-        parts = [*map(self.fact, alternatives(argument.condition))]
+        return self.cases(alternatives(argument.condition), [*map(self.argument, argument.cases)])
+
+    def cases(self, conditions: Iterable[Condition], cases: Sequence[str]) -> str:
+        """The `argument` that has one of these for each condition, of which one is known to hold."""
+        parts = [*map(self.fact, conditions)]
         text = cases[-1] if len(cases) > 1 else "Absurd"
         for k in reversed(range(len(cases) - (len(cases) > 1))):
             text = f"(Cases {parts[k]} {self._joined('or', parts[k + 1 :])} {cases[k]} {text})"
@@ -132,4 +135,5 @@ class TermWriter:
         weight = first.weight * (rational_value(first.square) or 0) ** 2
         addends = (f"Addend {coq_fraction(w)} {self.quantity(s)} {factors(fs)}" for w, s, fs in others)
         multiples = (f"({self.quantity(c)}, {self.quantity(e.quantity)})" for c, e in identity.multiples)
-        return f"(ZeroSum {coq_fraction(weight)} {factors(first.factors)} {coq_list(addends)} {coq_list(multiples)})"
+        lists = factors(first.factors), coq_list(addends), coq_list(multiples)
+        return f"(ZeroSum {coq_fraction(weight)} {' '.join(lists)})"

@@ -37,6 +37,7 @@ WITH_NO_PARTIAL_ANSWER = {
     "reduce_tree": lambda **limit: rf.reduce_tree(LIMITED, **limit),
     "series": lambda **limit: rf.series(PATH, **limit),
     "sweep": lambda **limit: rf.sweep(lambda x: (rf.solve(LINE).count,), [1], ["count"], **limit),
+    "to_coq": lambda **limit: rf.to_coq(rf.margin(LINE), "line", **limit),
     "transfer": lambda **limit: rf.transfer(LINE, 2, **limit),
     **{
         f"opf {method}": lambda method=method, **limit: rf.opf(LIMITED, method, **limit)
