@@ -114,8 +114,9 @@ Section Solution.
       destruct (children_of (Slack T)) as [|c rest] eqn:E; [easy|].
       assert (child : In c (children_of (Slack T))) by (rewrite E; now left).
       pose proof (laws c (child_fed T _ c (slack_in_tree T) child)) as H. apply in_children in child as (t & <- & _).
-      destruct H as (_ & _ & _ & _ & _ & [H | [= H]] & _ & _ & _ & _ & _ & [G | G]); try now destruct H.
-      all: try now destruct G. all: now split. }
+      destruct H as (_ & _ & _ & _ & _ & [H | H] & _ & _ & _ & _ & _ & [G | G]);
+        [destruct (H Logic.I) | destruct (H Logic.I) | destruct (G Logic.I) |].
+      split; [exact G | exact (f_equal Definitions.re H)]. }
     destruct slack as [slack_V slack_u]. split; [|split; [exact definitions | lra]]. intros k inside. destruct k as [t | j t].
     - apply slack_in_buses in inside as [<- | []]. unfold laws_at. rewrite slack_V. split; [intros [=]; lra | easy].
     - assert (here : fed (Fed j t)) by now apply in_fed_buses. destruct (laws _ here) as (positive & _ & _ & balance & _).

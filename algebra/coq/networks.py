@@ -13,7 +13,7 @@ from radialflow.network.values import spell
 
 MAX_INDENT = 20  # levels of a tree that are shown by indentation, so that a long feeder fits a page
 LEGEND = """(* Each bus is written
-     Bus name (Line r x charging upper lower) (load p, q) (generation p, q) (shunt g, b) held
+     Bus name (Line resistance reactance charging upper lower) (load p, q) (generation p, q) (shunt g, b) held
    and is followed by the list of the buses that it feeds. *)
 """
 

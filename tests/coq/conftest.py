@@ -31,7 +31,7 @@ def make(tmp_path_factory):
         for name in library:
             if (folder / f"{name}o").exists():
                 shutil.copy(folder / f"{name}o", compiled)
-        return done.returncode, done.stdout + done.stderr
+        return done.returncode, done.stderr + done.stdout
 
     return run
 

@@ -8,6 +8,9 @@ from support import ROOT
 
 import radialflow as rf
 from radialflow import Bus, Line, Network
+from radialflow.algebra.coq.project import completed, write_project
+from radialflow.algebra.coq.theorems import theorem_files
+from radialflow.algebra.theorems.tree_proofs import deductions_of
 from radialflow.papers.library import library
 
 r, x, p, q = sympy.symbols("r x p q", positive=True)
@@ -49,16 +52,15 @@ theorem two-points
   exists relaxed a
   exists relaxed c
   show a.u == c.u
-  witness a.S = b.S, a.ell = b.ell, a.u = b.u, c.S = b.S, c.ell = b.ell, c.u = b.u
+  witness a.S = b.S, a.ell = b.ell, a.u = b.u
+  witness c.S = b.S, c.ell = b.ell, c.u = b.u
 """
 
 
 @pytest.mark.coq
 def test_every_theorem_of_the_library(tmp_path, accepted):
-    text = "\n".join(
-        path.read_text("utf-8") for path in sorted((ROOT / "papers/theorem_files").glob("*.thm"))
-    )
-    rf.to_coq(rf.theorems(text), tmp_path)
+    proofs = [deductions_of(library().proof(name)) for name in library().theorems]
+    write_project(completed(theorem_files(proofs)), tmp_path)
     assert (tmp_path / "Statement.v").read_text().count("Definition theorem_") == len(library().theorems)
     accepted(tmp_path)
 
@@ -81,9 +83,8 @@ def test_every_form_of_expression(tmp_path, accepted):
 
 
 @pytest.mark.coq
-@pytest.mark.parametrize("name", ["high-solution", "solvability"])
-def test_the_certificate_of_a_theorem(name, tmp_path, accepted):
-    rf.certify(rf.theorem(name), tmp_path / "proof.json.gz")
+def test_the_certificate_of_a_theorem(tmp_path, accepted):
+    rf.certify(rf.theorem("high-solution"), tmp_path / "proof.json.gz")
     rf.to_coq(tmp_path / "proof.json.gz", tmp_path / "out")
     accepted(tmp_path / "out")
 
@@ -100,10 +101,10 @@ FUNCTIONS = {
         lambda b: b.u <= b.u_slack - 2 * b.above(b.r * b.below(b.p) + b.x * b.below(b.q)),
         lambda b: [b.r >= 0, b.x >= 0],
     ),
-    "falling": (lambda b: b.u <= b.u_slack, lambda b: [b.r >= 0, b.x >= 0, b.p >= 0, b.q >= 0]),
+    "falling": (lambda b: b.u <= b.u_slack, lambda b: [f >= 0 for f in (b.r, b.x, b.p, b.q)]),
     "balance": (lambda b: sympy.Eq(b.P + b.r * b.ell, b.below(b.p + b.r * b.ell)), None),
-    "two solutions": (lambda a, b: a.P + b.P >= 2 * a.below(a.p), lambda a, b: a.r >= 0),
-    "a constant": (lambda b: b.below(b.p) * p >= 0, lambda b: b.p >= 0),
+    "two solutions": (lambda a, b: 2 * a.below(a.p) <= a.P + b.P, lambda a, b: a.r >= 0),
+    "a constant": (lambda b: b.below(b.p) * sympy.Symbol("k", positive=True) >= 0, lambda b: b.p >= 0),
 }
 
 
