@@ -36,13 +36,12 @@ def _is_frame(value: Any) -> bool:
 
 
 def names_buses(network: Network, injections: Any) -> bool:
-    """Whether it is a DataFrame, and not just an array in one, whose columns pandas has numbered from 0."""
+    """Whether it is a DataFrame with buses as columns. Any other is an array, and is read by position."""
     if not _is_frame(injections):
         return False
-    names = {bus.name for bus in network.buses}
-    return (
-        list(injections.columns) != list(range(len(names))) or set(map(bus_name, injections.columns)) == names
-    )
+    names, labels = {bus.name for bus in network.buses}, set(map(bus_name, injections.columns))
+    numbered = list(injections.columns) == list(range(len(names)))  # as pandas does by itself
+    return labels == names if numbered else not labels.isdisjoint(names)
 
 
 def from_frames(network: Network, injections: Any, p_load: Any, q_load: Any) -> tuple[Complexes, FrameLabels]:

@@ -185,6 +185,12 @@ class Transfer(Typeset, Report):
         k = self._below(bus)
         return tuple(to_mpmath(acb(x.vm[k])).real for x in self._enclosed(v, bits_for(digits)))
 
+    def u(self, v: Number, bus: BusName | None = None, digits: int = 15) -> tuple[Any, ...]:
+        """The same for |V|²."""
+        k, bits = self._below(bus), bits_for(digits) + 8  # The square's error is 2|V| times as large.
+        with working_precision(2 * bits):
+            return tuple(to_mpmath(acb(x.vm[k] * x.vm[k])).real for x in self._enclosed(v, bits))
+
     def values(self, v: Number) -> Values:
         """φ(v) and |V| of the same solutions as floats, with a bound on their errors."""
         found = []

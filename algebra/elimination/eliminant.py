@@ -206,6 +206,11 @@ class ExactSolution(Report):
             return ByBus({bus.name: float(abs(self._ball(bus.name))) for bus in self.network.buses})
 
     @property
+    def u(self) -> ByBus[float]:
+        """Their squares, rounded. `squared_magnitude` gives one exactly."""
+        return ByBus({name: vm**2 for name, vm in self.vm.items()})
+
+    @property
     def va_deg(self) -> ByBus[float]:
         """Voltage angles, rounded."""
         with working_precision(64):

@@ -22,7 +22,7 @@ from flint import fmpq_mpoly, fmpq_poly
 from radialflow.algebra.arithmetic.polynomials import by_powers, factored, ring_of
 from radialflow.algebra.printing.symbols import fresh
 from radialflow.algebra.printing.typesetting import Page, Typeset
-from radialflow.algebra.series.power_series import PowerSeries
+from radialflow.algebra.series.power_series import PowerSeries, SeriesRoot
 from radialflow.network.arguments import whole_number
 from radialflow.network.clock import check_time
 from radialflow.network.errors import InputError, Refused
@@ -80,6 +80,7 @@ def uniform_line(
     With a number n it is a `Network`. With a sympy symbol, only `series` takes it, and gives formulas in n.
 
     >>> import sympy
+    >>> from radialflow import series
     >>> n = sympy.Symbol("n")
     >>> series(uniform_line(n, 1, 0, 1, 0), 1).u(n)[1]
     -n*(n + 1)
@@ -141,6 +142,10 @@ class UniformSeries(Typeset, Report):
             terms = [_with_k(u, u.context().gen(1)) for u in terms]
         name = f"u_{k}" if str(k).isascii() and str(k).isalnum() else "u"
         return self._series(name, terms, k, _data(self.line.section)[4] ** 2)
+
+    def vm(self, bus: Any) -> SeriesRoot:
+        """|V| at a bus, as the square root of the truncated `u`."""
+        return SeriesRoot(self.u(bus))
 
     @property
     def loss(self) -> PowerSeries:

@@ -64,6 +64,11 @@ class Sensitivities(Report):
         with self._precision():
             return self._gradient(f"|V| at bus {bus}", {(k, U): 1 / (2 * state.u[k].sqrt())})
 
+    def u(self, bus: BusName) -> Gradient:
+        """Of |V|² at a bus."""
+        with self._precision():
+            return self._gradient(f"|V|² at bus {bus}", {(self._bus(bus), U): arb(1)})
+
     def va_deg(self, bus: BusName) -> Gradient:
         """Of the angle at a bus, in degrees. Each line adds arg(u + conj(z)·(P + iQ))."""
         k, (circuit, state, _), weights = self._bus(bus), self._linear(), {}

@@ -31,7 +31,7 @@ from radialflow.algebra.theorems.tree_proofs import TreeProof, deductions_of, st
 from radialflow.algebra.theorems.tree_verdicts import TreeVerdict
 from radialflow.algebra.theorems.verdicts import single
 from radialflow.algebra.theorems.writing import Line, Written, lines_of
-from radialflow.network.clock import seconds_allowed, time_limit
+from radialflow.network.clock import progress, seconds_allowed, time_limit
 from radialflow.network.errors import InputError, Refused, Undecided, listing
 from radialflow.network.model import Network
 from radialflow.network.report import Report, View
@@ -188,7 +188,7 @@ def verdict_on(statement: Statement, shelf: Shelf, timeout: float | None) -> Tre
     plan_of(Scope(statement), shelf.theorems)  # a fault in a hint is reported even if the claim is false
     verdict = TreeVerdict(None, name=statement.name, statement=str(statement), vacuous=None)
     try:
-        with time_limit(timeout, "the search"):
+        with time_limit(timeout, "the search"), progress(f"the theorem {statement.name}"):
             if not (failing := search.counterexample(GENERATIONS[0])):
                 proof, notes = shelf.attempt(statement)
                 verdict = replace(verdict, holds=True if proof else None, proof=proof, notes=notes)

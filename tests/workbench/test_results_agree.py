@@ -154,3 +154,23 @@ def test_profiles_match_buses_by_name():
     with pytest.raises(rf.InputError, match="one for each"):
         rf.plots.profiles(rf.flow(LINE), labels=["a", "b"])
     plt.close("all")
+
+
+def test_the_exact_results_have_u_and_vm():
+    """One line with r = 1 and p = 0.16 has |V| = 0.8, and u falls by 2·0.8/0.6 for each unit of load."""
+    import sympy
+
+    line = rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.16})
+    assert rf.eliminate(line, 2).solutions()[0].u[2] == pytest.approx(0.64)
+    assert [*map(float, rf.transfer(line, 2).u(1))] == pytest.approx([0.64, 0.04])
+    assert rf.solve(line)[0].sensitivities().u(2).p[2] == pytest.approx((8 / 3, 8 / 3))
+    n = sympy.Symbol("n")
+    assert rf.series(rf.uniform_line(n, 1, 0, 0.18, 0), 1).vm(n).at(1).subs(n, 1) == sympy.Rational(4, 5)
+
+
+def test_a_frame_whose_columns_are_no_buses_is_read_by_position():
+    import pandas
+
+    line = rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.16})
+    found = rf.flow_batch(line, pandas.DataFrame([[0, -0.16]], columns=["source", "load"]))
+    assert found.vm[0, 1] == pytest.approx(0.8)
