@@ -127,7 +127,7 @@ Section Soundness.
   Definition is_known (known : knowledge) := Forall true_normal known.
 
   Lemma one_or_opposite c : (true_here c \/ true_here (opposite c)) /\ ~ (true_here c /\ true_here (opposite c)).
-  Proof. unfold true_at. induction c as [[] f| | | |]; simpl; rewrite ?Q2R_0; try tauto; lra. Qed.
+  Proof. unfold true_at. induction c as [s f| | | |]; [destruct s; simpl; rewrite ?Q2R_0; lra | simpl; tauto ..]. Qed.
 
   Lemma opposite_true c : true_here (opposite c) <-> ~ true_here c.
   Proof. pose proof (one_or_opposite c). tauto. Qed.

@@ -122,6 +122,8 @@ class ExpressionWriter:
         """As in the statement, within a let that has these parameters."""
         parts = [self.words(part, parameters) for part in node.operands]
         match node.operator:
+            case "number" if node.text == "1j":
+                return Words("imaginary_unit")
             case "number":
                 size = Words(spell(Fraction(node.text.removesuffix("j"))))
                 return infix("*", size, Words("imaginary_unit")) if node.text.endswith("j") else size
@@ -147,8 +149,10 @@ class ExpressionWriter:
                 return reduce(lambda a, b: applied(node.text, a, b), parts)
             case "call" if node.text in ("total", "feeders", "at"):
                 return applied("value_at" if node.text == "at" else node.text, Words(TREE), *parts)
+            case "call" if node.text in self.lets:  # Coq reads the arguments of a local function as reals
+                return applied(identifier(node.text), *(Words(p.at(0) + "%T" * bool(p.level)) for p in parts))
             case "call":
-                return applied(identifier(node.text), *parts)
+                return applied(node.text, *parts)
         return infix(node.operator, *parts)
 
     def syntax(self, node: Expression, local: Mapping[str, Syntax]) -> Syntax:
@@ -160,6 +164,8 @@ class ExpressionWriter:
         parts = [self.syntax(part, local) for part in node.operands]
         texts = [part.text for part in parts]
         match node.operator:
+            case "number" if node.text == "1j":
+                return Syntax("ImaginaryUnit")
             case "number":
                 size = _decimal(Fraction(node.text.removesuffix("j")))
                 return self._made(f"Multiplied ({size}) ImaginaryUnit" if node.text.endswith("j") else size)

@@ -45,8 +45,7 @@ def accepted(make):
         assert status == 0, output[-3000:]
         printed = output.partition("\nAxioms:\n")[2].splitlines()
         axioms = {line.split()[0].rpartition(".")[2] for line in printed if not line.startswith(" ")}
-        assert "sig_forall_dec" in axioms
-        assert axioms <= {"sig_forall_dec", "sig_not_dec", "functional_extensionality_dep", "classic"}
+        assert axioms == {"sig_forall_dec", "sig_not_dec", "functional_extensionality_dep"}
 
     return check
 
