@@ -41,8 +41,8 @@ Proof. meets (complex 0.48 (-0.64)). Qed.
 Lemma leading_angle : ~ solution the_network (at_load (complex 0.64 0.48)).
 Proof.
   intros (I & laws). destruct (laws _ (or_intror (or_introl eq_refl))) as (_ & line & power).
-  clear laws. pose proof (f_equal re line) as H. pose proof (f_equal im line) as K. apply (f_equal re) in power.
-  revert H K power. clear line. in_reals. destruct (I _) as [a b].
+  clear laws. pose proof (f_equal re line) as H. pose proof (f_equal im line) as K.
+  apply (f_equal re) in power. revert H K power. clear line. in_reals. destruct (I _) as [a b].
   intros H K power. field_simplify in H. field_simplify in K. field_simplify in power. lra.
 Qed.
 
