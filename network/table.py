@@ -102,6 +102,11 @@ class Table(Tabular, Report):
         return View([], self.columns, [list(map(cell_text, row)) for row in self.rows])
 
 
+def table_of(result: Tabular) -> Table:
+    """Its table, per unit."""
+    return result._table()
+
+
 def cell_text(value: Any) -> str:
     """A value as a table shows it."""
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -23,6 +23,7 @@ from .certificates import certify as certify
 from .certificates import check as check
 from .comparison.compare import compare as compare
 from .coq_projects import to_coq as to_coq
+from .latex import to_latex as to_latex
 from .network import Bus as Bus
 from .network import Generator as Generator
 from .network import InputError as InputError

@@ -57,7 +57,7 @@ def moves(network: Network, k: int) -> Iterator[Move]:
         yield Move("parameter", top, 1, f"The voltage of bus {top.title} is fixed.")
         return
     if all(node.r == 0 and node.g == 0 for node in top.below()):
-        text = "The lines are lossless, so each active flow is the sum of the loads below it (Lemma 3.1)."
+        text = "The lines are lossless, so each active flow is the sum of the loads below it."
         yield Move("lemma", top, 1, text)
     origin: dict[JoinedNode, JoinedNode] = {}
     held: dict[JoinedNode | None, set[JoinedNode]] = {}  # the parameters in the equation of each lateral

@@ -27,6 +27,7 @@ _SIGNS = {
     **{digit: f"{{}}^{{{i}}}" for i, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{"\\": r"{\backslash}", "~": r"{\sim}", "^": r"{\wedge}", "<": "{<}", ">": "{>}", "`": "{}'"},
     **{"−": "{-}", "·": r"{\cdot}", "≤": r"{\le}", "≥": r"{\ge}", "≠": r"{\ne}", "∞": r"{\infty}"},
+    **{"⟨": r"{\langle}", "⟩": r"{\rangle}", "≈": r"{\approx}", "∂": r"{\partial}", "√": r"{\surd}"},
     **{"±": r"{\pm}", "×": r"{\times}", "→": r"{\to}", "…": r"{\ldots}", '"': "{}''"},
 }
 
@@ -59,6 +60,8 @@ def name(symbol: Any) -> str:
     """
     import sympy
 
+    if getattr(symbol, "is_latex", False):
+        return str(symbol.name)
     spelled = re.sub(r"_\{([A-Za-z0-9]+)\}", r"_\1", symbol.name)
     head = re.match(r"\\?([A-Za-z]+|.?)", spelled, re.DOTALL)
     if head and (head[1] in _GREEK or head[1] in _GREEK.values()):

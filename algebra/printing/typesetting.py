@@ -39,7 +39,7 @@ class Page:
     """The rows of one `aligned` environment. Unless it is `whole`, long formulas are abridged, visibly."""
 
     def __init__(self, whole: bool = True) -> None:
-        self.whole = whole
+        self.whole, self.room = whole, WIDTH
         self._rows: list[str] = []
         self._gaps: set[int] = set()
         self._collector = Collector(whole)
@@ -55,7 +55,7 @@ class Page:
 
     def equation(self, left: Any, right: Any, relation: str = "=", *, tail: str = "") -> None:
         """`right` is a sympy expression, set as it stands. `tail` is LaTeX to end with."""
-        self._formula(left, relation, pieces(right, self.whole), tail)
+        self._formula(left, relation, pieces(right, self.whole, self.room), tail)
 
     def polynomial(
         self, left: Any, right: Any, variable: Any = None, *, ascending: bool = False, tail: str = ""
@@ -83,7 +83,7 @@ class Page:
             bare = len(bottom.flint) == 1 and len(below) == 1 and r"\," not in below[0]
             divisor = below if bare else joined(r"\bigl[", below, r"\bigr]")
             slashed = chain(joined(r"\bigl[", above, r"\bigr]"), joined(r"\big/ ", divisor))
-            above = [fraction] if width(f"{start} = {fraction}") <= WIDTH else list(slashed)
+            above = [fraction] if width(f"{start} = {fraction}") <= self.room else list(slashed)
         self._formula(start, "=", above, "")
 
     def factor(self, factor: Expanded, times: int, remark: str) -> None:
@@ -102,11 +102,14 @@ class Page:
             return False
         cells = [[" ".join(pieces(entry, self.whole)) for entry in row] for row in rows]
         start = "" if left is None else f"{left if isinstance(left, str) else inline(left)} = "
-        if width(start) + 1 + sum(1 + max(map(width, column)) for column in zip(*cells, strict=True)) > WIDTH:
+        if width(start) + 1 + sum(1 + max(map(width, column)) for column in zip(*cells, strict=True)) > self.room:
             return False
         body = r" \\ ".join(" & ".join(row) for row in cells)
-        self._rows.append(rf"{start}\begin{{{brackets}}} {body} \end{{{brackets}}}")
+        self._row(rf"{start}\begin{{{brackets}}} {body} \end{{{brackets}}}")
         return True
+
+    def _row(self, latex: str) -> None:
+        self._rows.append(latex)
 
     def line(self, parts: Iterable[str], *, indent: bool = True) -> None:
         """Pieces of our own LaTeX, with a break between two of them wherever the line is full."""
@@ -128,17 +131,21 @@ class Page:
             used += size
         self._rows += rows
 
-    @property
-    def latex(self) -> str:
-        """All the rows and the legend of the invariants, for math mode. It needs amsmath."""
-        legend, used = Page(), self._collector.used
+    def _legend(self) -> list[str]:
+        used = self._collector.used
         parts = [
             f"{name(v.symbol)} = {name(v.real)} + i {inline(v.imag)}".replace("+ i -", "- i")
             for v in self._collector.named()
         ]
         if any(product.left != product.right for product in used):
             parts.append(r"\langle a, b\rangle = \operatorname{Re}(a \bar b)")
-        if parts:
+        return parts
+
+    @property
+    def latex(self) -> str:
+        """All the rows and the legend of the invariants, for math mode. It needs amsmath."""
+        legend = Page()
+        if parts := self._legend():
             legend.line(joined(r"\text{where } ", [*(rf"{part},\ " for part in parts[:-1]), parts[-1]]))
         rows = "".join(
             ("" if i == 0 else " \\\\[1.5ex]\n" if i in self._gaps else " \\\\\n") + f"&{_merged(row)}"
@@ -269,3 +276,13 @@ class Typeset:
 
     def _repr_html_(self) -> Any:
         return None  # so that a notebook typesets the formulas
+
+
+def write_on(page: Page, result: Typeset) -> None:
+    """Let a result write its formulas."""
+    result._write(page)
+
+
+def has_formulas(result: Typeset) -> bool:
+    """Whether a notebook shows it as formulas, and not as a table of numbers."""
+    return result._repr_latex_() is not None

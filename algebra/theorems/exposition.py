@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import sympy
 
@@ -14,7 +15,7 @@ from radialflow.algebra.theorems.arguments import (
     refutations,
     used,
 )
-from radialflow.algebra.theorems.formulas import Definition, Either, Fact, Formula, conjuncts, negation
+from radialflow.algebra.theorems.formulas import Definition, Either, Fact, Formula, conjuncts, negation, put, symbols_in
 from radialflow.algebra.theorems.writing import (
     Line,
     Math,
@@ -50,6 +51,45 @@ def proof_lines(
     return lines
 
 
+def without_trivial_equations(
+    hypotheses: Sequence[Formula], steps: Sequence[Step]
+) -> tuple[dict[sympy.Symbol, sympy.Expr], list[Step]]:
+    """The values that hypotheses such as P = p give, and the steps with these put in.
+
+    An identity stays one under any substitution. A symbol that the last claim names is kept.
+    """
+    values: dict[sympy.Symbol, sympy.Expr] = {}
+    if not steps or any(step.argument is None for step in steps):
+        return values, list(steps)
+    taken = {f for step in steps if step.argument for f in used(step.argument)}
+    kept = set(symbols_in(steps[-1].claim))
+    for fact in conjuncts(*hypotheses):
+        if fact in taken and isinstance(fact, Fact) and fact.relation == "=" and fact.sides:
+            left, right = sympy.S(fact.sides[0]), sympy.S(fact.sides[2]).xreplace(values)
+            if left.is_Symbol and not right.is_Add and left not in {*kept, *values, *right.free_symbols}:
+                values[left] = right
+                kept |= right.free_symbols
+
+    def changed(argument: Argument) -> Argument:
+        if isinstance(argument, Split):
+            return Split(at(argument.disjunction), tuple(map(changed, argument.cases)))
+        terms = (Term(t.weight, at(t.square), tuple(map(at, t.factors))) for t in argument.terms)
+        multiples = ((sympy.factor_terms(at(c)), at(fact)) for c, fact in argument.multiples)
+        return Refutation(
+            tuple(
+                Term(t.weight, t.square, tuple(f for f in t.factors if f != Fact(sympy.S.One, ">")))
+                for t in terms
+                if t.square != 0
+            ),
+            tuple((c, fact) for c, fact in multiples if c != 0 and fact.polynomial != 0),
+        )
+
+    def at(part: Any) -> Any:
+        return sympy.expand(part.xreplace(values)) if isinstance(part, sympy.Expr) else put(part, values)
+
+    return values, [Step(at(step.claim), changed(step.argument)) for step in steps if step.argument]
+
+
 def definition_lines(definitions: Sequence[Definition]) -> list[Line]:
     """What the defined symbols stand for."""
     powers = {d: -1 if d.kind == "reciprocal" else sympy.S.Half for d in definitions}
@@ -66,7 +106,7 @@ def labelled(steps: Iterable[Step], labels: Labels) -> list[Line]:
             for _, fact in identity.multiples:
                 if fact not in labels:
                     labels[fact] = label(len(labels) + 1)
-                    lines.append([chain(labels[fact], ("=", math(_short(fact))))])
+                    lines.append([chain(labels[fact], ("=", math(shortest(fact))))])
     return lines
 
 
@@ -97,7 +137,7 @@ def _solved(claim: Fact, goal: Fact, identity: Refutation, labels: Labels) -> li
         for term in identity.terms
         if goal in term.factors
     ]
-    left, right = math(_short(claim)), _sum(rest, identity.multiples, labels)
+    left, right = math(shortest(claim)), identity_sum(rest, identity.multiples, labels)
     plain = len(multiplier) == 1 and multiplier[0].expression == 1
     signs = all(f.polynomial.is_Symbol for t in rest for f in t.factors) and not any(
         t.square.is_Add for t in rest
@@ -106,14 +146,14 @@ def _solved(claim: Fact, goal: Fact, identity: Refutation, labels: Labels) -> li
     if plain and not identity.multiples and (signs or known):
         return [[stated(claim), " at once."]]
     if not plain:
-        factor = _sum(multiplier, (), labels)
+        factor = identity_sum(multiplier, (), labels)
         left = product([bracketed(factor) if len(multiplier) > 1 else factor, bracketed(left)])
     return [[stated(claim), ", since"], [Math("    ", (r"\quad",)), chain(left, ("=", right))]]
 
 
 def _contradiction(argument: Argument, labels: Labels) -> list[Line]:
     if isinstance(argument, Refutation):
-        total = _sum(argument.terms, argument.multiples, labels)
+        total = identity_sum(argument.terms, argument.multiples, labels)
         return [[Math("    ", (r"\quad",)), chain(math(0), ("=", total), (">", math(0)))]]
     if argument.disjunction == Either(()):
         return [["a hypothesis that is false would hold."]]
@@ -123,7 +163,8 @@ def _contradiction(argument: Argument, labels: Labels) -> list[Line]:
     return lines
 
 
-def _sum(terms: Sequence[Term], multiples: Sequence[tuple[sympy.Expr, Fact]], labels: Labels) -> Math:
+def identity_sum(terms: Sequence[Term], multiples: Sequence[tuple[sympy.Expr, Fact]], labels: Labels) -> Math:
+    """The terms, and each cofactor times the label of its equation."""
     return combination(list(map(_term, terms)), ((cofactor, labels[fact]) for cofactor, fact in multiples))
 
 
@@ -138,11 +179,11 @@ def _term(term: Term) -> Math:
         if fact.polynomial.is_Symbol:
             plain *= fact.polynomial**power
         else:
-            parts.append(bracketed(math(_short(fact)), power))
+            parts.append(bracketed(math(shortest(fact)), power))
     return product([math(plain)] * (plain != 1) + parts)
 
 
-def _short(fact: Fact) -> sympy.Expr:
+def shortest(fact: Fact) -> sympy.Expr:
     """The fact's polynomial, as the difference of its sides if that is shorter."""
     if fact.sides is None:
         return fact.polynomial

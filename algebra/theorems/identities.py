@@ -87,6 +87,11 @@ class Identity(Written):
         return lines + ["Its member cofactors has the combination."] * (self._proof is not None)
 
 
+def network_of(result: Identity) -> Network | None:
+    """That of which an identity was proved."""
+    return result._proof[0].network if result._proof else None
+
+
 def identity(
     network: Network,
     zero: Callable[[Quantities], sympy.Basic | int | Fraction | Sequence[sympy.Basic]] | str | Sequence[str],

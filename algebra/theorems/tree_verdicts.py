@@ -31,7 +31,7 @@ from radialflow.algebra.theorems.writing import (
 )
 from radialflow.network.model import Network
 
-_STEPS = {
+STEPS = {
     "leaf": "At a leaf:",
     "junction": "At a junction:",
     "slack": "At the slack:",
@@ -66,7 +66,7 @@ class Induction(Written):
         return as_equations(self.identities)
 
     def _lines(self) -> list[Line]:
-        lines = _notation(self.tree)
+        lines = notation(self.tree)
         if self.tree.flows:  # also where only a hint speaks of a solution
             lines.append("Suppose that the tree has a power flow solution.")
         if self.tree.hypotheses:
@@ -85,7 +85,7 @@ class Induction(Written):
             for name, proof in lemma.proofs.items():
                 shown = [line for step in proof.steps for line in step_lines(step, labels)]
                 lines += (
-                    [[f"{_STEPS[name]} " * (lemma.direction is not None), *shown[0]], *shown[1:]]
+                    [[f"{STEPS[name]} " * (lemma.direction is not None), *shown[0]], *shown[1:]]
                     if shown
                     else []
                 )
@@ -110,7 +110,7 @@ class Failure(Written):
         return sympy.Dict({sympy.Symbol(name): x for name, x in (self.values or {}).items()})
 
     def _lines(self) -> list[Line]:
-        lines = [*_notation(self.tree), "To be proved:", [stated(self.lemma.claim)]]
+        lines = [*notation(self.tree), "To be proved:", [stated(self.lemma.claim)]]
         if self.lemma.direction is not None:
             lines += ["The invariant is", [stated(self.lemma.invariant)]]
         # The laws of a line are always there, and would bury the rest.
@@ -172,14 +172,7 @@ class TreeVerdict(Written):
             lines += (
                 _scope(self.proof) if isinstance(self.proof, Induction) else [*basis(self.proof), *self.notes]
             )
-            if self.vacuous:
-                lines.append(
-                    "It holds only because the hypotheses contradict each other: no tree meets them."
-                )
-            elif self.vacuous is None:
-                lines.append(
-                    "No tree that meets the hypotheses was found, so they may contradict each other."
-                )
+            lines += _vacuity(self.vacuous)
             return lines + (lines_of(self.proof) if isinstance(self.proof, Induction) else [])
         if self.failure is None or (self.holds is False and self.notes):
             return ["Open: it is neither proved nor refuted."] * (self.holds is None) + [*self.notes]  # type: ignore[return-value]
@@ -195,6 +188,18 @@ class TreeVerdict(Written):
         return [tree, *counterexample_lines(self.values, self.witness)]
 
 
+def remarks_on(verdict: TreeVerdict) -> list[Line]:
+    """Why a proved claim may say less than it seems to."""
+    scope = _scope(verdict.proof) if isinstance(verdict.proof, Induction) else []
+    return [*trivial_lines(verdict._trivial), *scope, *_vacuity(verdict.vacuous)]
+
+
+def _vacuity(vacuous: bool | None) -> list[Line]:
+    if vacuous is None:
+        return ["No tree that meets the hypotheses was found, so they may contradict each other."]
+    return ["It holds only because the hypotheses contradict each other: no tree meets them."] * vacuous
+
+
 def _scope(proof: Induction) -> list[Line]:
     """The trees that the proof does not cover, where its statement does not show them."""
     tree, lines = proof.tree, list[Line]()
@@ -206,7 +211,7 @@ def _scope(proof: Induction) -> list[Line]:
     return lines
 
 
-def _notation(tree: Tree) -> list[Line]:
+def notation(tree: Tree) -> list[Line]:
     """What the sums and the defined symbols stand for."""
     sums: list[Line] = []
     for symbol, kind, term in tree.sums:

@@ -53,16 +53,29 @@ class Verdict(Written):
         if self.holds and self._problem is not None:
             lines += trivial_lines(self._problem.trivial)
             lines += _as_read(self._problem) if self.method in ("z3", "enclosure") else []
-        if self.vacuous:
-            lines.append("It holds only because the hypotheses contradict each other: nothing meets them.")
-        elif self.vacuous is None:
-            lines.append("No case that meets the hypotheses was found, so they may contradict each other.")
+        lines += _vacuity(self.vacuous)
         lines += counterexample_lines(self.values, self.witness)
         if self.method == "z3":
             return lines
         if self.condition is not None:
             lines += [*lines_of(self.condition), "That solution meets the claim."]
         return lines + (lines_of(self.proof) if self.proof is not None else [])
+
+
+def problem_of(verdict: Verdict) -> Problem | None:
+    """The question in named unknowns. An early release's pickle has none."""
+    return verdict._problem
+
+
+def warnings_on(verdict: Verdict) -> list[Line]:
+    """Why a claim that holds may say less than it seems to."""
+    return [*trivial_lines(verdict._problem.trivial if verdict._problem else 0), *_vacuity(verdict.vacuous)]
+
+
+def _vacuity(vacuous: bool | None) -> list[Line]:
+    if vacuous is None:
+        return ["No case that meets the hypotheses was found, so they may contradict each other."]
+    return ["It holds only because the hypotheses contradict each other: nothing meets them."] * vacuous
 
 
 def trivial_lines(count: int) -> list[Line]:

@@ -25,6 +25,12 @@ class Math(NamedTuple):
     latex: tuple[str, ...]
 
 
+class Spelt(sympy.Symbol):
+    """A symbol whose name is LaTeX of our own, and never a user's text."""
+
+    is_latex = True
+
+
 Line = str | Sequence[str | Math]  # a paragraph, or words and formulas that stand together
 
 

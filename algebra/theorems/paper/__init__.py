@@ -1,0 +1,1 @@
+"""Statements and proofs as a paper has them. Nothing here is trusted: it prints what was checked."""
