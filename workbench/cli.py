@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from radialflow import __version__
+from radialflow.commands.latex_option import told_apart, with_latex
 from radialflow.commands.terminal import BAD_INPUT, UNDECIDED
 
 # Each command is the module of its name in `commands`. Its help ends with these arguments.
@@ -58,10 +59,12 @@ def main(arguments: list[str] | None = None) -> None:
         # A paragraph that starts with a backspace is not wrapped.
         examples = "".join(f"\n  radialflow {name} {line}".rstrip() for line in EXAMPLES[name])
         app.command(name, epilog=f"\b\nExamples:{examples}")(
-            import_module(f"radialflow.commands.{name}").command
+            with_latex(name, import_module(f"radialflow.commands.{name}").command)
         )
     try:
-        typer.main.get_command(app).main(arguments, prog_name="radialflow")
+        typer.main.get_command(app).main(
+            told_apart(sys.argv[1:] if arguments is None else arguments), prog_name="radialflow"
+        )
     except (ValueError, RuntimeError) as error:
         from radialflow.network.errors import InputError, Refused, Undecided
 

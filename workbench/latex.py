@@ -2,8 +2,13 @@
 
 from typing import Any
 
+import sympy
+
 from radialflow.algebra.printing.paper import COLUMN, PaperPage
 from radialflow.algebra.printing.typesetting import Typeset, has_formulas, write_on
+from radialflow.algebra.theorems.paper.results import write_result
+from radialflow.algebra.theorems.proving import VerdictListing
+from radialflow.algebra.theorems.writing import Written
 from radialflow.network.errors import InputError
 from radialflow.network.report import Report, View, view_of
 from radialflow.network.table import Tabular, table_of
@@ -16,6 +21,7 @@ def to_latex(result: Any, document: bool = False, columns: int = 1) -> str:
     a `tabular`. The text needs the packages amsmath, amsthm, booktabs and graphicx. With `document`, it is a
     whole file for pdflatex. Formulas and tables fit the article class in that many `columns`, 1 or 2.
 
+    >>> from radialflow import Network, eliminate, flow
     >>> line = Network.from_lines([(1, 2, "0.1", "0.2")], {2: ("0.5", "0.1")})
     >>> r"\begin{tabular}" in to_latex(flow(line))
     True
@@ -30,8 +36,12 @@ def to_latex(result: Any, document: bool = False, columns: int = 1) -> str:
 
 
 def _write(page: PaperPage, result: Any) -> None:
-    if isinstance(result, Typeset) and (not isinstance(result, Report) or has_formulas(result)):
-        _write_formulas(page, result)
+    if isinstance(result, VerdictListing):
+        _write(page, result.verdicts)
+    elif isinstance(result, Written):
+        write_result(page, result)
+    elif isinstance(result, Typeset) and (not isinstance(result, Report) or has_formulas(result)):
+        write_on(page, result)
     elif isinstance(result, Report | Tabular):
         view = view_of(result) if isinstance(result, Report) else View([])
         if isinstance(result, Tabular) and not view.rows:
@@ -42,19 +52,7 @@ def _write(page: PaperPage, result: Any) -> None:
         for part in result:
             _write(page, part)
     else:
-        import sympy
-
         if not isinstance(result, sympy.Expr | sympy.Rel):
             raise InputError(f"to_latex takes a result or a list of results, not {type(result).__name__}")
         page.equation(None, result)
     page.end_result()
-
-
-def _write_formulas(page: PaperPage, result: Typeset) -> None:
-    from radialflow.algebra.theorems.paper.results import write_result
-    from radialflow.algebra.theorems.writing import Written
-
-    if isinstance(result, Written):
-        write_result(page, result)
-    else:
-        write_on(page, result)

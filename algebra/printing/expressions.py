@@ -28,7 +28,9 @@ def pieces(expression: Any, whole: bool = True, room: float = WIDTH) -> Iterator
     elif e.is_Add:
         signed = ((bool(term.as_coeff_Mul()[0].is_negative), term) for term in e.as_ordered_terms())
         sizes = ((minus, -term if minus else term) for minus, term in signed)
-        yield from written_sum((minus, [enclosed(x) if x.is_Add else pieces(x, whole, room)]) for minus, x in sizes)
+        yield from written_sum(
+            (minus, [enclosed(x) if x.is_Add else pieces(x, whole, room)]) for minus, x in sizes
+        )
     elif small and width(shown := inline(e)) <= max(room - 8, room * 3 / 4):
         yield shown
     elif e.is_Rational:

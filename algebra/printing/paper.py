@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from radialflow.algebra.arithmetic.polynomials import Expanded
 from radialflow.algebra.printing.breaking import broken
+from radialflow.algebra.printing.notation import width
 from radialflow.algebra.printing.prose import prose
 from radialflow.algebra.printing.tables import tabulars
 from radialflow.algebra.printing.typesetting import Page
@@ -15,6 +16,8 @@ from radialflow.network.report import View
 COLUMN = {1: 34.5, 2: 22.9}  # em; the article class at 10 pt, in one and in two columns
 NUMBER = 3.0  # em that a display leaves for its number
 DISPLAY_ROWS = 200  # amsmath reads a whole display into TeX's fixed memory, so a longer one is cut
+UNPARTED_ROWS = 4  # A formula of so few rows stays on one page, at the cost of a small gap.
+INLINE = 14  # em; a wider formula is displayed, since it would crowd a narrow column
 PACKAGES = r"\usepackage{amsmath,amsthm,booktabs,graphicx}"
 _OWN = "\0"  # stands in each label for a digest of the text; `text` lets no such character through
 
@@ -60,8 +63,13 @@ class PaperPage(Page):
         self.display(" ".join(parts), numbered=True)
 
     def factor(self, factor: Expanded, times: int, remark: str) -> None:
-        self.display(" ".join(self._collector.power(factor, times)))
-        self.sentence(remark and f"({remark}).")
+        shown = " ".join(self._collector.power(factor, times))
+        if width(shown) <= INLINE:
+            self.say(f"The factor ${shown}$" + (f": {prose(remark)}." if remark else "."))
+        else:
+            self.say("The factor")
+            self.display(shown + (r"\colon" if remark else "."))
+            self.sentence(remark and f"{remark}.")
 
     def _row(self, latex: str) -> None:
         self._blocks.append([[rf"{latex} \label{{{self.label()}}}"]])
@@ -116,5 +124,13 @@ def _displayed(formulas: list[list[str]]) -> str:
     if len(rows) == 1:
         name = "equation*" if rows[0].endswith(r"\notag") else "equation"
         return "\n".join([rf"\begin{{{name}}}", re.sub(r" \\notag$", "", rows[0]), rf"\end{{{name}}}"])
+    # A star forbids a page break after the row.
+    rows = [
+        row + (r" \\*" if k < len(formula) <= UNPARTED_ROWS else r" \\")
+        for formula in formulas
+        for k, row in enumerate(formula, 1)
+    ]
     parts = (rows[k : k + DISPLAY_ROWS] for k in range(0, len(rows), DISPLAY_ROWS))
-    return "\n".join("\\begin{align}\n&" + " \\\\\n&".join(part) + "\n\\end{align}" for part in parts)
+    return "\n".join(
+        "\\begin{align}\n&" + re.sub(r" \\\\\*?$", "", "\n&".join(part)) + "\n\\end{align}" for part in parts
+    )

@@ -5,21 +5,28 @@ import re
 from radialflow.algebra.printing.notation import text
 
 LONGEST_WORD = 18  # characters, which fill most of a narrow column if all are capitals
-_NUMBER = r"(?<![\w.+-])(-?\d+(?:\.\d+)?)e([-+])0*(\d{1,3})(?![\w])|(?<![^\s(\[])(-\d+(?:\.\d+)?)(?![\w-])"
-_SPECIAL = re.compile(rf"{_NUMBER}|\|([A-Za-z])\|(²?)", re.ASCII)
+# What plain text writes for mathematics, and its LaTeX. A capital before a full stop is someone's initial.
+_FORMULAS = {
+    r"(?<![\w.+-])(-?\d+(?:\.\d+)?)e(?:\+|(-))0*(\d{1,3})(?!\w)": r"\1 \\cdot 10^{\2\3}",
+    r"(?<![^\s(\[])-\d+(?:\.\d+)?(?![\w-]|\.\d)": r"\g<0>",
+    r"(\|[A-Za-z]\|)²": r"\1^2",
+    r"\|[A-Za-z]\|": r"\g<0>",
+    r"λ\^(\d+)": r"\\lambda^{\1}",
+    r"(?<![^\s(])(?:[b-z]|[B-HJ-Z](?!\.))(?![^\s,.;:)]|\.\w)": r"\g<0>",
+}
+_ANY = re.compile("|".join(f"(?:{pattern})" for pattern in _FORMULAS), re.ASCII)
 
 
 def prose(words: str) -> str:
-    r"""Any text, for text mode. Negative numbers, powers of ten and moduli such as |V| are set as formulas.
+    r"""Any text, for text mode. Single letters, signs, powers of ten and moduli are set as formulas.
 
     >>> print(prose("|V| of bus_1 errs by 2e-05"))
     $|V|$ of bus$\_$1 errs by $2 \cdot 10^{-5}$
     """
     words, parts, end = " ".join(words.split()), [], 0
-    for found in _SPECIAL.finditer(words):
-        digits, sign, power, negative, letter, squared = found.groups()
-        formula = negative or f"|{letter}|{'^2' * bool(squared)}"
-        formula = rf"{digits} \cdot 10^{{{sign.strip('+')}{power}}}" if digits else formula
+    for found in _ANY.finditer(words):
+        matches = ((re.fullmatch(pattern, found[0], re.ASCII), form) for pattern, form in _FORMULAS.items())
+        formula = next(match.expand(form) for match, form in matches if match)
         parts += [_escaped(words[end : found.start()]), f"${formula}$"]
         end = found.end()
     return "".join([*parts, _escaped(words[end:])]).replace("$$", "${}$")
@@ -33,6 +40,6 @@ def _escaped(words: str) -> str:
     # A line may end anywhere in a word that is too long for a column.
     parts = re.split(rf"(\S{{{LONGEST_WORD + 1},}})", words)
     return "".join(
-        r"\allowbreak{}".join(map(short, re.findall(".{1,6}", part))) if k % 2 else short(part)
+        r"\allowbreak{}".join(map(short, re.findall(".{1,2}", part))) if k % 2 else short(part)
         for k, part in enumerate(parts)
     )

@@ -102,7 +102,10 @@ class Page:
             return False
         cells = [[" ".join(pieces(entry, self.whole)) for entry in row] for row in rows]
         start = "" if left is None else f"{left if isinstance(left, str) else inline(left)} = "
-        if width(start) + 1 + sum(1 + max(map(width, column)) for column in zip(*cells, strict=True)) > self.room:
+        if (
+            width(start) + 1 + sum(1 + max(map(width, column)) for column in zip(*cells, strict=True))
+            > self.room
+        ):
             return False
         body = r" \\ ".join(" & ".join(row) for row in cells)
         self._row(rf"{start}\begin{{{brackets}}} {body} \end{{{brackets}}}")

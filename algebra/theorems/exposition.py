@@ -15,7 +15,16 @@ from radialflow.algebra.theorems.arguments import (
     refutations,
     used,
 )
-from radialflow.algebra.theorems.formulas import Definition, Either, Fact, Formula, conjuncts, negation, put, symbols_in
+from radialflow.algebra.theorems.formulas import (
+    Definition,
+    Either,
+    Fact,
+    Formula,
+    conjuncts,
+    negation,
+    put,
+    symbols_in,
+)
 from radialflow.algebra.theorems.writing import (
     Line,
     Math,
@@ -38,10 +47,13 @@ def proof_lines(
 ) -> list[Line]:
     """The hypotheses that are used, the equations with their labels, and the steps."""
     exact = all(step.argument is not None for step in steps)
+    values, steps = without_trivial_equations(hypotheses, steps)
+    hypotheses = [put(h, values) for h in hypotheses] if values else hypotheses
     taken = {f for step in steps if step.argument for f in used(step.argument)}
     shown = [h for h in conjuncts(*hypotheses) if h in taken or not exact]
     labels: Labels = {}
     lines = definition_lines(definitions)
+    lines += ["Substitute", [series(equal(*pair) for pair in values.items())]] if values else []
     if others := [h for h in shown if not (isinstance(h, Fact) and h.relation == "=" and exact)]:
         lines += ["The proof uses", [series(map(stated, others))]]
     if equations := labelled(steps, labels):

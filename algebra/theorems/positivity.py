@@ -24,6 +24,7 @@ from radialflow.algebra.theorems.search.candidates import (
     halves,
     sparse,
 )
+from radialflow.algebra.theorems.search.shortening import shortened
 from radialflow.algebra.theorems.search.squares import proposed_squares
 from radialflow.algebra.theorems.search.weights import exact_weights
 from radialflow.network.clock import now
@@ -84,9 +85,10 @@ def refutation(
         top = max((degree(f) for f, _ in counted), default=1) + (attempt.extra or 0)
         for columns in _programs(candidates, min(top, MAX_DEGREE), attempt, deadline):
             if weights := exact_weights(columns, deadline):
-                found = _assembled(weights, candidates, known, polynomials, solved, ring)
-                if refutes(found, set(known)):
-                    return found
+                for chosen in (shortened(weights, columns, candidates, deadline), weights):
+                    found = _assembled(chosen, candidates, known, polynomials, solved, ring)
+                    if refutes(found, set(known)):
+                        return found
     return None
 
 

@@ -7,6 +7,7 @@ from functools import cache
 
 import pytest
 import sympy
+from support import run
 
 import radialflow as rf
 from radialflow.algebra.printing.breaking import broken
@@ -26,7 +27,7 @@ needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is
 
 
 def proofs():
-    named = rf.Network.from_lines([(1, NAME, sympy.Symbol(NAME, positive=True), 1)], {NAME: 1})
+    named = rf.Network.from_lines([(1, NAME, sympy.Symbol(NAME, positive=True), 1)], {NAME: "0.1"})
     return [
         rf.prove(LINE, "4*(r*p + x*q) <= 1"),
         rf.prove(LINE, "u(2) <= 1 - 2*(r*p + x*q)"),
@@ -35,7 +36,7 @@ def proofs():
         rf.identity(LINE, "re(injection(1)) == p + r*ell(1, 2)"),
         rf.identity(LINE, "u(2)**2 - (1 - 2*(r*p + x*q))*u(2) + (r**2 + x**2)*(p**2 + q**2) == 0"),
         rf.identity(LINE, "u(2) == 1"),
-        rf.identity(named, lambda n: n.u(NAME) * n.ell(1, NAME) - 1),
+        rf.identity(named, lambda n: n.u(NAME) * n.ell(1, NAME) * 100 - 1),
         rf.prove_for_trees(lambda b: b.below(b.p) <= b.P, lambda b: b.r >= 0),
         rf.prove_for_trees(lambda b: b.u <= b.u_parent),
         rf.theorem("lindistflow"),
@@ -46,7 +47,9 @@ def proofs():
 def formulas():
     a, b, c, d = sympy.symbols("r_2 x_2 p_3 q_3", real=True)
     path = rf.Network.from_lines([(1, 2, r, x), (2, 3, a, b)], {3: (c, d)})
-    fork = rf.Network.from_lines([(0, 1, "0.01", "0.02"), (1, 2, "0.03", "0.01"), (1, NAME, "0.02", "0.05")], {2: 1, NAME: 1})
+    fork = rf.Network.from_lines(
+        [(0, 1, "0.01", "0.02"), (1, 2, "0.03", "0.01"), (1, NAME, "0.02", "0.05")], {2: 1, NAME: 1}
+    )
     exact = rf.eliminate(fork, 2)
     results = [rf.eliminate(path, 3), rf.eliminate(path, 2).derivation, exact, exact.derivation]
     results += [exact.real_roots[0], rf.polynomials(path), rf.series(path, 3), rf.lindistflow(path)]
@@ -122,3 +125,44 @@ def test_a_row_ends_between_factors_and_not_inside_one():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(rf.InputError):
         rf.to_latex(*arguments)
+
+
+def test_a_row_does_not_end_inside_a_modulus():
+    rows = broken(r"y = 1 + " + r"\,".join(["|a + b + c|^{2}"] * 4), 14)
+    assert len(rows) > 1 and all(row.count("|") % 2 == 0 for row in rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", ["real", "positive"])
+def test_the_bound_of_one_line_is_the_sum_of_two_squares(sign):
+    """The quadratic in u gives 1 - 4(rp + xq) = 4(u - 1/2 + rp + xq)² + 4(xp - rq)²."""
+    r, x, p, q = sympy.symbols("r x p q", **{sign: True})
+    found = rf.prove(rf.Network.from_lines([(1, 2, r, x)], {2: (p, q)}), "4*(r*p + x*q) <= 1")
+    assert sorted(term.weight for term in found.proof.steps[-1].argument.terms) == [1, 4, 4]
+    assert set(re.findall(r"(?<![_\d])\d+", str(found.proof))) <= {"0", "1", "2", "4"}
+
+
+@pytest.mark.slow
+@needs_tex
+def test_the_option_writes_a_document_and_keeps_the_exit_status(tmp_path):
+    (tmp_path / "claims.thm").write_text(FILE, encoding="utf-8")
+    path = tmp_path / "out.tex"
+    for arguments, status, expected in [
+        (["prove", tmp_path / "claims.thm"], 1, r"\begin{proof}"),
+        (["flow", "case4_dist"], 0, r"\begin{tabular}"),
+        (["eliminate", "case4_dist", "--bus", 3, "--steps"], 0, r"\begin{align}"),
+    ]:
+        assert run(*arguments, "--latex", path).returncode == status
+        assert expected in (source := path.read_text(encoding="utf-8"))
+        assert compiled(source, tmp_path) == []
+
+
+@pytest.mark.slow
+def test_the_bare_flag_still_prints_formulas():
+    assert run("eliminate", "--latex", "case4_dist", "--bus", 3).stdout.startswith(r"\begin{aligned}")
+
+
+@pytest.mark.slow
+def test_the_option_overwrites_no_case(tmp_path):
+    done = run("flow", "case4_dist", "--latex", tmp_path / "case.m")
+    assert done.returncode == 2 and ".tex" in done.stderr and not (tmp_path / "case.m").exists()

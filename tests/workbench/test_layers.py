@@ -30,6 +30,7 @@ METHODS = {
     "theorems.language": {"theorems.rules"},
     "theorems.search": {"theorems.rules", "theorems.language"},
     "theorems": {"solving", "theorems.rules", "theorems.language", "theorems.search"},
+    "theorems.paper": {"theorems", "theorems.language", "theorems.rules"},
     "coq": {"certificates", "solving", "solving.listing", "theorems", "theorems.language", "theorems.rules"},
     "certificates": {"envelopes", "optimum", "solving", "solving.listing", "theorems", "theorems.rules"},
 }

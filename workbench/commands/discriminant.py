@@ -17,7 +17,12 @@ Vary = Annotated[
         help="A symbol for an injection (3:p, 3:q) or the load factor (load). Repeat for more.",
     ),
 ]
-Latex = Annotated[bool, typer.Option("--latex", help="Print the formulas whole, as LaTeX.")]
+Latex = Annotated[
+    bool,
+    typer.Option(
+        "--latex", help="Print the formulas whole, as LaTeX; or, before FILE.tex, write a document."
+    ),
+]
 
 
 @takes_case

@@ -17,6 +17,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from radialflow.commands.latex_option import save_latex
+
 if TYPE_CHECKING:
     from radialflow.network.model import Network
     from radialflow.network.report import Report
@@ -233,4 +235,5 @@ def show(result: Report, as_json: bool, status: int = 0) -> None:
 
     text = json.dumps(_cited(json_of(result)), allow_nan=False) if as_json else view_of(result).text()
     print(legible(text))
+    save_latex(result)
     raise typer.Exit(status)

@@ -13,7 +13,13 @@ from radialflow.algebra.theorems.arguments import Argument, Refutation, Split, S
 from radialflow.algebra.theorems.formulas import All, Either, Fact, Formula
 from radialflow.algebra.theorems.language.expressions import read_expression
 from radialflow.algebra.theorems.language.statements import read_statements
-from radialflow.algebra.theorems.paper.language import formula, letter, mention, write_notation, write_statement
+from radialflow.algebra.theorems.paper.language import (
+    formula,
+    letter,
+    mention,
+    write_notation,
+    write_statement,
+)
 from radialflow.algebra.theorems.paper.reasoning import Reasoning, latex, mirrors
 from radialflow.algebra.theorems.rules.conditions import AT_TOP, BELOW_TOP, Condition, Relation, alternatives
 from radialflow.algebra.theorems.rules.foundations import defining
@@ -49,7 +55,10 @@ def write_deductions(page: PaperPage, proof: TreeProof, remarks: Sequence[str] =
     new = [*(d for d in lemmas if d.sequent not in page.stated), last]
     write_notation(page, (word for d in new for word in re.findall(r"\w+", f"{d.sequent.text} {d[1:]}")))
     for deduction in new:
-        statement, kind = read_statements(deduction.sequent.text)[0], "theorem" if deduction is last else "lemma"
+        statement, kind = (
+            read_statements(deduction.sequent.text)[0],
+            "theorem" if deduction is last else "lemma",
+        )
         page.space()
         page.sentence(" ".join(statement.descriptions))
         with page.environment(kind, statement.name.replace("_", " ")):
@@ -82,7 +91,9 @@ def _write_steps(reasoning: Reasoning, steps: Iterable[Inference]) -> None:
                     reasoning.steps(own)
                 last = direction, own
             case Define(equations):
-                mention(page, "Define new numbers by", [latex(stated(_formula(c))) for c in defining(equations)])
+                mention(
+                    page, "Define new numbers by", [latex(stated(_formula(c))) for c in defining(equations)]
+                )
             case Apply() | Specialise():
                 source = (
                     page.stated[step.theorem]
@@ -97,7 +108,9 @@ def _write_steps(reasoning: Reasoning, steps: Iterable[Inference]) -> None:
                     mention(page, "Call the numbers that it gives", [_symbol(w).name for w in step.names])
             case FixedPoint():
                 page.space()
-                mention(page, "We seek a solution of", _assignments(zip(step.names, step.values, strict=True)))
+                mention(
+                    page, "We seek a solution of", _assignments(zip(step.names, step.values, strict=True))
+                )
                 mention(page, f"By {LEMMAS[step.lemma]}, there is one within", [_shown(step.bound)], ",")
                 page.say("once the premise of that theorem is checked, which we do now.")
                 _write_steps(reasoning, step.steps)
@@ -156,10 +169,14 @@ def _argument(argument: Contradiction) -> Argument:
             tuple((_expression(c), _fact(equation)) for c, equation in argument.multiples),
         )
     # A case that only contradicts what is known of the bus's place is no case for a reader.
-    pairs = [p for p in zip(alternatives(argument.condition), argument.cases, strict=True) if not _misplaced(p[1])]
+    pairs = [
+        p for p in zip(alternatives(argument.condition), argument.cases, strict=True) if not _misplaced(p[1])
+    ]
     if len(pairs) == 1:
         return _argument(pairs[0][1])
-    return Split(Either(tuple(_formula(part) for part, _ in pairs)), tuple(_argument(case) for _, case in pairs))
+    return Split(
+        Either(tuple(_formula(part) for part, _ in pairs)), tuple(_argument(case) for _, case in pairs)
+    )
 
 
 def _misplaced(case: Contradiction) -> bool:

@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 import sympy
 
 from radialflow.algebra.printing.notation import name, text, width
-from radialflow.algebra.printing.paper import PaperPage
+from radialflow.algebra.printing.paper import INLINE, PaperPage
 from radialflow.algebra.theorems.language.expressions import Expression
 from radialflow.algebra.theorems.language.statements import Declaration, Statement
 
-INLINE = 14  # em; a wider formula is displayed, since it would crowd a narrow column
 _BINDING = {"or": 1, "and": 2, "not": 3, "compare": 4, "+": 5, "-": 5, "*": 6, "/": 6, "minus": 5, "**": 8}
 _SIGNS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
 _CALLS = {"abs": "|{}|", "conj": r"\overline{{{}}}", "sqrt": r"\sqrt{{{}}}"}
@@ -85,7 +84,9 @@ def formula(e: Expression, least: int = 0) -> str:
             return f"-{formula(parts[0], 6)}"
         case "compare":
             first, *rest = (formula(part, 5) for part in parts)
-            return first + "".join(f" {_SIGNS.get(s, s)} {t}" for s, t in zip(e.text.split(), rest, strict=True))
+            return first + "".join(
+                f" {_SIGNS.get(s, s)} {t}" for s, t in zip(e.text.split(), rest, strict=True)
+            )
         case "**":
             return f"{formula(parts[0], 9)}^{{{formula(parts[1])}}}"
         case "*":
@@ -117,7 +118,7 @@ def write_notation(page: PaperPage, words: Iterable[str]) -> None:
     """Define those letters and sums of a generic bus that are among the words."""
     used = set(words)
     if meanings := [meaning for keys, meaning in _MEANINGS.items() if used.intersection(keys.split())]:
-        page.say(f"Consider any bus of a tree, other than the slack: {'; '.join(meanings)}.")
+        page.say(f"Each bus of a tree but the slack has this notation: {'; '.join(meanings)}.")
     sums = [f"${_OPERATORS[word]}(w)$ over {where}" for word, (_, where) in _SUMS.items() if word in used]
     page.say(f"A quantity $w$ has the sum {listed(sums)}." if sums else "")
     page.say(r"The value of $w$ at the parent is $\pi(w)$." if "parent" in used else "")
@@ -140,7 +141,9 @@ def write_statement(page: PaperPage, statement: Statement) -> None:
     if statement.assumptions:
         mention(page, "Suppose that, at every bus but the slack,", _conjuncts(statement.assumptions))
     later = [
-        f"there is {_declared(d)} such that" if d.quantifier == "exists" else f"whenever there is {_declared(d)},"
+        f"there is {_declared(d)} such that"
+        if d.quantifier == "exists"
+        else f"whenever there is {_declared(d)},"
         for d in statement.declarations
         if d.quantifier
     ]

@@ -103,7 +103,9 @@ class Reasoning:
         weight = _weight(argument, goal)
         self.equations("We have", [fact for _, fact in argument.multiples])
         if weight and isinstance(claim, Fact):
-            terms = [Term(t.weight / weight, t.square, t.factors) for t in argument.terms if goal not in t.factors]
+            terms = [
+                Term(t.weight / weight, t.square, t.factors) for t in argument.terms if goal not in t.factors
+            ]
             multiples = [(c / sympy.Rational(weight), fact) for c, fact in argument.multiples]
             page.say("Expanding both sides confirms that")
             right = identity_sum(terms, multiples, self.labels)
@@ -138,6 +140,8 @@ def _weight(identity: Refutation, goal: Formula | None) -> sympy.Rational | None
 def _evident(identity: Refutation, goal: Formula) -> bool:
     """Whether the claim is a known fact, or a sum of products of letters with known signs."""
     rest = [term for term in identity.terms if goal not in term.factors]
-    signs = all(f.polynomial.is_Symbol for t in rest for f in t.factors) and not any(t.square.is_Add for t in rest)
+    signs = all(f.polynomial.is_Symbol for t in rest for f in t.factors) and not any(
+        t.square.is_Add for t in rest
+    )
     known = len(rest) == 1 and len(rest[0].factors) == 1 and rest[0].square == 1
     return not identity.multiples and (signs or known)

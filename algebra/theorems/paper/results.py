@@ -122,7 +122,10 @@ def _write_network(page: PaperPage, network: Network | None) -> None:
         size = "" if b == 1 else latex(bracketed(math(b)) if b.is_Add else math(b))
         return latex(math(a)) + (rf" {sign} i\,{size}" if b != 0 else "")
 
-    page.say("Consider the following network, in per unit.")
+    page.say(
+        "Consider the following network, in per unit"
+        + (", with real parameters." if network.symbols else ".")
+    )
     for k, bus in enumerate(forest.buses):
         parts = []
         if forest.parent[k] < 0:
@@ -136,7 +139,10 @@ def _write_network(page: PaperPage, network: Network | None) -> None:
             if forest.v[k] is None:
                 parts.append(("consumes", shown(-bus.p, -bus.q)))
             else:
-                parts += [("injects the active power", shown(bus.p)), ("holds the voltage", shown(forest.v[k]))]
+                parts += [
+                    ("injects the active power", shown(bus.p)),
+                    ("holds the voltage", shown(forest.v[k])),
+                ]
         for j, (words, value) in enumerate(parts, 1):
             start = f"Bus {prose(bus.name)} " if j == 1 else "and " * (j == len(parts))
             mention(page, start + words, [value], "." if j == len(parts) else ",")
@@ -165,7 +171,9 @@ def _write_verdict(page: PaperPage, verdict: Verdict) -> None:
         which = "some" if points.startswith("exists") else "every"
         what = "pair $a$, $b$ of power flow solutions" if "," in points else "power flow solution"
         if not problem.claims and which == "some":
-            page.say("Then a power flow solution exists." if problem.given else "A power flow solution exists.")
+            page.say(
+                "Then a power flow solution exists." if problem.given else "A power flow solution exists."
+            )
             return
         page.say(f"{'Then ' + which if problem.given else which.title()} {what} satisfies")
         write_claims(page, _all_stated(problem.claims))
@@ -243,11 +251,14 @@ def _write_unproved(page: PaperPage, verdict: TreeVerdict) -> None:
     write_notation(page, re.findall(r"\w+", verdict.statement))
     page.space()
     state = "is false" if verdict.holds is False else "is neither proved nor refuted"
-    page.say(rf"\emph{{The following claim ({prose(statement.name.replace('_', ' '))}) {state}.}}")
+    name = "" if statement.name == "claim" else f" ({prose(statement.name.replace('_', ' '))})"
+    page.say(rf"\emph{{The following claim{name} {state}.}}")
     write_statement(page, statement)
     lines = lines_of(verdict)[len(verdict.statement.splitlines()) :]
     # A counterexample is kept as the lines of a printed table, whose cells are two spaces apart.
-    start = next((k for k, line in enumerate(lines) if str(line).split()[:2] == ["bus", "parent"]), len(lines))
+    start = next(
+        (k for k, line in enumerate(lines) if str(line).split()[:2] == ["bus", "parent"]), len(lines)
+    )
     rows: Sequence[list[str]] = [re.split(" {2,}", str(line).strip()) for line in lines[start:]]
     rows = [row for row in rows if len(row) == len(rows[0])]
     _write_lines(page, lines[:start])
@@ -272,7 +283,9 @@ def _write_identity(page: PaperPage, identity: Identity) -> None:
         _write_lines(page, lines_of(identity))
         return
     _write_network(page, network_of(identity))
-    if meanings := [meaning for word, meaning in _CALLS.items() if re.search(rf"\b{word}\(", identity.statement)]:
+    if meanings := [
+        meaning for word, meaning in _CALLS.items() if re.search(rf"\b{word}\(", identity.statement)
+    ]:
         page.say(f"Here {'; '.join(meanings)}.")
     if not identity.holds:
         page.space()
