@@ -166,3 +166,9 @@ def test_the_bare_flag_still_prints_formulas():
 def test_the_option_overwrites_no_case(tmp_path):
     done = run("flow", "case4_dist", "--latex", tmp_path / "case.m")
     assert done.returncode == 2 and ".tex" in done.stderr and not (tmp_path / "case.m").exists()
+
+
+@pytest.mark.slow
+def test_a_reciprocal_does_not_run_into_its_coefficient():
+    found = rf.theorems("theorem t\n without solution\n assume r > 0\n show 2/r + 3/r > 0")
+    assert r"5 \bigl(r\bigr)^{-1}" in rf.to_latex(found)

@@ -13,7 +13,7 @@ from radialflow.algebra.theorems.language.statements import Declaration, Stateme
 _BINDING = {"or": 1, "and": 2, "not": 3, "compare": 4, "+": 5, "-": 5, "*": 6, "/": 6, "minus": 5, "**": 8}
 _SIGNS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
 _CALLS = {"abs": "|{}|", "conj": r"\overline{{{}}}", "sqrt": r"\sqrt{{{}}}"}
-_OPERATORS = {"re": r"\operatorname{Re}", "im": r"\operatorname{Im}", "max": r"\max", "min": r"\min"}
+OPERATORS = {"re": r"\operatorname{Re}", "im": r"\operatorname{Im}", "max": r"\max", "min": r"\min"}
 _SUMS = {
     "below": ("b", "the bus and all buses below it"),
     "above": ("a", "the bus and all buses above it but the slack"),
@@ -21,8 +21,12 @@ _SUMS = {
     "total": ("t", "all buses but the slack"),
     "feeders": ("f", "the buses that the slack feeds"),
 }
-_OPERATORS |= {word: rf"\Sigma_{{\mathrm{{{letter}}}}}" for word, (letter, _) in _SUMS.items()}
-_OPERATORS |= {"parent": r"\pi", "ell": r"\ell", "u": "u", "voltage": "V", "current": "I", "power": "S"}
+OPERATORS |= {word: rf"\Sigma_{{\mathrm{{{letter}}}}}" for word, (letter, _) in _SUMS.items()}
+OPERATORS |= {"parent": r"\pi"}
+_OF_TWO_BUSES = {
+    "at": "the value of $w$ at the bus $k$",
+    "shared": "the sum of $w$ over the path that the bus shares with the bus $k$",
+}
 _MEANINGS = {
     "r x z": "its line to its parent has the impedance $z = r + ix$",
     "p q s": "it consumes $s = p + iq$",
@@ -40,6 +44,9 @@ def letter(word: str) -> str:
     point, _, own = word.rpartition(".")
     if word in ("top", "True", "False"):
         return rf"\mathrm{{{word.lower()}}}"
+    own = own.replace("__distance", "_distance")
+    if own.endswith("__other"):  # the second point in the premise of a fixed point theorem
+        return f"{{{letter(word.removesuffix('__other'))}}}'"
     shown = r"\ell" if own == "ell" else name(sympy.Symbol(own))
     shown = rf"\mathit{{{shown}}}" if shown.isalpha() and len(shown) > 1 else shown
     return (f"{{{shown}}}" if "_" in shown else shown) + f"_{{{letter(point)}}}" if point else shown
@@ -69,7 +76,7 @@ def formula(e: Expression, least: int = 0) -> str:
             return rf"\bigl({formula(parts[0], 3)}\ \Rightarrow\ {formula(parts[1], 3)}\bigr)"
         case "call":
             point, _, own = e.text.rpartition(".")
-            head = _OPERATORS.get(own) or letter(own)
+            head = OPERATORS.get(own) or letter(own)
             head = f"{{{head}}}_{{{letter(point)}}}" if point else head
             return f"{head}({', '.join(map(formula, parts))})"
         case "list":
@@ -119,9 +126,11 @@ def write_notation(page: PaperPage, words: Iterable[str]) -> None:
     used = set(words)
     if meanings := [meaning for keys, meaning in _MEANINGS.items() if used.intersection(keys.split())]:
         page.say(f"Each bus of a tree but the slack has this notation: {'; '.join(meanings)}.")
-    sums = [f"${_OPERATORS[word]}(w)$ over {where}" for word, (_, where) in _SUMS.items() if word in used]
+    sums = [f"${OPERATORS[word]}(w)$ over {where}" for word, (_, where) in _SUMS.items() if word in used]
     page.say(f"A quantity $w$ has the sum {listed(sums)}." if sums else "")
     page.say(r"The value of $w$ at the parent is $\pi(w)$." if "parent" in used else "")
+    for word, meaning in _OF_TWO_BUSES.items():
+        page.say(rf"Also, $\mathit{{{word}}}(k, w)$ is {meaning}." if word in used else "")
 
 
 def write_statement(page: PaperPage, statement: Statement) -> None:
@@ -172,5 +181,6 @@ def _declared(d: Declaration) -> str:
         " of its loads",
         "constant": f"a real constant{own}",
         "number": f"a real number{own} at each bus",
-        "bus": f"a bus{own}",
+        "complex": f"a complex number{own} at each bus",
+        "bus": f"a bus{own} (as a number,{own} is 1 at that bus and 0 elsewhere)",
     }[d.kind]

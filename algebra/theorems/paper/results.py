@@ -55,10 +55,10 @@ _UNKNOWNS = {
 }
 _CALLS = {
     "u": "$u(k)$ is the squared voltage magnitude of bus $k$",
-    "voltage": "$V(k)$ is the voltage of bus $k$",
+    "voltage": r"$\mathit{voltage}(k)$ is the voltage of bus $k$",
     "injection": r"$\mathit{injection}(k)$ is the complex power that bus $k$ injects",
-    "power": "$S(j, k)$ is the complex power that enters the line from $j$ to $k$",
-    "current": "$I(j, k)$ is the current from $j$ to $k$",
+    "power": r"$\mathit{power}(j, k)$ is the complex power that enters the line from $j$ to $k$",
+    "current": r"$\mathit{current}(j, k)$ is the current from $j$ to $k$",
     "ell": r"$\ell(j, k)$ is the squared current from $j$ to $k$",
 }
 
