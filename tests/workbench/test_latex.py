@@ -1,5 +1,6 @@
 """`to_latex` and `--latex`: what the text says, and that pdflatex sets it within the page."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -7,7 +8,7 @@ from functools import cache
 
 import pytest
 import sympy
-from support import run
+from support import ROOT, run
 
 import radialflow as rf
 from radialflow.algebra.printing.breaking import broken
@@ -172,3 +173,15 @@ def test_the_option_overwrites_no_case(tmp_path):
 def test_a_reciprocal_does_not_run_into_its_coefficient():
     found = rf.theorems("theorem t\n without solution\n assume r > 0\n show 2/r + 3/r > 0")
     assert r"5 \bigl(r\bigr)^{-1}" in rf.to_latex(found)
+
+
+@needs_tex
+@pytest.mark.slow
+def test_the_paper_of_notebook_11_compiles_unedited(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells = json.loads((ROOT / "notebooks/11-a-paper.ipynb").read_text(encoding="utf-8"))["cells"]
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
+    for _ in range(2):
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+        log = subprocess.run(command, cwd="paper", capture_output=True, check=True).stdout
+    assert b"Output written" in log and not re.search(rb"Overfull|LaTeX Warning", log)
