@@ -181,7 +181,4 @@ def test_the_paper_of_notebook_11_compiles_unedited(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cells = json.loads((ROOT / "notebooks/11-a-paper.ipynb").read_text(encoding="utf-8"))["cells"]
     exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), {})
-    for _ in range(2):
-        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
-        log = subprocess.run(command, cwd="paper", capture_output=True, check=True).stdout
-    assert b"Output written" in log and not re.search(rb"Overfull|LaTeX Warning", log)
+    assert compiled((tmp_path / "paper/paper.tex").read_text(encoding="utf-8"), tmp_path / "paper") == []
