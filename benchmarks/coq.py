@@ -26,5 +26,6 @@ if __name__ == "__main__":
         sys.exit()
     for case in sys.argv[1:] or ["case33bw", "case141"]:
         measure(f"the margin of {case}", rf.margin(rf.load(case)))
-    for name in [] if sys.argv[1:] else ["solvability"]:
-        measure(f"the theorem {name}", rf.theorem(name))
+    if not sys.argv[1:]:
+        measure("the count of case33bw", rf.solve(rf.load("case33bw")))
+        measure("the theorem solvability", rf.theorem("solvability"))

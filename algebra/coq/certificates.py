@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy
 
+from radialflow.algebra.coq.count import count_files
 from radialflow.algebra.coq.deductions import deductions_in
 from radialflow.algebra.coq.identities import Sides
 from radialflow.algebra.coq.inductions import induction_files
@@ -23,8 +24,10 @@ LINE_FIELDS = ("r", "x", "b", "tap", "shift_deg")
 
 def require_exportable(kind: object) -> None:
     """Refuse the kinds of certificate that have no proof in Coq."""
-    if kind in ("opf", "envelope", "solve"):
-        raise Refused(f"a certificate of {kind} has no proof in Coq; those of margin and of theorems have")
+    if kind in ("opf", "envelope"):
+        raise Refused(
+            f"a certificate of {kind} has no proof in Coq; those of solve, margin and theorems have"
+        )
 
 
 def certificate_files(certificate: Mapping[str, Any], sides: Sides) -> dict[str, str]:
@@ -38,6 +41,8 @@ def certificate_files(certificate: Mapping[str, Any], sides: Sides) -> dict[str,
     network = network_of(certificate["network"])
     if claim["kind"] == "prove":
         return network_theorem_files(network, claim, evidence, sides)
+    if claim["kind"] == "solve":
+        return count_files(network, claim)
     return margin_files(network, claim, evidence)
 
 

@@ -94,3 +94,9 @@ def test_an_open_theorem_is_undecided(tmp_path):
     found = rf.theorems(TRUE)
     with pytest.raises(rf.Undecided, match="the theorem positive is open"):
         rf.to_coq(replace(found, theorems=(replace(found[0], holds=None, proof=None),)), tmp_path)
+
+
+def test_a_certificate_of_solve_gives_its_count(run, tmp_path):
+    rf.certify(rf.solve(rf.Network.from_lines([(1, 2, 1, 0)], {2: 0.16})), tmp_path / "line.json")
+    assert run(tmp_path / "line.json")[0] == 0
+    assert "exactly 2 the_network (solution the_network)." in (tmp_path / "out/Statement.v").read_text()
