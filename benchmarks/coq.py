@@ -28,4 +28,3 @@ if __name__ == "__main__":
         measure(f"the margin of {case}", rf.margin(rf.load(case)))
     if not sys.argv[1:]:
         measure("the count of case33bw", rf.solve(rf.load("case33bw")))
-        measure("the theorem solvability", rf.theorem("solvability"))

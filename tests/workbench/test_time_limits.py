@@ -55,7 +55,7 @@ CALLS = WITH_NO_PARTIAL_ANSWER | {
     "reconfigure global": lambda **limit: rf.reconfigure(TIED, "global", **limit),
     "solve": lambda **limit: rf.solve(LINE, **limit),
 }
-QUICK = "admittance_matrix flow flow_batch lindistflow load polynomials save theorem uniform_line"
+QUICK = "admittance_matrix flow flow_batch lindistflow load polynomials save theorem to_latex uniform_line"
 
 
 @pytest.fixture
