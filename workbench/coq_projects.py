@@ -13,12 +13,16 @@ from radialflow.algebra.coq.certificates import certificate_files, require_expor
 from radialflow.algebra.coq.identities import Sides, sides_of
 from radialflow.algebra.coq.project import completed, require_own_folder, write_project
 from radialflow.algebra.coq.theorems import theorem_files
+from radialflow.algebra.solving.margin import Margin
+from radialflow.algebra.solving.solution_set import SolutionSet
+from radialflow.algebra.theorems.identities import Identity
 from radialflow.algebra.theorems.language.statements import MAX_FILE
 from radialflow.algebra.theorems.library import Theorem
 from radialflow.algebra.theorems.proofs import Proof
 from radialflow.algebra.theorems.proving import TreeVerdicts
 from radialflow.algebra.theorems.tree_proofs import TreeProof, deductions_of
 from radialflow.algebra.theorems.tree_verdicts import Induction, TreeVerdict
+from radialflow.algebra.theorems.verdicts import Verdict
 from radialflow.certificates import certify, check
 from radialflow.checker.reading import NoCertificate, read
 from radialflow.network.clock import within_timeout
@@ -122,6 +126,16 @@ def _of_verdicts(verdicts: Iterable[TreeVerdict]) -> dict[str, str]:
 def _of_result(result: Any) -> dict[str, str]:
     if isinstance(result, TreeVerdicts):
         return _of_verdicts(result)
+    if isinstance(result, TreeVerdict) and not result.holds:
+        return _of_verdicts([result])
+    if not isinstance(
+        result, TreeVerdict | Theorem | TreeProof | Induction | Proof | Verdict | Margin | SolutionSet
+    ):
+        advice = "; give the same equation to `prove`" * isinstance(result, Identity)
+        raise Refused(
+            "only theorems and the results of margin and solve have a proof in Coq, and this has the type"
+            f" {type(result).__name__}{advice}"
+        )
     proof = result.proofs[-1] if isinstance(result, Theorem) else getattr(result, "proof", result)
     if isinstance(proof, TreeProof):
         return theorem_files([deductions_of(proof)])

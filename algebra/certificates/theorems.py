@@ -1,6 +1,6 @@
 """The claims and the evidence for `prove`, `prove_for_trees` and `theorem`, from their proofs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy
@@ -37,16 +37,24 @@ def of_verdict(result: Verdict) -> Parts:
         raise Refused("the checker takes only taps that are numbers, and other data that are polynomials")
     forest, named = rooted(network, symbolic=True), {s.name for s in symbols_in(*proof.hypotheses)}
     ends = ["_a", "_b"] if f"u_{forest.buses[0].name}" not in named else [""]
-    laws = []
+    laws, own = [], {symbol.name for symbol in network.symbols}
     for end in ends:
         unknowns = equations.named_unknowns(forest, end, set())
+        if clash := sorted(own & {symbol.name for at in unknowns for symbol in at}):
+            raise Refused(f"the format has an unknown named {clash[0]}; give your symbol another name")
         laws += equations.flow_equations(forest, unknowns) + equations.phasor_equations(forest, unknowns)
     derived = set(conjuncts(*map(Reader(laws).formula, laws)))
     given = [f for f in conjuncts(*proof.hypotheses) if f not in derived]
     given += [fact for d in proof.definitions for fact in d.facts if fact not in given]
-    holds = _formulas(step.claim for step in proof.steps)
+    holds = _conclusions([step.claim for step in proof.steps])
     claim = {"kind": "prove", "solutions": ends, "given": _formulas(given), "holds": holds}
     return network, claim, {"steps": _steps(proof)}
+
+
+def _conclusions(claims: Sequence[Formula]) -> list[Any]:
+    if not claims:
+        raise Refused("the claim simplifies to true as it is read, so no proof is left to check")
+    return _formulas(claims)
 
 
 def _parameters(result: Verdict) -> list[sympy.Expr]:
@@ -64,7 +72,7 @@ def of_induction(proof: Induction) -> Parts:
         "flows": [[s.name for s in flow] for flow in tree.flows],
         "numbers": [s.name for s in (*tree.numbers, *(d.symbol for d in tree.definitions))],
         "given": _formulas([*tree.hypotheses, *(fact for d in tree.definitions for fact in d.facts)]),
-        "holds": _formulas(proof.claims),
+        "holds": _conclusions(proof.claims),
     }
     for kind in ("below", "above"):
         claim[kind] = {s.symbol.name: _polynomial(s.term) for s in tree.sums if s.kind == kind}

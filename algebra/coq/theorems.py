@@ -13,6 +13,10 @@ from radialflow.algebra.theorems.rules.steps import Deduction, Sequent
 from radialflow.algebra.theorems.tree_proofs import name_of
 from radialflow.network.errors import Refused
 
+# If Coq's kernel unfolds these first, it compares each operand twice, and a sum takes exponential time.
+_WORDS = "plus minus times over negative power equal at_most less"
+STRATEGY = f"Strategy opaque [{' '.join(f'Words.{word}' for word in _WORDS.split())}].\n"
+
 
 class TheoremFiles:
     """The text of the files so far. `modules` are those of the library that the proofs need."""
@@ -20,7 +24,10 @@ class TheoremFiles:
     def __init__(self, modules: str) -> None:
         self.glossary, self.lemmas, self.names = Glossary(), dict[Sequent, str](), list[str]()
         self.stated = ["From RadialFlow Require Import Language.\nImport Words.\n"]
-        self.proved = [f"From RadialFlow Require Import {modules}.\nFrom RadialFlow Require Statement.\n"]
+        self.proved = [
+            f"From RadialFlow Require Import {modules}.\nFrom RadialFlow Require Statement.\n",
+            STRATEGY,
+        ]
 
     def add_lemma(self, sequent: Sequent, prove: Callable[[Script], None]) -> None:
         """`prove` gets a script that knows the hypotheses, and closes it."""

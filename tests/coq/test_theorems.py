@@ -180,3 +180,30 @@ def test_what_cannot_be_stated_is_refused_by_name(tmp_path):
         rf.Refused, match="powers cannot be stated in Coq: the exponent n depends on a parameter"
     ):
         rf.to_coq(rf.theorems(text), tmp_path)
+
+
+def test_a_long_sum_and_a_long_product_compile(accepted, tmp_path):
+    """If each term doubled the time, this would not end."""
+    total, product = " + ".join(["r"] * 50), "*".join(["z"] * 14)
+    found = rf.theorems(f"theorem long\n show {total} == 50*r and {product} == z**14", timeout=None)
+    accepted(rf.to_coq(found, tmp_path / "long").folder)
+
+
+P_2 = sympy.Symbol("P_2", positive=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        (lambda: rf.prove(LINE, "u(2)**2 >= 0"), "simplifies to true"),
+        (lambda: rf.prove_for_trees(lambda b: (b.P - b.Q) ** 2 >= 0), "simplifies to true"),
+        (lambda: rf.prove(LINE.subs({p: P_2}), "u(2) <= 1"), "an unknown named P_2"),
+        (lambda: rf.identity(LINE, "re(injection(1)) == p + r*ell(1, 2)"), "the same equation to `prove`"),
+        (lambda: rf.flow(LINE.subs({r: 1, x: 0, p: 0.1, q: 0})), "has the type OperatingPoint"),
+        (lambda: rf.theorems("theorem t\n show u <= u0")[0], "the theorem t is false"),
+    ],
+)
+def test_a_refusal_names_its_cause(result, message, tmp_path):
+    with pytest.raises(rf.Refused, match=message):
+        rf.to_coq(result(), tmp_path / "proof")
