@@ -182,6 +182,7 @@ def test_what_cannot_be_stated_is_refused_by_name(tmp_path):
         rf.to_coq(rf.theorems(text), tmp_path)
 
 
+@pytest.mark.coq
 def test_a_long_sum_and_a_long_product_compile(accepted, tmp_path):
     """If each term doubled the time, this would not end."""
     total, product = " + ".join(["r"] * 50), "*".join(["z"] * 14)
