@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from radialflow.algebra.coq.certificates import certificate_files, require_exportable
-from radialflow.algebra.coq.identities import Sides, sides_of
 from radialflow.algebra.coq.project import completed, require_own_folder, write_project
 from radialflow.algebra.coq.theorems import theorem_files
 from radialflow.algebra.solving.margin import Margin
@@ -91,7 +90,7 @@ def _of_file(path: Path) -> dict[str, str]:
         with path.open("rb") as file:
             start = file.read(4 * MAX_FILE + 4)  # a character has at most four bytes
         if start.startswith(GZIP) or start.lstrip().startswith(b"{"):
-            return _of_certificate(path, {})
+            return _of_certificate(path)
         text = start.decode("utf-8")
     except (OSError, UnicodeDecodeError) as error:
         raise InputError(
@@ -103,7 +102,7 @@ def _of_file(path: Path) -> dict[str, str]:
         raise InputError(f"{path}: {fault}") from None
 
 
-def _of_certificate(path: Path, sides: Sides) -> dict[str, str]:
+def _of_certificate(path: Path) -> dict[str, str]:
     try:
         certificate = read(path)
     except NoCertificate:
@@ -112,7 +111,7 @@ def _of_certificate(path: Path, sides: Sides) -> dict[str, str]:
         require_exportable(certificate["claim"].get("kind"))
     if not (outcome := check(path)):
         raise (FalseClaim if outcome.status == 1 else InputError)(f"{path}: {outcome.text}")
-    return certificate_files(certificate, sides)
+    return certificate_files(certificate)
 
 
 def _of_verdicts(verdicts: Iterable[TreeVerdict]) -> dict[str, str]:
@@ -139,14 +138,9 @@ def _of_result(result: Any) -> dict[str, str]:
     proof = result.proofs[-1] if isinstance(result, Theorem) else getattr(result, "proof", result)
     if isinstance(proof, TreeProof):
         return theorem_files([deductions_of(proof)])
-    sides: Sides = {}
-    if isinstance(proof, Proof):
-        sides = sides_of([*proof.hypotheses, *(step.claim for step in proof.steps)])
-    elif isinstance(proof, Induction):
-        sides = sides_of([*proof.tree.hypotheses, *proof.claims])
     with tempfile.TemporaryDirectory() as folder:
         try:
             certify(result, path := Path(folder, "certificate.json"))
         except Refused as reason:
             raise Refused(f"Coq needs the evidence of a certificate, and {reason}") from None
-        return _of_certificate(path, sides)
+        return _of_certificate(path)

@@ -8,7 +8,7 @@ import sympy
 from radialflow.algebra.certificates.deductions import of_tree_proof
 from radialflow.algebra.certificates.solutions import Json, Parts
 from radialflow.algebra.theorems import equations
-from radialflow.algebra.theorems.formulas import All, Fact, Formula, Reader, conjuncts, symbols_in
+from radialflow.algebra.theorems.formulas import All, Fact, Formula, Reader, conjuncts, facts_in, symbols_in
 from radialflow.algebra.theorems.library import Theorem
 from radialflow.algebra.theorems.proofs import Argument, Proof, Split
 from radialflow.algebra.theorems.tree_proofs import TreeProof
@@ -48,7 +48,8 @@ def of_verdict(result: Verdict) -> Parts:
     given += [fact for d in proof.definitions for fact in d.facts if fact not in given]
     holds = _conclusions([step.claim for step in proof.steps])
     claim = {"kind": "prove", "solutions": ends, "given": _formulas(given), "holds": holds}
-    return network, claim, {"steps": _steps(proof)}
+    sides = _sides([*given, *(step.claim for step in proof.steps)])
+    return network, claim, {"steps": _steps(proof), "sides": sides}
 
 
 def _conclusions(claims: Sequence[Formula]) -> list[Any]:
@@ -84,7 +85,7 @@ def of_induction(proof: Induction) -> Parts:
         | {name: _steps(part) for name, part in lemma.proofs.items()}
         for lemma in proof.lemmas
     ]
-    return None, claim, {"lemmas": lemmas}
+    return None, claim, {"lemmas": lemmas, "sides": _sides([*tree.hypotheses, *proof.claims])}
 
 
 def of_proof(proof: Proof) -> Parts:
@@ -100,7 +101,8 @@ def of_proof(proof: Proof) -> Parts:
         "above": {},
     }
     lemma = {"claim": ["all", claim["holds"]], "direction": "down", "invariant": ["all", []]}
-    return None, claim, {"lemmas": [lemma | {"slack": [], "line": _steps(proof)}]}
+    sides = _sides([*proof.hypotheses, *(step.claim for step in proof.steps)])
+    return None, claim, {"lemmas": [lemma | {"slack": [], "line": _steps(proof)}], "sides": sides}
 
 
 def of_part(proof: TreeProof | Induction | Proof) -> Parts:
@@ -119,6 +121,24 @@ def of_theorem(theorem: Theorem) -> Parts:
             f" from 0 to {len(theorem.proofs) - 1} and a path for each"
         )
     return of_part(theorem.proofs[-1])
+
+
+def _sides(formulas: Iterable[Formula]) -> list[Any]:
+    """Each relation between polynomials as it was written, for a statement in Coq. The checker ignores it."""
+    written = (fact.sides for fact in facts_in(*formulas) if fact.sides)
+    return [
+        [_polynomial(left), sign, _polynomial(right)]
+        for left, sign, right in written
+        if _is_polynomial(left) and _is_polynomial(right)
+    ]
+
+
+def _is_polynomial(side: Any) -> bool:
+    if getattr(side, "is_Pow", False):
+        return side.exp.is_Integer and side.exp > 0 and _is_polynomial(side.base)
+    if getattr(side, "is_Add", False) or getattr(side, "is_Mul", False):
+        return all(map(_is_polynomial, side.args))
+    return getattr(side, "is_Rational", False) or getattr(side, "is_Symbol", False)
 
 
 def _steps(proof: Proof) -> list[Any]:

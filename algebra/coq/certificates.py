@@ -8,7 +8,7 @@ import sympy
 
 from radialflow.algebra.coq.count import count_files
 from radialflow.algebra.coq.deductions import deductions_in
-from radialflow.algebra.coq.identities import Sides
+from radialflow.algebra.coq.identities import sides_in
 from radialflow.algebra.coq.inductions import induction_files
 from radialflow.algebra.coq.margins import margin_files
 from radialflow.algebra.coq.one_network import network_theorem_files
@@ -30,17 +30,17 @@ def require_exportable(kind: object) -> None:
         )
 
 
-def certificate_files(certificate: Mapping[str, Any], sides: Sides) -> dict[str, str]:
+def certificate_files(certificate: Mapping[str, Any]) -> dict[str, str]:
     """The statement and the proof of a certificate that the checker accepts."""
     claim, evidence = certificate["claim"], certificate["evidence"]
     require_exportable(claim["kind"])
     if claim["kind"] == "theorem":
         return theorem_files([deductions_in(evidence)])
     if claim["kind"] == "induction":
-        return induction_files(claim, evidence, sides)
+        return induction_files(claim, evidence, sides_in(evidence))
     network = network_of(certificate["network"])
     if claim["kind"] == "prove":
-        return network_theorem_files(network, claim, evidence, sides)
+        return network_theorem_files(network, claim, evidence, sides_in(evidence))
     if claim["kind"] == "solve":
         return count_files(network, claim)
     return margin_files(network, claim, evidence)

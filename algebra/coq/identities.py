@@ -12,12 +12,11 @@ from math import prod
 from typing import Any
 
 from radialflow.algebra.coq.terms import TermWriter, coq_list
-from radialflow.algebra.theorems.formulas import Formula, facts_in
 from radialflow.algebra.theorems.language.expressions import Expression
 from radialflow.algebra.theorems.rules.conditions import Condition, Connective, Relation
-from radialflow.algebra.theorems.rules.quantities import ONE, ZERO, Atom, Quantity, lifted
+from radialflow.algebra.theorems.rules.quantities import MAX_DEGREE, ONE, ZERO, Atom, Quantity, lifted
 from radialflow.algebra.theorems.rules.steps import Addend, ZeroSum
-from radialflow.network.canonical import expression
+from radialflow.network.errors import Refused
 from radialflow.network.values import spell
 
 LONGEST_SUM = 30  # terms without brackets, since each adds a level and the language allows 120
@@ -37,6 +36,8 @@ def polynomial(tree: Any) -> Quantity:
         return lifted(symbol(tree["symbol"]))
     if "add" in tree:
         return sum(map(polynomial, tree["add"]), ZERO)
+    if "pow" in tree and not 0 <= Fraction(tree["pow"][1]) <= MAX_DEGREE:
+        raise Refused(f"an exponent is not from 0 to {MAX_DEGREE}")
     factors = tree["mul"] if "mul" in tree else [tree["pow"][0]] * int(Fraction(tree["pow"][1]))
     return prod(map(polynomial, factors), start=ONE)
 
@@ -79,24 +80,17 @@ def _argument(terms: TermWriter, argument: Mapping[str, Any]) -> str:
     return terms.argument(ZeroSum(tuple(addends), tuple(multiples)))
 
 
-def sides_of(formulas: Iterable[Formula]) -> Sides:
-    """How the user wrote each relation whose two sides are real polynomials."""
+def sides_in(evidence: Mapping[str, Any]) -> Sides:
+    """How the user wrote each relation, as far as the evidence says. Coq checks that it means the same."""
     found = {}
-    for fact in facts_in(*formulas):
-        if fact.sides and all(_is_polynomial(side) for side in fact.sides[::2]):
-            left, sign, right = expression(fact.sides[0]), fact.sides[1], expression(fact.sides[2])
+    try:
+        for left, sign, right in evidence.get("sides", ()):
             difference = (polynomial(left) - polynomial(right)) * (-1 if "<" in sign else 1)
             sign = "==" if sign == "=" else sign
             found[Relation(sign.replace("<", ">"), difference)] = left, sign, right
+    except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError):
+        raise Refused("the sides of a relation in the evidence are malformed") from None
     return found
-
-
-def _is_polynomial(side: Any) -> bool:
-    if getattr(side, "is_Pow", False):
-        return side.exp.is_Integer and side.exp > 0 and _is_polynomial(side.base)
-    if getattr(side, "is_Add", False) or getattr(side, "is_Mul", False):
-        return all(map(_is_polynomial, side.args))
-    return getattr(side, "is_Rational", False) or getattr(side, "is_Symbol", False)
 
 
 def stated(c: Condition, name: Callable[[str], Expression], sides: Sides) -> Expression:

@@ -218,7 +218,7 @@ def _vacuous(search: TreeSearch) -> bool | None:
 
 
 def _from_hypotheses(statement: Statement) -> Knowledge:
-    scope = Scope(replace(statement, hints=()))
+    scope = Scope(statement.without_hints())
     return Prover(scope, plan_of(scope, {}), [], []).knowledge
 
 

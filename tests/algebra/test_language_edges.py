@@ -107,3 +107,7 @@ def test_a_text_about_one_network_keeps_its_divisors_and_states_its_signs():
             rf.prove(line, "p > 0", given)
     assert rf.prove(line, "p > 0", "1/p >= 0").holds and rf.identity(line, "p/r*r == p").holds
     assert "assume r > 0" in rf.identity(line, "abs(r) == r").statement
+
+
+def test_a_definition_may_use_a_name_that_a_hint_gives():
+    assert verdict("let W = parent(W) + L from 0", "witness L = r", "show u/u > 0").holds

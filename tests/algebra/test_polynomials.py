@@ -104,7 +104,7 @@ def test_the_regions_have_the_counts_that_solve_proves(network):
 
 
 def test_a_discriminant_needs_a_small_network_with_symbols():
-    with pytest.raises(InputError, match="one or two symbols"):
+    with pytest.raises(InputError, match="from 1 to 12 symbols"):
         discriminant(tree([0]))
     with pytest.raises(Refused, match=r"degree 32.*`margin`"):
         discriminant(tree(range(5)).scaled(LOAD))
