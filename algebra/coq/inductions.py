@@ -4,8 +4,6 @@ Its claim is put into the language of theorems, and is stated like any other. It
 two inductions of `Parts.v`, each with all the invariants of its direction so far.
 """
 
-import keyword
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
 from typing import Any
@@ -23,6 +21,7 @@ from radialflow.algebra.coq.identities import (
 from radialflow.algebra.coq.scripts import Script, positions, variables_in
 from radialflow.algebra.coq.terms import TermWriter, coq_list
 from radialflow.algebra.coq.theorems import TheoremFiles
+from radialflow.algebra.theorems.as_text import new_name
 from radialflow.algebra.theorems.language.expressions import Expression, read_expression
 from radialflow.algebra.theorems.language.meaning import RESERVED, Scope
 from radialflow.algebra.theorems.language.statements import Declaration, Let, Statement
@@ -50,7 +49,9 @@ class _Translation:
         self.sent: dict[str, str] = {}  # what the line of a bus adds to each additive quantity of its parent
         declarations = []
         for number, (u, P, Q, ell) in enumerate(claim["flows"]):
-            point = self._new("ab"[number] if number < 2 else "c") if len(claim["flows"]) > 1 else ""
+            point = (
+                new_name("ab"[number] if number < 2 else "c", self.taken) if len(claim["flows"]) > 1 else ""
+            )
             declarations.append(Declaration("solution", point))
             at = f"{point}." if point else ""
             self.words |= {
@@ -62,7 +63,7 @@ class _Translation:
             }
             self.sent |= {P: f"{at}P + r*{at}ell", Q: f"{at}Q + x*{at}ell"}
         for name, (kind, _) in self.sums.items():
-            self.words[name] = self._new(name)
+            self.words[name] = new_name(name, self.taken)
             self.sent |= {name: self.words[name]} if kind == "below" else {}
             self.words |= {f"{name}_parent": f"parent({self.words[name]})"} if kind == "above" else {}
         self.words |= {f"{name}_children": f"children({text})" for name, text in self.sent.items()}
@@ -78,7 +79,7 @@ class _Translation:
             name: name in own for name in sorted(symbols_of(lemmas) - spoken - self.words.keys())
         }
         for name in sorted(spoken - self.words.keys()):
-            self.words[name] = self._new(name)
+            self.words[name] = new_name(name, self.taken)
             declarations.append(Declaration("number" if name in own else "constant", self.words[name]))
         lets = tuple(
             Let(self.words[name], (), Expression("call", kind, (stated_value(term, self._word),)))
@@ -89,13 +90,6 @@ class _Translation:
             for key in ("given", "holds")
         )
         self.scope = Scope(Statement("claim", (), False, tuple(declarations), lets, given, holds))
-
-    def _new(self, name: str) -> str:
-        name = re.sub("^(?![A-Za-z])", "w", re.sub("[^A-Za-z0-9_]", "_", name))
-        while name in self.taken or keyword.iskeyword(name):
-            name += "_"
-        self.taken.add(name)
-        return name
 
     def _word(self, name: str) -> Expression:
         return read_expression(self.words[name])

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from radialflow.algebra.coq.terms import Glossary, TermWriter, coq_list
 from radialflow.algebra.theorems.rules import steps
-from radialflow.algebra.theorems.rules.conditions import AT_TOP, BELOW_TOP, Condition, Relation, operands
+from radialflow.algebra.theorems.rules.conditions import Condition
+from radialflow.algebra.theorems.rules.foundations import summable
 from radialflow.algebra.theorems.rules.quantities import (
     VARIABLES,
     ZERO,
@@ -50,12 +51,6 @@ def given_variables(sequent: Sequent) -> list[Atom]:
 def positions(variables: Sequence[Atom], first: int = 0) -> dict[Atom, str]:
     """The term of each variable, if they are in the list of numbers in this order."""
     return {w: f"({'Const' if w.kind == 'constant' else 'Var'} {k})" for k, w in enumerate(variables, first)}
-
-
-def _summands(condition: Condition, excluded: Relation) -> Iterator[Relation]:
-    rest = [part for part in operands("or", condition) if part != excluded]
-    parts = operands("and", *rest) if len(rest) == 1 else ()
-    return (part for part in parts if isinstance(part, Relation) and part.sign != "!=")
 
 
 class Script:
@@ -150,8 +145,8 @@ class Script:
                         self._fixed_point(step)
 
     def _plain(self, step: steps.Deduce | steps.Unfold | steps.Carry) -> list[str]:
-        def summands(conditions: Iterable[Condition], excluded: Relation) -> list[str]:
-            relations = (relation for c in conditions for relation in _summands(c, excluded))
+        def summands(conditions: Iterable[Condition], over: str) -> list[str]:
+            relations = (relation for c in conditions for relation in summable(c, over))
             return [f"{'Vanishes' if s == '==' else 'Adds'} {self.terms.quantity(f)}" for s, f in relations]
 
         match step:
@@ -160,12 +155,11 @@ class Script:
             case steps.Carry("parent", condition):
                 return [f"ToParent {self.terms.fact(condition)}"]
             case steps.Carry(to, condition):
-                excluded = AT_TOP if to == "children" else BELOW_TOP
-                return [f"To{to.title()} ({text})" for text in summands([condition], excluded)]
+                return [f"To{to.title()} ({text})" for text in summands([condition], to)]
         assert isinstance(step, steps.Deduce)
         head = "Downward" if step.direction else "Deduce"
         if step.direction == "upward":
-            head = f"Upward {coq_list(summands((claim for claim, _ in step.claims), AT_TOP))}"
+            head = f"Upward {coq_list(summands((claim for claim, _ in step.claims), 'children'))}"
         return [f"{head} {self.terms.claims(step.claims)}"]
 
     def _define(self, equations: Sequence[steps.Equation]) -> None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -391,7 +392,7 @@ def series(
     if network.symbols and exact is False:
         raise InputError("a network with symbols has only exact coefficients; leave out exact=False")
     insist, notes = bool(exact or network.symbols), []
-    try:
+    with _starting("the pv buses' voltages were not reached with no injection"):
         if exact is not False:
             try:
                 known = _exact(network, order, MOST_SECONDS if insist else AFFORDABLE)
@@ -405,11 +406,18 @@ def series(
                 notes.append(f"Note: {reason}.")
         found = Series(network, order, False, tuple(notes))
         found._balls()
+    return found
+
+
+@contextmanager
+def _starting(unreached: str) -> Iterator[None]:
+    """Around the work at λ = 0. `unreached` says what it means if no solution is found there."""
+    try:
+        yield
     except Singular as error:
         raise Refused(f"there is no power series at no load: {error}") from None
     except Undecided as error:
-        raise Undecided(f"the pv buses' voltages were not reached with no injection: {error}") from None
-    return found
+        raise Undecided(f"{unreached}: {error}") from None
 
 
 def _by_loads(network: Network, order: int, exact: bool | None) -> Series:
@@ -421,12 +429,8 @@ def _by_loads(network: Network, order: int, exact: bool | None) -> Series:
         raise Refused(f"{reason}; {advice}")
     notes = (f"Note: {reason}.",) if exact is None else ()
     found = Series(network, order, False, notes, network.scaled(0), _of_loads=True)
-    try:
+    with _starting("no solution was reached with the generation alone"):
         found._balls()
-    except Singular as error:
-        raise Refused(f"there is no power series at no load: {error}") from None
-    except Undecided as error:
-        raise Undecided(f"no solution was reached with the generation alone: {error}") from None
     return found
 
 

@@ -64,6 +64,15 @@ def with_definitions(
     return names, nonzero
 
 
+def new_name(name: str, taken: set[str]) -> str:
+    """A name of the language that is like this one and is not taken. It is then added to those."""
+    name = re.sub("^(?![A-Za-z])", "w", re.sub("[^A-Za-z0-9_]", "_", name))
+    while name in taken or keyword.iskeyword(name):
+        name += "_"
+    taken.add(name)
+    return name
+
+
 def tree_statement(tree: Tree, claims: Sequence[Formula], hints: Sequence[Formula]) -> tuple[str, list[str]]:
     """The theorem with every hypothesis, and the lines of its invariants."""
     names = {tree.r: "r", tree.x: "x", tree.p: "p", tree.q: "q", tree.u_slack: "u0"}
@@ -79,11 +88,7 @@ def tree_statement(tree: Tree, claims: Sequence[Formula], hints: Sequence[Formul
     own -= {*names, *(d.symbol for d in tree.definitions)}
     taken = {*RESERVED, *"ab"[: 2 * (len(tree.flows) > 1)]}
     for symbol in sorted(own, key=str):
-        name = re.sub("^(?![A-Za-z])", "w", re.sub("[^A-Za-z0-9_]", "_", symbol.name))
-        while name in taken or keyword.iskeyword(name):
-            name += "_"
-        taken.add(name)
-        names[symbol] = name
+        names[symbol] = new_name(symbol.name, taken)
     constants = sorted(own - {*tree.numbers, *(s.symbol for s in tree.sums)}, key=str)
     names, nonzero = with_definitions(names, tree.definitions)
     lines = [["without solution"], ["solution"], ["solution a", "solution b"]][len(tree.flows)]

@@ -184,7 +184,7 @@ def verdicts_on(text: str, library: Shelf, timeout: float | None) -> TreeVerdict
 
 def verdict_on(statement: Statement, shelf: Shelf, timeout: float | None) -> TreeVerdict:
     """Proved, refuted or open."""
-    search = TreeSearch(Scope(statement))
+    search = TreeSearch(scope := Scope(statement))
     plan_of(Scope(statement), shelf.theorems)  # a fault in a hint is reported even if the claim is false
     verdict = TreeVerdict(None, name=statement.name, statement=str(statement), vacuous=None)
     try:
@@ -193,12 +193,12 @@ def verdict_on(statement: Statement, shelf: Shelf, timeout: float | None) -> Tre
                 proof, notes = shelf.attempt(statement)
                 verdict = replace(verdict, holds=True if proof else None, proof=proof, notes=notes)
                 if proof:
-                    # The remark stands until it is shown to be needless, since time may run out.
-                    domain = [*Scope(statement).domain]
-                    verdict = replace(verdict, notes=(*notes, *_undefined(domain)))
-                    knowledge = _from_hypotheses(statement)
-                    domain = [condition for condition in domain if not knowledge.deduce(condition, 1)]
-                    verdict = replace(verdict, notes=(*notes, *_undefined(domain)))
+                    if domain := [*scope.domain]:
+                        # The remark stands until it is shown to be needless, since time may run out.
+                        verdict = replace(verdict, notes=(*notes, *_undefined(domain)))
+                        knowledge = _from_hypotheses(statement)
+                        domain = [condition for condition in domain if not knowledge.deduce(condition, 1)]
+                        verdict = replace(verdict, notes=(*notes, *_undefined(domain)))
                     return replace(verdict, vacuous=_vacuous(search))
                 failing = search.counterexample(GENERATIONS[1], failing_first=True)
             if failing:

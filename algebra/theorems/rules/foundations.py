@@ -66,7 +66,7 @@ def _greater(w: Quantity, f: Quantity, g: Quantity) -> tuple[Condition, ...]:
     )
 
 
-def _summable(condition: Condition, over: str) -> Iterator[Relation]:
+def summable(condition: Condition, over: str) -> Iterator[Relation]:
     """Equations and weak inequalities that the condition gives at every child, or at every feeder."""
     excluded = AT_TOP if over == "children" else BELOW_TOP
     rest = [part for part in operands("or", condition) if part != excluded]
@@ -80,7 +80,7 @@ def inherited(direction: str, condition: Condition) -> tuple[Condition, ...]:
     """What holds at a bus if the condition holds at its children ("upward") or its parent ("downward")."""
     if direction == "downward":
         return (connected("or", AT_TOP, changed(condition, parent)),)
-    return tuple(Relation(sign, summed("children", f)) for sign, f in _summable(condition, "children"))
+    return tuple(Relation(sign, summed("children", f)) for sign, f in summable(condition, "children"))
 
 
 @lru_cache(CACHED)
@@ -89,7 +89,7 @@ def carried(to: str, condition: Condition) -> tuple[Condition, ...]:
     if to == "parent":
         return inherited("downward", condition)
     found: list[Condition] = []
-    for sign, f in _summable(condition, to):
+    for sign, f in summable(condition, to):
         total = summed(to, f)
         elsewhere, whole = (AT_TOP, parent(total)) if to == "children" else (BELOW_TOP, total)
         found.append(Relation(sign, total))
